@@ -1,0 +1,61 @@
+import { access, constants, open, stat } from 'node:fs/promises';
+import { HTTPSessionError, messageOf } from '../http-session-error';
+import { RequestBody, type OpenedBody } from './request-body';
+
+const READ_SIZE = 1024 * 1024;
+
+/** A file on disk, measured and read afresh for each attempt. */
+export class FileBody extends RequestBody {
+  readonly contentType: string | undefined;
+  readonly #path: string;
+  readonly #length: number | undefined;
+
+  /** With `length`, the file must have exactly that size. */
+  constructor(path: string, contentType: string | undefined, length?: number) {
+    super();
+    this.#path = path;
+    this.#length = length;
+    this.contentType = contentType;
+  }
+
+  async open(): Promise<OpenedBody> {
+    const [stats] = await Promise.all([stat(this.#path), access(this.#path, constants.R_OK)]).catch((cause) => {
+      throw this.#failure(messageOf(cause), cause);
+    });
+    if (!stats.isFile()) throw this.#failure('it is not a regular file. Send a pipe or device as a stream.');
+    if (this.#length !== undefined && this.#length !== stats.size) {
+      throw this.#failure(`it has ${stats.size} bytes, but its length was given as ${this.#length}.`);
+    }
+    const chunks = this.#read(stats.size);
+    return { length: stats.size, chunks, close: () => void chunks.return().catch(() => {}) };
+  }
+
+  /** Reads the first `size` bytes, so a file that grows meanwhile is sent as it was when it was measured. */
+  async *#read(size: number): AsyncGenerator<Buffer, void> {
+    try {
+      const file = await open(this.#path);
+      const readAt = (position: number) => {
+        const read = file.read(Buffer.allocUnsafe(Math.min(READ_SIZE, size - position)), { position });
+        read.catch(() => {}); // Nobody awaits the read ahead when the upload stops early.
+        return read;
+      };
+      try {
+        for (let position = 0, ahead = readAt(0); position < size;) {
+          const { buffer, bytesRead } = await ahead;
+          if (bytesRead === 0) throw this.#failure(`it shrank from ${size} bytes while it was being sent.`);
+          position += bytesRead;
+          if (position < size) ahead = readAt(position);
+          yield buffer.subarray(0, bytesRead);
+        }
+      } finally {
+        await file.close();
+      }
+    } catch (cause) {
+      throw cause instanceof HTTPSessionError ? cause : this.#failure(messageOf(cause), cause);
+    }
+  }
+
+  #failure(reason: string, cause?: unknown): HTTPSessionError {
+    return new HTTPSessionError('ERR_FILE', `cannot upload ${JSON.stringify(this.#path)}: ${reason}`, { cause });
+  }
+}

@@ -1,0 +1,30 @@
+/** One reading of a body, for one attempt. */
+export interface OpenedBody {
+  /** The exact number of bytes that `chunks` gives, or undefined if that is not known in advance. */
+  readonly length: number | undefined;
+  /** Nothing is read, and no handle is held, until this is iterated. */
+  readonly chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+  /** Lets go of whatever the reading holds, even while it waits for a chunk. */
+  close(): void;
+}
+
+/** The body of a request. It is opened once for each attempt and each redirect that resends it. */
+export abstract class RequestBody {
+  /** Sent as Content-Type, unless the request sets that header. */
+  abstract readonly contentType: string | undefined;
+
+  /** Whether `open` can give the whole body from its start. False once a one-shot stream has been read from. */
+  get canOpen(): boolean {
+    return true;
+  }
+
+  /** The whole body, if it is held in memory. */
+  get bytes(): Buffer | undefined {
+    return undefined;
+  }
+
+  abstract open(): Promise<OpenedBody>;
+
+  /** Called when the task ends, to destroy a one-shot stream that was not read to its end. */
+  dispose(): void {}
+}

@@ -1,0 +1,95 @@
+import { HTTPSessionError, type HTTPSessionErrorCode } from './http-session-error';
+import { nearestName } from './nearest-name';
+
+/** What one option may hold. */
+export interface Rule {
+  /** Completes "… must be". */
+  readonly expected: string;
+  readonly test: (value: unknown) => boolean;
+  /** The rules for the option's own fields, applied when it is given as an object. */
+  readonly fields?: Readonly<Record<string, Rule>>;
+}
+
+/** One rule for each option, so that the compiler notices an option without one. */
+export type Rules<Options> = { readonly [Name in keyof Options]-?: Rule };
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return Object.prototype.toString.call(value) === '[object Object]';
+}
+
+export function rule(expected: string, test: (value: unknown) => boolean): Rule {
+  return { expected, test };
+}
+
+export const anything = rule('anything', () => true);
+export const aBoolean = rule('true or false', (value) => typeof value === 'boolean');
+export const aString = rule('a string', (value) => typeof value === 'string');
+export const aFunction = rule('a function', (value) => typeof value === 'function');
+export const anObject = rule('an object', (value) => typeof value === 'object' && value !== null);
+export const aNumber = rule('a number', (value) => typeof value === 'number' && !Number.isNaN(value));
+export const aDuration = rule('milliseconds, 0 or more', (value) => typeof value === 'number' && value >= 0);
+export const aCount = rule(
+  'a whole number, 0 or more',
+  (value) => value === Infinity || (Number.isInteger(value) && (value as number) >= 0),
+);
+export const aPositiveCount = rule('a whole number, 1 or more', (value) => aCount.test(value) && value !== 0);
+export const aURL = rule('a string or URL', (value) => typeof value === 'string' || value instanceof URL);
+export const aSignal = withMethods('an AbortSignal', 'addEventListener', 'removeEventListener');
+
+export function oneOf(...values: readonly unknown[]): Rule {
+  return rule(values.map((value) => JSON.stringify(value)).join(' or '), (value) => values.includes(value));
+}
+
+export function instanceOf(type: abstract new (...args: never[]) => unknown): Rule {
+  return rule(`an instance of ${type.name}`, (value) => value instanceof type);
+}
+
+export function withMethods(expected: string, ...names: string[]): Rule {
+  return rule(expected, (value) =>
+    names.every((name) => typeof (Object(value) as Record<string, unknown>)[name] === 'function'),
+  );
+}
+
+export function listOf(item: Rule): Rule {
+  return rule(`an array, each item ${item.expected}`, (value) => Array.isArray(value) && value.every(item.test));
+}
+
+export function shape(fields: Readonly<Record<string, Rule>>): Rule {
+  return { expected: `{ ${Object.keys(fields).join(', ')} }`, test: isRecord, fields };
+}
+
+export function either(...rules: Rule[]): Rule {
+  const fields = rules.find((each) => each.fields)?.fields;
+  const test = (value: unknown): boolean => rules.some((each) => each.test(value));
+  return { expected: rules.map((each) => each.expected).join(', or '), test, ...(fields && { fields }) };
+}
+
+/**
+ * Throws for an unknown option, suggesting the nearest name, or for a value that breaks its rule.
+ * An option set to `undefined` counts as absent. Values are never quoted, since they may be secrets.
+ */
+export function checkOptions(
+  options: unknown,
+  rules: Readonly<Record<string, Rule>>,
+  code: HTTPSessionErrorCode = 'ERR_INVALID_CONFIG',
+  prefix = '',
+): void {
+  if (options === undefined) return;
+  if (!isRecord(options)) throw new HTTPSessionError(code, 'the options must be an object.');
+  for (const name of Object.keys(options)) {
+    const value = options[name];
+    const wanted = Object.hasOwn(rules, name) ? rules[name] : undefined;
+    if (!wanted) throw new HTTPSessionError(code, unknownOption(prefix, name, Object.keys(rules)));
+    if (value === undefined) continue;
+    if (!wanted.test(value)) {
+      throw new HTTPSessionError(code, `the option "${prefix}${name}" must be ${wanted.expected}.`);
+    }
+    if (wanted.fields && isRecord(value)) checkOptions(value, wanted.fields, code, `${prefix}${name}.`);
+  }
+}
+
+function unknownOption(prefix: string, name: string, known: string[]): string {
+  const nearest = nearestName(name, known);
+  const advice = nearest ? `Did you mean "${prefix}${nearest}"?` : `The options are: ${known.join(', ')}.`;
+  return `unknown option "${prefix}${name}". ${advice}`;
+}

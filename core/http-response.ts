@@ -1,0 +1,52 @@
+import type { ResponseHeaders } from './headers';
+import type { HTTPRequest } from './http-request';
+import { printAsJSON } from './printable';
+import { redactHeaders, redactURL } from './redaction';
+import type { ResponseHead } from './response-head';
+import { emptyMetrics, type TaskMetrics } from './task-metrics';
+
+/** A decoded reply. */
+export class HTTPResponse<T = unknown> implements ResponseHead {
+  readonly data: T;
+  readonly status: number;
+  readonly statusText: string;
+  readonly fromCache: boolean;
+  readonly metrics: TaskMetrics;
+  readonly #headers: ResponseHeaders;
+  readonly #request: HTTPRequest;
+
+  /** @internal */
+  constructor(head: ResponseHead, data: T, metrics: TaskMetrics = emptyMetrics()) {
+    this.data = data;
+    this.status = head.status;
+    this.statusText = head.statusText;
+    this.fromCache = head.fromCache;
+    this.metrics = metrics;
+    this.#headers = head.headers;
+    this.#request = head.request;
+  }
+
+  /** A plain record with lower-case names. */
+  get headers(): ResponseHeaders {
+    return this.#headers;
+  }
+
+  /** The request that this answers: after redirects, the last one. */
+  get request(): HTTPRequest {
+    return this.#request;
+  }
+
+  /** Where the reply came from, after any redirects. */
+  get url(): URL {
+    return this.#request.url;
+  }
+
+  /** What is safe to log. `data` is shown as the server sent it. */
+  toJSON(): Record<string, unknown> {
+    const { status, statusText, fromCache, data } = this;
+    const url = redactURL(this.#request.target);
+    return { status, statusText, url, headers: redactHeaders(this.#headers), fromCache, data };
+  }
+}
+
+printAsJSON(HTTPResponse);

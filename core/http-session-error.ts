@@ -1,0 +1,119 @@
+import type { HTTPRequest } from './http-request';
+import type { HTTPResponse } from './http-response';
+
+export type HTTPSessionErrorCode =
+  | 'ERR_INVALID_REQUEST'
+  | 'ERR_INVALID_CONFIG'
+  | 'ERR_INVALID_SECURITY_POLICY'
+  | 'ERR_NETWORK'
+  | 'ERR_TIMEOUT'
+  | 'ERR_CANCELLED'
+  | 'ERR_TRUST'
+  | 'ERR_PIN_MISMATCH'
+  | 'ERR_PROXY'
+  | 'ERR_REDIRECT'
+  | 'ERR_STATUS'
+  | 'ERR_CONTENT_TYPE'
+  | 'ERR_DECODE'
+  | 'ERR_SCHEMA'
+  | 'ERR_TOO_LARGE'
+  | 'ERR_AUTH'
+  | 'ERR_FILE'
+  | 'ERR_STORAGE'
+  | 'ERR_NOT_CACHED'
+  | 'ERR_CLOSED';
+
+export type TimeoutPhase = 'connect' | 'idle' | 'total';
+
+export interface HTTPSessionErrorDetails {
+  request?: HTTPRequest | undefined;
+  response?: HTTPResponse | undefined;
+  cause?: unknown;
+  phase?: TimeoutPhase | undefined;
+}
+
+/**
+ * Every failure that the library itself reports. Tell them apart by `code`, never by `message`.
+ * Printing one shows no credential, cookie, query value or body.
+ */
+export class HTTPSessionError extends Error {
+  readonly code: HTTPSessionErrorCode;
+  /** For `ERR_TIMEOUT`, the limit that was passed. */
+  declare readonly phase?: TimeoutPhase;
+  readonly #reason: string;
+  readonly #details: HTTPSessionErrorDetails;
+
+  /** The message is `reason`, after the method and URL of `details.request` if there is one. */
+  constructor(code: HTTPSessionErrorCode, reason: string, details: HTTPSessionErrorDetails = {}) {
+    const request = details.request ?? details.response?.request;
+    super(
+      request ? `${request.toString()}: ${reason}` : reason,
+      details.cause === undefined ? undefined : { cause: details.cause },
+    );
+    this.code = code;
+    if (details.phase) this.phase = details.phase;
+    this.#reason = reason;
+    this.#details = { ...details, request };
+  }
+
+  /** The request that failed. Undefined for an error at set-up. */
+  get request(): HTTPRequest | undefined {
+    return this.#details.request;
+  }
+
+  /** The reply, if one came. Its `data` is the decoded error body. */
+  get response(): HTTPResponse | undefined {
+    return this.#details.response;
+  }
+
+  /** @internal The message without the method and URL. */
+  get reason(): string {
+    return this.#reason;
+  }
+
+  /** @internal This error with the details that the code which raised it did not have. */
+  within({ request, response }: HTTPSessionErrorDetails): HTTPSessionError {
+    if ((this.request || !request) && (this.response || !response)) return this;
+    return new HTTPSessionError(this.code, this.#reason, {
+      ...this.#details,
+      request: this.request ?? request,
+      response: this.response ?? response,
+    });
+  }
+
+  toJSON(): Record<string, unknown> {
+    // An error body often echoes what was sent, so it stays out of logs.
+    const { name, code, message, phase, request } = this;
+    return { name, code, message, phase, request: request?.toJSON(), status: this.response?.status };
+  }
+}
+
+Object.defineProperty(HTTPSessionError.prototype, 'name', {
+  value: 'HTTPSessionError',
+  writable: true,
+  configurable: true,
+});
+
+/** Adds the request and response to one of our errors. A user's own error passes unchanged. */
+export function inContext(error: unknown, details: HTTPSessionErrorDetails): unknown {
+  return error instanceof HTTPSessionError ? error.within(details) : error;
+}
+
+export function hasCode(error: unknown, ...codes: HTTPSessionErrorCode[]): error is HTTPSessionError {
+  return error instanceof HTTPSessionError && codes.includes(error.code);
+}
+
+/** The text of anything thrown. It avoids `instanceof`, since under jest Node's own errors come from another realm. */
+export function messageOf(error: unknown): string {
+  const { message, code, errors } = Object(error) as { message?: unknown; code?: unknown; errors?: unknown };
+  if (typeof message === 'string' && message) return message;
+  // A connection that failed on each of a host's addresses is an AggregateError with no message.
+  if (Array.isArray(errors) && errors.length > 0) return errors.map(messageOf).join('; ');
+  return String(typeof code === 'string' ? code : error);
+}
+
+/** The `code` of one of Node's errors, such as `ENOENT`. */
+export function systemCodeOf(error: unknown): string | undefined {
+  const { code } = Object(error) as { code?: unknown };
+  return typeof code === 'string' ? code : undefined;
+}

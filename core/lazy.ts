@@ -1,0 +1,5 @@
+/** Defers `load` until its result is first needed, and keeps the result. */
+export function lazy<T>(load: () => T): () => T {
+  let loaded: { value: T } | undefined;
+  return () => (loaded ??= { value: load() }).value;
+}

@@ -1,0 +1,32 @@
+import { HTTPSessionError, type HTTPSessionErrorCode } from '../http-session-error';
+import { redactURLText } from '../redaction';
+
+const ABSOLUTE = /^ *[a-z][a-z0-9+.-]*:\/\//i;
+const COLON_IN_FIRST_SEGMENT = /^[^/?#]*:/;
+
+/** Resolves a path against a base URL as a relative reference, to an http or https URL. */
+export function resolveURL(target: string | URL, base?: URL, code: HTTPSessionErrorCode = 'ERR_INVALID_REQUEST'): URL {
+  if (typeof target !== 'string' && !(target instanceof URL)) {
+    throw new HTTPSessionError(code, `the path must be a string or URL, not ${typeof target}.`);
+  }
+  // The URL parser drops tabs and line breaks, which would name a different resource.
+  const text = target.toString().replace(/[\t\n\r]/g, encodeURIComponent);
+  const isAbsolute = typeof target !== 'string' || ABSOLUTE.test(text);
+  if (!isAbsolute && !base) {
+    const advice = code === 'ERR_INVALID_REQUEST' ? 'Give the manager a baseURL, or start it' : 'Start it';
+    throw new HTTPSessionError(code, `${redactURLText(text)} is not an absolute URL. ${advice} with https://.`);
+  }
+  let url: URL;
+  try {
+    // Without the "./", "users:search" would be read as a scheme.
+    url = isAbsolute ? new URL(text) : new URL(COLON_IN_FIRST_SEGMENT.test(text) ? `./${text}` : text, base);
+  } catch {
+    throw new HTTPSessionError(code, `${redactURLText(text)} is not a valid URL.`);
+  }
+  if (!isHTTP(url)) throw new HTTPSessionError(code, `only http and https URLs are sent, not ${url.protocol}`);
+  return url;
+}
+
+export function isHTTP(url: URL): boolean {
+  return url.protocol === 'https:' || url.protocol === 'http:';
+}

@@ -1,0 +1,45 @@
+const js = require('@eslint/js');
+const importX = require('eslint-plugin-import-x');
+const globals = require('globals');
+const ts = require('typescript-eslint');
+
+const MIDDLE = ['serializers', 'security', 'reachability'];
+const SOURCE = ['lib', 'core', ...MIDDLE].map((folder) => `${folder}/**/*.ts`);
+
+// Imports go one way: lib → serializers, security, reachability → core.
+const zones = [
+  { target: './core', from: ['lib', ...MIDDLE].map((folder) => `./${folder}`) },
+  ...MIDDLE.map((layer) => ({
+    target: `./${layer}`,
+    from: ['lib', ...MIDDLE.filter((other) => other !== layer)].map((folder) => `./${folder}`),
+  })),
+];
+
+module.exports = ts.config(
+  { ignores: ['dist/', 'coverage/'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ['**/*.ts'], extends: [ts.configs.recommended] },
+  { files: ['tests/**'], languageOptions: { globals: globals.jest } },
+  {
+    files: SOURCE,
+    extends: [ts.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: __dirname } },
+    plugins: { 'import-x': importX },
+    settings: {
+      'import-x/extensions': ['.ts'],
+      'import-x/parsers': { '@typescript-eslint/parser': ['.ts'] },
+      'import-x/resolver-next': [importX.createNodeResolver({ extensions: ['.ts', '.js', '.json'] })],
+    },
+    rules: {
+      'import-x/no-restricted-paths': ['error', { basePath: __dirname, zones }],
+      'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      '@typescript-eslint/consistent-type-imports': ['error', { disallowTypeAnnotations: false }],
+      // Packages that most programs never need are loaded at first use: see core/lazy.ts.
+      '@typescript-eslint/no-require-imports': ['error', { allow: ['^[^.]'] }],
+      // What a user's callback throws is passed on as it is, whatever its type.
+      '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],
+    },
+  },
+);

@@ -1,0 +1,22 @@
+import { cleanUp } from './cleanup';
+import { heldResources } from './resources';
+import { until } from './until';
+
+// The machine's own proxy settings must not steer a test away from loopback.
+for (const name of Object.keys(process.env)) if (/^(https?|all|no)_proxy$/i.test(name)) delete process.env[name];
+
+let before;
+
+beforeEach(() => {
+  before = heldResources();
+});
+
+// Every test is also a leak test: once its servers have stopped, no socket or file may be left open.
+afterEach(async () => {
+  jest.useRealTimers();
+  await cleanUp();
+  const leaked = () => heldResources().filter((resource) => !before.includes(resource));
+  await until(() => leaked().length === 0).catch(() => {
+    throw new Error(`The test left these open: ${leaked().join(', ')}`);
+  });
+});
