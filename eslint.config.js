@@ -34,6 +34,11 @@ module.exports = ts.config(
     rules: {
       'import-x/no-restricted-paths': ['error', { basePath: __dirname, zones }],
       'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      // The package's own name leads to lib/ too, but the two rules above take it for another package.
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: '^http-session-manager(/|$)', message: 'Import the file by its relative path.' }] },
+      ],
       '@typescript-eslint/consistent-type-imports': ['error', { disallowTypeAnnotations: false }],
       // Packages that most programs never need are loaded at first use: see core/lazy.ts.
       '@typescript-eslint/no-require-imports': ['error', { allow: ['^[^.]'] }],
