@@ -1,0 +1,12 @@
+import type { RequestHeaders } from '../../core/headers';
+import { lazy } from '../../core/lazy';
+import { acceptLanguage } from './accept-language';
+import { VERSION } from './version';
+
+/** The headers under every other layer, worked out once. */
+export const defaultHeaders: () => RequestHeaders = lazy(() =>
+  Object.freeze({
+    'user-agent': `http-session-manager/${VERSION} (node ${process.versions.node}; ${process.platform}; ${process.arch})`,
+    'accept-language': acceptLanguage(process.env, process.platform),
+  }),
+);

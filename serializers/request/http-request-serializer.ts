@@ -1,0 +1,242 @@
+import { basicAuthorization } from '../../core/basic-authorization';
+import { BytesBody } from '../../core/body/bytes-body';
+import { FORM_URLENCODED, toRequestBody, type BodyInput } from '../../core/body/to-request-body';
+import { checkOptions } from '../../core/check-options';
+import { checkHeaders, type HeaderChanges, type HeaderValue } from '../../core/headers';
+import { HTTPRequest } from '../../core/http-request';
+import { HTTPSessionError } from '../../core/http-session-error';
+import { printAsJSON } from '../../core/printable';
+import { redactHeaders } from '../../core/redaction';
+import { containsFile } from './contains-file';
+import { defaultHeaders } from './default-headers';
+import { encodeForm } from './encode-form';
+import type { ArrayFormat } from './form-fields';
+import { SERIALIZER_RULES, type HTTPRequestSerializerOptions } from './http-request-serializer-options';
+import { MultipartBody } from './multipart-body';
+import { MultipartForm } from './multipart-form';
+import { isFormData, isPlainObject } from './parameter-kinds';
+import { checkParameters, type RequestParameters } from './request-parameters';
+import { withCharset } from './string-encoding';
+
+export type { HTTPRequestSerializerOptions, RequestParameters };
+
+/**
+ * Puts a call's parameters in its URL or in a form body, and holds the headers that go with every request.
+ * For another body format, subclass it and override `encodeBody`.
+ */
+export class HTTPRequestSerializer {
+  // Both are replaced, never changed, so copies can share them.
+  #options: Omit<HTTPRequestSerializerOptions, 'headers' | 'methodsEncodingParametersInURL'>;
+  #headers: HeaderChanges;
+  #methodsInURL: ReadonlySet<string>;
+
+  constructor(options: HTTPRequestSerializerOptions = {}) {
+    checkOptions(options, SERIALIZER_RULES);
+    const { headers = {}, methodsEncodingParametersInURL, ...rest } = options;
+    this.#options = rest;
+    this.#headers = Object.freeze(checkHeaders(headers, 'ERR_INVALID_CONFIG'));
+    this.#methodsInURL = methodSet(methodsEncodingParametersInURL);
+  }
+
+  /** The character encoding of queries, forms and multipart text fields. Default: `'utf-8'`. */
+  get stringEncoding(): string {
+    return this.#options.stringEncoding ?? 'utf-8';
+  }
+
+  set stringEncoding(stringEncoding: string) {
+    this.#change({ stringEncoding });
+  }
+
+  /** How an array is written in a query or form. Default: `'brackets'`. */
+  get arrayFormat(): ArrayFormat {
+    return this.#options.arrayFormat ?? 'brackets';
+  }
+
+  set arrayFormat(arrayFormat: ArrayFormat) {
+    this.#change({ arrayFormat });
+  }
+
+  /** Whether the keys of a query or form are sorted at each level. Default: `true`. */
+  get sortKeys(): boolean {
+    return this.#options.sortKeys ?? true;
+  }
+
+  set sortKeys(sortKeys: boolean) {
+    this.#change({ sortKeys });
+  }
+
+  /** Replaces the encoding of queries and form bodies. Default: none. */
+  get encodeQuery(): HTTPRequestSerializerOptions['encodeQuery'] {
+    return this.#options.encodeQuery;
+  }
+
+  set encodeQuery(encodeQuery: HTTPRequestSerializerOptions['encodeQuery']) {
+    this.#change({ encodeQuery });
+  }
+
+  /** The methods whose parameters go in the URL, in upper case. Default: GET, HEAD and DELETE. */
+  get methodsEncodingParametersInURL(): ReadonlySet<string> {
+    return this.#methodsInURL;
+  }
+
+  set methodsEncodingParametersInURL(methods: readonly string[] | ReadonlySet<string>) {
+    checkOptions({ methodsEncodingParametersInURL: methods }, SERIALIZER_RULES);
+    this.#methodsInURL = methodSet(methods);
+  }
+
+  /** The constructor options that give a serializer in this state. They include secret headers, so do not log them. */
+  get options(): HTTPRequestSerializerOptions {
+    const { stringEncoding, arrayFormat, sortKeys, encodeQuery } = this;
+    return {
+      headers: { ...this.#headers },
+      stringEncoding,
+      arrayFormat,
+      sortKeys,
+      ...(encodeQuery && { encodeQuery }),
+      methodsEncodingParametersInURL: [...this.methodsEncodingParametersInURL],
+    };
+  }
+
+  /** @internal The headers that were set or removed. It is a new object after each change, and only then. */
+  get headerChanges(): HeaderChanges {
+    return this.#headers;
+  }
+
+  /** Sets a header for every later request. `null` removes it, even if it is a default. */
+  setHeader(name: string, value: HeaderValue): void {
+    this.#headers = Object.freeze({ ...this.#headers, ...checkHeaders([[name, value]], 'ERR_INVALID_CONFIG') });
+  }
+
+  /** The value that was set for a header, or else its default. */
+  getHeader(name: string): string | undefined {
+    const key = String(name).toLowerCase();
+    return [this.#headers, defaultHeaders()].find((headers) => Object.hasOwn(headers, key))?.[key] ?? undefined;
+  }
+
+  /** Sends `Authorization: Basic …` (RFC 7617), in UTF-8. */
+  setBasicAuthorization(user: string, password: string): void {
+    this.setHeader('Authorization', basicAuthorization(user, password));
+  }
+
+  /** Sends `Authorization: Bearer …` (RFC 6750). */
+  setBearerAuthorization(token: string): void {
+    this.setHeader('Authorization', `Bearer ${checkToken(token)}`);
+  }
+
+  /** Sends `Authorization: Token token="…"`. */
+  setTokenAuthorization(token: string): void {
+    this.setHeader('Authorization', `Token token="${checkToken(token).replace(/["\\]/g, '\\$&')}"`);
+  }
+
+  clearAuthorization(): void {
+    this.setHeader('Authorization', null);
+  }
+
+  /**
+   * `request` with the parameters in its URL or its body, and with the parts that `multipart` appends.
+   * It does not add this serializer's headers: the manager does, since it knows which origins may have them.
+   */
+  serialize(
+    request: HTTPRequest,
+    parameters?: RequestParameters,
+    multipart?: (form: MultipartForm) => void,
+  ): HTTPRequest {
+    if ((parameters === undefined || parameters === null) && !multipart) return request;
+    checkParameters(parameters);
+    if (multipart) assertTakesForm(request);
+    if (this.methodsEncodingParametersInURL.has(request.method)) {
+      const addressed = withQuery(request, this.queryString(parameters));
+      return multipart ? withBody(addressed, MultipartForm.build(this, undefined, multipart)) : addressed;
+    }
+    if (multipart || !parameters) return withBody(request, MultipartForm.build(this, parameters, multipart));
+    if (request.body) {
+      if (isPlainObject(parameters) && Object.values(parameters).every((value) => value === undefined)) return request;
+      throw invalid('the parameters and the body option would both be the body. Move the parameters to query.');
+    }
+    const isMultipart = isFormData(parameters) || containsFile(parameters);
+    return withBody(request, isMultipart ? MultipartForm.build(this, parameters) : this.encodeBody(parameters));
+  }
+
+  /** The parameters as the query of a URL, without the "?". */
+  queryString(parameters: RequestParameters): string {
+    if (parameters === undefined || parameters === null) return '';
+    checkParameters(parameters);
+    // A file is left to the standard encoding, which refuses it by name.
+    if (!this.encodeQuery || containsFile(parameters)) return encodeForm(parameters, this);
+    const query: unknown = this.encodeQuery(parameters);
+    if (typeof query === 'string') return query;
+    throw invalid(`encodeQuery must return a string, but returned a value of type ${typeof query}.`);
+  }
+
+  /**
+   * An independent serializer of the same class, with the same options, headers and public fields. It calls the
+   * constructor with `options`, so a subclass that keeps `#private` state overrides `options` or this.
+   */
+  copy(): this {
+    const copy = new (this.constructor as new (options: HTTPRequestSerializerOptions) => this)(this.options);
+    // A subclass's constructor may have ignored the options, or set its own over them.
+    copy.#options = this.#options;
+    copy.#headers = this.#headers;
+    copy.#methodsInURL = new Set(this.#methodsInURL);
+    for (const key of Object.keys(this) as (keyof this)[]) {
+      // An arrow function that the constructor made is bound to its own serializer.
+      if (typeof copy[key] !== 'function') copy[key] = this[key];
+    }
+    return copy;
+  }
+
+  /** What is safe to log. */
+  toJSON(): Record<string, unknown> {
+    const { stringEncoding, arrayFormat, sortKeys } = this;
+    const headers = redactHeaders(Object.fromEntries(Object.entries(this.#headers).filter(([, v]) => v !== null)));
+    return { headers, stringEncoding, arrayFormat, sortKeys, methodsEncodingParametersInURL: [...this.#methodsInURL] };
+  }
+
+  /**
+   * The body for parameters that hold no file. To give it a Content-Type, return a `Blob` with a `type`.
+   *
+   * @example return new Blob([toYAML(parameters)], { type: 'application/yaml' });
+   */
+  protected encodeBody(parameters: object): BodyInput {
+    return new BytesBody(Buffer.from(this.queryString(parameters)), withCharset(FORM_URLENCODED, this.stringEncoding));
+  }
+
+  #change(options: HTTPRequestSerializerOptions): void {
+    checkOptions(options, SERIALIZER_RULES);
+    this.#options = { ...this.#options, ...options };
+  }
+}
+
+printAsJSON(HTTPRequestSerializer);
+
+function methodSet(methods: Iterable<string> = ['GET', 'HEAD', 'DELETE']): Set<string> {
+  return new Set(Array.from(methods, (method) => method.toUpperCase()));
+}
+
+function checkToken(token: string): string {
+  if (typeof token === 'string' && token !== '') return token;
+  throw new HTTPSessionError('ERR_INVALID_CONFIG', 'a token must be a string that is not empty.');
+}
+
+function assertTakesForm({ method, body }: HTTPRequest): void {
+  if (method === 'GET' || method === 'HEAD') throw invalid(`${method} cannot carry a multipart form. Use POST or PUT.`);
+  if (body) throw invalid('the multipart and body options would both be the body. Add the body as a part.');
+}
+
+function withQuery(request: HTTPRequest, query: string): HTTPRequest {
+  if (query === '') return request;
+  const { url } = request;
+  url.search = url.search ? `${url.search}${url.search.endsWith('&') ? '' : '&'}${query}` : `?${query}`;
+  return HTTPRequest.fromChecked(request.method, url, { ...request.headers }, request.body);
+}
+
+function withBody(request: HTTPRequest, input: BodyInput): HTTPRequest {
+  const body = toRequestBody(input);
+  const headers = { ...request.headers };
+  if (body instanceof MultipartBody) headers['content-type'] = body.contentTypeFor(headers['content-type']);
+  return HTTPRequest.fromChecked(request.method, request.target, headers, body);
+}
+
+function invalid(reason: string): HTTPSessionError {
+  return new HTTPSessionError('ERR_INVALID_REQUEST', reason);
+}

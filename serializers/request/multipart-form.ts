@@ -1,0 +1,134 @@
+import { types } from 'node:util';
+import { BytesBody } from '../../core/body/bytes-body';
+import type { RequestBody } from '../../core/body/request-body';
+import type { ByteStream, ByteStreamFactory } from '../../core/body/stream-body';
+import { toRequestBody, type BodyInput } from '../../core/body/to-request-body';
+import { checkOptions, rule } from '../../core/check-options';
+import type { HeadersInput } from '../../core/headers';
+import { HTTPSessionError } from '../../core/http-session-error';
+import { FilePart } from './file-part';
+import { formFields, type FormFormat } from './form-fields';
+import { MultipartBody, type Part } from './multipart-body';
+import { MultipartFraming } from './multipart-framing';
+import type { PartOptions } from './part-options';
+import { encodeText, isUTF8, withCharset } from './string-encoding';
+
+const aRate = rule('a number, 1 or more', (value) => typeof value === 'number' && value >= 1);
+const FILL_AT_ONCE = 'Append every part before it returns: await what you need first, or use appendStream.';
+
+/**
+ * The form that a call's `multipart` function fills. Parts are sent in the order given, after the call's parameters.
+ *
+ * @example
+ * await api.post('photos', { caption: 'Dawn' }, { multipart: (form) => form.appendFile('photo', 'dawn.jpg') });
+ */
+export class MultipartForm {
+  readonly #format: FormFormat;
+  readonly #framing = new MultipartFraming();
+  readonly #parts: Part[] = [];
+  #bytesPerSecond = Infinity;
+  #isFinished = false;
+
+  private constructor(format: FormFormat) {
+    this.#format = format;
+  }
+
+  /** @internal The body that holds `parameters` and whatever `fill` appends. */
+  static build(format: FormFormat, parameters?: object | null, fill?: (form: MultipartForm) => unknown): MultipartBody {
+    const form = new MultipartForm(format);
+    try {
+      if (parameters) form.#addFields(parameters);
+      const result = fill?.(form);
+      if (types.isPromise(result)) {
+        result.catch(() => {}); // Its later appends throw, and would only repeat this error as a crash.
+        throw new HTTPSessionError('ERR_INVALID_REQUEST', `the multipart function cannot be async. ${FILL_AT_ONCE}`);
+      }
+      return new MultipartBody(form.#framing, form.#parts, form.#bytesPerSecond);
+    } catch (error) {
+      for (const part of form.#parts) part.body.dispose();
+      throw error;
+    } finally {
+      form.#isFinished = true;
+    }
+  }
+
+  /** Adds what the parameter `{ [name]: value }` would: text, a file, or a part for each member of a collection. */
+  append(name: string, value: string | number | boolean | bigint | object | null | undefined): this {
+    this.#assertOpen();
+    this.#addFields({ [checkName(name)]: value });
+    return this;
+  }
+
+  /** Adds a file on disk, by path or `file:` URL. It is streamed, and opened again for each attempt. */
+  appendFile(name: string, path: string | URL, options?: PartOptions): this {
+    return this.#addFile(name, FilePart.fromPath(path, options));
+  }
+
+  /** Adds a file from bytes, text (as UTF-8), a `Blob` or a `File`. */
+  appendData(name: string, data: string | ArrayBufferView | ArrayBuffer | Blob, options?: PartOptions): this {
+    return this.#addFile(name, FilePart.fromData(data, options));
+  }
+
+  /**
+   * Adds a file from a stream. Without `length` the request is chunked. A stream can be sent once; pass a function
+   * that makes one, so that a retry or a redirect can send it again.
+   */
+  appendStream(name: string, stream: ByteStream | ByteStreamFactory, options?: PartOptions): this {
+    return this.#addFile(name, FilePart.fromStream(stream, options));
+  }
+
+  /** Adds a part with exactly these headers, as `multipart/related` and `multipart/mixed` need. */
+  appendPart(headers: HeadersInput, body: BodyInput): this {
+    return this.#add(undefined, toRequestBody(body), () => this.#framing.customHead(headers));
+  }
+
+  /** Limits how fast the whole body is sent. Default: no limit. */
+  throttle(options: { bytesPerSecond: number }): this {
+    this.#assertOpen();
+    checkOptions(options, { bytesPerSecond: aRate }, 'ERR_INVALID_REQUEST');
+    if (options?.bytesPerSecond === undefined) {
+      throw new HTTPSessionError('ERR_INVALID_REQUEST', 'throttle needs the option "bytesPerSecond".');
+    }
+    this.#bytesPerSecond = options.bytesPerSecond;
+    return this;
+  }
+
+  #addFields(parameters: object): void {
+    const encoding = this.#format.stringEncoding;
+    // RFC 7578 §4.5. Under UTF-8 a field has no type, as in a browser: some servers take any typed part for a file.
+    const type = isUTF8(encoding) ? undefined : withCharset('text/plain', encoding);
+    for (const [name, value] of formFields(parameters, this.#format, true)) {
+      if (value instanceof FilePart) this.#addFile(name, value);
+      else {
+        const bytes = encodeText(Array.isArray(value) ? value.join(',') : (value ?? ''), encoding, name);
+        this.#add(name, new BytesBody(bytes, type), () => this.#framing.head(name, undefined, type));
+      }
+    }
+  }
+
+  #addFile(name: string, file: FilePart): this {
+    return this.#add(name, file.body, () => this.#framing.head(checkName(name), file.filename, file.contentType));
+  }
+
+  #add(name: string | undefined, body: RequestBody, makeHead: () => Buffer): this {
+    try {
+      this.#assertOpen();
+      this.#parts.push({ name, head: makeHead(), body });
+      return this;
+    } catch (error) {
+      body.dispose();
+      throw error;
+    }
+  }
+
+  #assertOpen(): void {
+    if (!this.#isFinished) return;
+    const reason = `the form was changed after its multipart function had returned. ${FILL_AT_ONCE}`;
+    throw new HTTPSessionError('ERR_INVALID_REQUEST', reason);
+  }
+}
+
+function checkName(name: string): string {
+  if (typeof name === 'string') return name;
+  throw new HTTPSessionError('ERR_INVALID_REQUEST', 'the name of a part must be a string.');
+}

@@ -1,0 +1,34 @@
+import { Blob } from 'node:buffer';
+import { FilePart } from './file-part';
+
+/** The deepest nesting that any serializer takes. It keeps every walk well inside the call stack. */
+export const MAX_DEPTH = 500;
+
+/** An object literal or one without a prototype, from any realm. */
+export function isPlainObject(value: object): value is Record<string, unknown> {
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+export function isFile(value: unknown): value is FilePart | Blob {
+  return value instanceof FilePart || value instanceof Blob;
+}
+
+export function hasToJSON(value: object): value is { toJSON(key: string): unknown } {
+  return typeof (value as { toJSON?: unknown }).toJSON === 'function';
+}
+
+/** Told by its tag, since touching the global `FormData` loads all of Node's fetch. */
+export function isFormData(value: object): value is Iterable<[string, string | Blob]> {
+  return typeName(value) === 'FormData' && Symbol.iterator in value;
+}
+
+/** A `URLSearchParams` or `FormData`: named values in order, where a name may repeat. */
+export function isPairList(value: object): value is Iterable<[string, string | Blob]> {
+  return value instanceof URLSearchParams || isFormData(value);
+}
+
+/** `Object` for an instance of any ordinary class, otherwise such as `RegExp` or `Promise`. */
+export function typeName(value: unknown): string {
+  return Object.prototype.toString.call(value).slice('[object '.length, -1);
+}
