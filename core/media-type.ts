@@ -1,0 +1,59 @@
+/** A Content-Type, in lower case. */
+export interface MediaType {
+  readonly type: string;
+  readonly subtype: string;
+  /** `json` for `application/problem+json` (RFC 6838 §4.2.8). */
+  readonly suffix: string | undefined;
+  readonly charset: string | undefined;
+}
+
+// Servers also send the whole value in quotes, or twice with a comma between, so this reads only as far as it must.
+const ESSENCE = /^[\s"']*([\w!#$&^.+*-]{1,127})\/([\w!#$&^.+*-]{1,127})(?=$|[\s;,"'])/;
+// A quoted value is taken whole, so that a "charset=" inside another parameter is not mistaken for the real one.
+const PARAMETER = /([\w-]+)(?:\s*=\s*("(?:[^"\\]|\\.)*"?|[^\s;,]*))?/g;
+const PATTERN = /^(?:\*\/\*|(?:(?:\*|[\w.-]+)\/\*)?\+[\w.-]+|[\w.-]+\/(?:\*|[\w!#$&^.+-]+))$/;
+
+const CACHED_TYPES = 256;
+const CACHED_LENGTH = 128;
+const cache = new Map<string, MediaType>();
+
+/** Undefined for a header that is absent or is not a media type. */
+export function parseMediaType(contentType: string | undefined): MediaType | undefined {
+  if (!contentType) return undefined;
+  const cached = cache.get(contentType);
+  if (cached) return cached;
+  const parsed = parse(contentType.toLowerCase());
+  if (parsed && contentType.length <= CACHED_LENGTH) {
+    if (cache.size >= CACHED_TYPES) cache.clear();
+    cache.set(contentType, parsed);
+  }
+  return parsed;
+}
+
+/** Reads `text/csv`, `text/*`, `+json` and the like. Undefined for anything else. */
+export function parseMediaPattern(pattern: string): MediaType | undefined {
+  const bare = pattern.split(';', 1)[0]!.trim().toLowerCase();
+  return PATTERN.test(bare) ? parse(bare.startsWith('+') ? `*/*${bare}` : bare) : undefined;
+}
+
+/** `application/json` also stands for every `+json` type, as `application/xml` does for `+xml` (RFC 6839). */
+export function matchesMediaType(pattern: MediaType, { type, subtype, suffix }: MediaType): boolean {
+  if (pattern.type === 'application' && pattern.subtype === suffix) return true;
+  if (pattern.type !== type && pattern.type !== '*') return false;
+  return pattern.subtype === subtype || (pattern.subtype[0] === '*' && (!pattern.suffix || pattern.suffix === suffix));
+}
+
+function parse(text: string): MediaType | undefined {
+  const [essence, type, subtype] = ESSENCE.exec(text) ?? [];
+  if (!essence || !type || !subtype) return undefined;
+  const plus = subtype.lastIndexOf('+');
+  const suffix = plus < 0 ? undefined : subtype.slice(plus + 1);
+  return { type, subtype, suffix, charset: charsetOf(text.slice(essence.length)) };
+}
+
+function charsetOf(parameters: string): string | undefined {
+  for (const [, name, value] of parameters.matchAll(PARAMETER)) {
+    if (name === 'charset') return value?.replace(/["'\\]/g, '').trim() || undefined;
+  }
+  return undefined;
+}

@@ -1,0 +1,73 @@
+import { Transform } from 'node:stream';
+
+/** A number of at most four bytes to read, bytes to pass over, or the end of a frame. */
+type Step = { readonly read: number } | { readonly skip: number } | 'end';
+
+const FRAME_MAGIC = 0xfd2fb528;
+const SKIPPABLE_MAGIC = 0x184d2a5;
+const RUN_LENGTH_BLOCK = 1;
+
+/**
+ * Passes zstd data on in chunks that never span two frames, and fails if it ends inside one. Node's decoder needs both:
+ * it drops whatever follows a frame in the same chunk and, in Node 22, takes a truncated frame for a whole one.
+ */
+export function zstdFrames(): Transform {
+  const steps = layout();
+  let step = steps.next().value;
+  let [taken, value, isInFrame] = [0, 0, false];
+
+  return new Transform({
+    // So that chunks waiting in the buffer are not joined again.
+    readableObjectMode: true,
+    transform(chunk: Buffer, _encoding, done) {
+      let [passed, at] = [0, 0];
+      while (step === 'end' || at < chunk.length || taken === lengthOf(step)) {
+        if (step === 'end') {
+          this.push(chunk.subarray(passed, at));
+          [passed, isInFrame] = [at, false];
+        } else {
+          const count = Math.min(lengthOf(step) - taken, chunk.length - at);
+          if ('read' in step) value += chunk.readUIntLE(at, count) * 256 ** taken;
+          [at, taken, isInFrame] = [at + count, taken + count, true];
+          if (taken < lengthOf(step)) break;
+        }
+        step = steps.next(value).value;
+        [taken, value] = [0, 0];
+      }
+      done(null, passed < chunk.length ? chunk.subarray(passed) : undefined);
+    },
+    flush(done) {
+      done(isInFrame ? Object.assign(new Error('unexpected end of file'), { code: 'Z_BUF_ERROR' }) : null);
+    },
+  });
+}
+
+function lengthOf(step: Exclude<Step, 'end'>): number {
+  return 'read' in step ? step.read : step.skip;
+}
+
+/** The framing of RFC 8878 §3.1. */
+function* layout(): Generator<Step, never, number> {
+  for (;;) {
+    const magic = yield { read: 4 };
+    if (magic === FRAME_MAGIC) yield* frameAfterMagic();
+    else if (magic >>> 4 === SKIPPABLE_MAGIC) yield { skip: yield { read: 4 } };
+    // Anything else is for the decoder to refuse.
+    else yield { skip: Infinity };
+    yield 'end';
+  }
+}
+
+function* frameAfterMagic(): Generator<Step, void, number> {
+  const descriptor = yield { read: 1 };
+  const [isSingleSegment, hasChecksum] = [descriptor & 0x20, descriptor & 0x04];
+  const dictionaryId = [0, 1, 2, 4][descriptor & 3]!;
+  const contentSize = [isSingleSegment ? 1 : 0, 2, 4, 8][descriptor >> 6]!;
+  yield { skip: (isSingleSegment ? 0 : 1) + dictionaryId + contentSize };
+  for (let isLast = false; !isLast;) {
+    const header = yield { read: 3 };
+    isLast = (header & 1) === 1;
+    yield { skip: ((header >> 1) & 3) === RUN_LENGTH_BLOCK ? 1 : header >> 3 };
+  }
+  if (hasChecksum) yield { skip: 4 };
+}

@@ -1,0 +1,173 @@
+import { checkOptions, rule, type Rule, type Rules } from '../../core/check-options';
+import { HTTPResponse } from '../../core/http-response';
+import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import { parseMediaType } from '../../core/media-type';
+import { statusLine, type ResponseHead } from '../../core/response-head';
+import type { TaskMetrics } from '../../core/task-metrics';
+import { ContentTypeSet } from './content-type-set';
+import { decodeJSON, JSON_TYPES } from './decode-json';
+
+export interface HTTPResponseSerializerOptions {
+  /** The statuses that count as success. Any other is `ERR_STATUS`. Default: 200 to 299. */
+  acceptableStatusCodes?: Iterable<number> | undefined;
+  /**
+   * The types to ask for and to accept, such as `text/csv`, `image/*` or `+json`. Any other is `ERR_CONTENT_TYPE`.
+   * Default: the types of the serializer's format, or any type if it has none.
+   */
+  acceptableContentTypes?: Iterable<string> | undefined;
+}
+
+const aList = rule('an array, a Set or another iterable', (value) => {
+  return typeof value === 'object' && value !== null && Symbol.iterator in value;
+});
+const RULES: Rules<HTTPResponseSerializerOptions> = { acceptableStatusCodes: aList, acceptableContentTypes: aList };
+const SUCCESSFUL = Object.freeze(Array.from({ length: 100 }, (_, index) => 200 + index));
+const JSON_TYPE_SET = new ContentTypeSet(JSON_TYPES);
+
+/**
+ * Checks a reply's status and type, and gives its body as a `Buffer`. Override `decode` to read a format of your own.
+ *
+ * @example
+ * class LinesSerializer extends HTTPResponseSerializer {
+ *   override decode(body: Buffer) {
+ *     return body.toString().split('\n');
+ *   }
+ * }
+ */
+export class HTTPResponseSerializer {
+  /** @internal Every option of the class, so that a misspelt one is compared with them all. */
+  static readonly optionRules: Readonly<Record<string, Rule>> = RULES;
+
+  #statusCodes: readonly number[] = SUCCESSFUL;
+  #contentTypes: ContentTypeSet | undefined;
+
+  constructor(options: HTTPResponseSerializerOptions = {}) {
+    checkOptions(options, new.target.optionRules);
+    this.acceptableStatusCodes = options.acceptableStatusCodes;
+    this.acceptableContentTypes = options.acceptableContentTypes;
+  }
+
+  /** The statuses that count as success. Assign a new list to change them, or `undefined` for 200 to 299. */
+  get acceptableStatusCodes(): readonly number[] {
+    return this.#statusCodes;
+  }
+
+  set acceptableStatusCodes(codes: Iterable<number> | undefined) {
+    checkOptions({ acceptableStatusCodes: codes }, RULES);
+    this.#statusCodes = codes ? Object.freeze([...new Set(codes)].map(checkStatus)) : SUCCESSFUL;
+  }
+
+  /** The types to ask for and to accept. Assign a new list to change them, or `undefined` for any. */
+  get acceptableContentTypes(): readonly string[] | undefined {
+    return this.#contentTypes?.names;
+  }
+
+  set acceptableContentTypes(types: Iterable<string> | undefined) {
+    checkOptions({ acceptableContentTypes: types }, RULES);
+    this.#contentTypes = types && new ContentTypeSet(types);
+  }
+
+  /** The Accept header of a request that sets none. */
+  get accept(): string {
+    return this.#contentTypes?.accept ?? '*/*';
+  }
+
+  /** The constructor options that reproduce the present state. */
+  get options(): HTTPResponseSerializerOptions {
+    return { acceptableStatusCodes: this.#statusCodes, acceptableContentTypes: this.#contentTypes?.names };
+  }
+
+  acceptsStatus(status: number): boolean {
+    return this.#statusCodes.includes(status);
+  }
+
+  /** Takes a Content-Type header. A reply with none counts as `application/octet-stream`. */
+  acceptsContentType(contentType: string | undefined): boolean {
+    return this.#contentTypes?.has(contentType) ?? true;
+  }
+
+  /** Turns the whole body, which may be empty, into the reply's `data`. What it throws becomes `ERR_DECODE`. */
+  decode(body: Buffer, _head: ResponseHead): unknown {
+    return body;
+  }
+
+  /**
+   * An independent serializer of the same class. It calls the constructor with `options`, so a subclass whose
+   * constructor needs something else overrides this.
+   */
+  copy(): this {
+    return new (this.constructor as new (options: HTTPResponseSerializerOptions) => this)(this.options).adopt(this);
+  }
+
+  /** @internal Takes on the state of `original`, since a subclass's constructor may have ignored its options. */
+  protected adopt(original: this): this {
+    for (const [name, value] of Object.entries({ ...original, ...original.options })) {
+      if (name in this) Reflect.set(this, name, value);
+    }
+    return this;
+  }
+
+  /** @internal Whether a compound serializer should hand it a reply of this type. */
+  claims(contentType: string | undefined): boolean {
+    return this.acceptsContentType(contentType);
+  }
+
+  /** @internal The form in which an error holds a body that could not be decoded. */
+  undecoded(body: Buffer, _head: ResponseHead): unknown {
+    return body;
+  }
+
+  /** @internal Validates and decodes a reply. */
+  serialize(head: ResponseHead, body: Buffer, metrics: TaskMetrics): HTTPResponse {
+    const refusal = this.#refusal(head, body);
+    if (refusal) throw refusal.within({ response: new HTTPResponse(head, this.#decodeRefused(body, head), metrics) });
+    try {
+      return new HTTPResponse(head, this.decode(body, head), metrics);
+    } catch (cause) {
+      const response = new HTTPResponse(head, this.undecoded(body, head), metrics);
+      if (cause instanceof HTTPSessionError) throw cause.within({ response });
+      throw new HTTPSessionError('ERR_DECODE', `the reply could not be decoded: ${messageOf(cause)}`, {
+        response,
+        cause,
+      });
+    }
+  }
+
+  #refusal(head: ResponseHead, body: Buffer): HTTPSessionError | undefined {
+    if (!this.acceptsStatus(head.status)) {
+      const advice = `To accept it, add ${head.status} to the response serializer's acceptableStatusCodes.`;
+      return new HTTPSessionError('ERR_STATUS', `the server answered ${statusLine(head)}. ${advice}`);
+    }
+    const contentType = head.headers['content-type'];
+    if (body.length === 0 || this.acceptsContentType(contentType)) return undefined;
+    const expected = this.#contentTypes?.names.join(' or ') || 'another type';
+    return new HTTPSessionError('ERR_CONTENT_TYPE', `expected ${expected} but got ${adviseOn(contentType)}`);
+  }
+
+  /** The most useful form of a refused reply's body. A fault in it must not hide the refusal. */
+  #decodeRefused(body: Buffer, head: ResponseHead): unknown {
+    const contentType = head.headers['content-type'];
+    const isJSON = JSON_TYPE_SET.has(contentType);
+    try {
+      const data = body.length === 0 || this.acceptsContentType(contentType) ? this.decode(body, head) : body;
+      // An API that serves files or text still explains its failures in JSON.
+      if (isJSON && (data === body || typeof data === 'string')) return decodeJSON(body, contentType, {});
+      if (data !== body) return data;
+    } catch {
+      // The body is given undecoded instead.
+    }
+    return this.undecoded(body, head);
+  }
+}
+
+function checkStatus(status: number): number {
+  if (Number.isInteger(status) && status >= 100 && status <= 999) return status;
+  throw new HTTPSessionError('ERR_INVALID_CONFIG', '"acceptableStatusCodes" must hold whole numbers from 100 to 999.');
+}
+
+function adviseOn(contentType: string | undefined): string {
+  const parsed = parseMediaType(contentType);
+  if (!parsed) return 'no valid Content-Type. Add "*/*" to acceptableContentTypes to decode it all the same.';
+  const other = parsed.type === 'text' ? 'TextResponseSerializer' : 'another response serializer';
+  return `${parsed.type}/${parsed.subtype}. Add it to acceptableContentTypes, or use ${other}.`;
+}

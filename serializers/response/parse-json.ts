@@ -1,0 +1,116 @@
+import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import { findBigIntegers, type Span } from './find-big-integers';
+
+/** How JSON text becomes values. */
+export interface JSONParsingOptions {
+  /**
+   * What an integer outside the safe range becomes: a `bigint`, its digits as a string, or a number, which rounds it.
+   * Default: `'bigint'`.
+   */
+  bigIntegers?: 'bigint' | 'string' | 'number' | undefined;
+  /** Drops each key whose value is `null`, at every depth. Items of arrays stay. Default: false. */
+  removesKeysWithNullValues?: boolean | undefined;
+  /**
+   * Called with each key and value, as by `JSON.parse`, once the two options above have been applied. Default: none.
+   *
+   * @example reviver: (key, value) => (key === 'createdAt' ? new Date(value as string) : value)
+   */
+  reviver?: ((this: Record<string, unknown>, key: string, value: unknown) => unknown) | undefined;
+}
+
+type Holder = Record<string, unknown>;
+
+/** Making a bigint takes more than linear time, so a longer one could stall the process. */
+const MAX_BIGINT_DIGITS = 4096;
+const BLANK = /^[ \t\r\n]*$/;
+
+/** `JSON.parse`, but exact for big integers, `undefined` for blank text, and with an error that quotes none of it. */
+export function parseJSON(text: string, options: JSONParsingOptions = {}): unknown {
+  const { bigIntegers = 'bigint', removesKeysWithNullValues, reviver } = options;
+  const spans = bigIntegers === 'number' ? [] : findBigIntegers(text);
+  const root = { '': spans.length === 0 ? parseNatively(text) : parseExactly(text, spans, bigIntegers === 'bigint') };
+  if (removesKeysWithNullValues) forEachLeaf(root[''], removeNulls);
+  return reviver && root[''] !== undefined ? revive(root, '', reviver) : root[''];
+}
+
+/** `original` is the text whose positions a failure should give. */
+function parseNatively(text: string, original = text): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    if (text !== original) return parseNatively(original);
+    if (BLANK.test(text)) return undefined;
+    // The SyntaxError quotes the text around the fault, so it is not kept as the cause.
+    throw new HTTPSessionError(
+      'ERR_DECODE',
+      `the reply is not valid JSON${describeFault(text, messageOf(error))}. Its text is in the error's response.data.`,
+    );
+  }
+}
+
+function describeFault(text: string, message: string): string {
+  const position = /JSON at position (\d+)(?: \(line \d+ column \d+\))?$/.exec(message)?.[1];
+  if (message.startsWith('Unexpected end') || Number(position) >= text.length) return ': it ends too early';
+  if (/^\s*</.test(text)) return ': it looks like HTML or XML';
+  return position ? ` at position ${position}` : '';
+}
+
+/** Puts quotes round the big integers, so that the native parser still does the work and sets the rules. */
+function parseExactly(text: string, spans: readonly Span[], asBigInt: boolean): unknown {
+  // The tag tells these strings from the document's own. It is new each time, so that a server cannot forge it.
+  const tag = asBigInt ? Buffer.from(crypto.getRandomValues(new Uint8Array(12))).toString('base64') : '';
+  let [quoted, copied] = ['', 0];
+  for (const [start, end] of spans) {
+    quoted += `${text.slice(copied, start)}"${tag}${text.slice(start, end)}"`;
+    copied = end;
+  }
+  const root = [parseNatively(quoted + text.slice(copied), text)];
+  if (!asBigInt) return root[0];
+  forEachLeaf(root, (holder, key, value) => {
+    if (typeof value === 'string' && value.startsWith(tag)) holder[key] = toBigInt(value.slice(tag.length));
+  });
+  return root[0];
+}
+
+function toBigInt(literal: string): bigint {
+  const digits = literal.length - Number(literal.startsWith('-'));
+  if (digits <= MAX_BIGINT_DIGITS) return BigInt(literal);
+  throw new HTTPSessionError(
+    'ERR_DECODE',
+    `the reply holds an integer of ${digits} digits, and the limit is ${MAX_BIGINT_DIGITS}. ` +
+      "Set bigIntegers to 'string' to read it.",
+  );
+}
+
+function removeNulls(holder: Holder, key: string | number, value: unknown): void {
+  if (value === null && !Array.isArray(holder)) delete holder[key];
+}
+
+/** Visits every primitive at every depth. It keeps its own stack, since JSON.parse nests deeper than calls can. */
+function forEachLeaf(root: unknown, visit: (holder: Holder, key: string | number, value: unknown) => void): void {
+  const pending = isHolder(root) ? [root] : [];
+  for (let holder; (holder = pending.pop());) {
+    for (const key of Array.isArray(holder) ? holder.keys() : Object.keys(holder)) {
+      const value = holder[key];
+      if (isHolder(value)) pending.push(value);
+      else visit(holder, key, value);
+    }
+  }
+}
+
+/** InternalizeJSONProperty of ECMA-262, run afterwards so that the reviver never meets a tagged string. */
+function revive(holder: Holder, name: string, reviver: NonNullable<JSONParsingOptions['reviver']>): unknown {
+  const value = holder[name];
+  if (isHolder(value)) {
+    for (const key of Array.isArray(value) ? Array.from(value.keys(), String) : Object.keys(value)) {
+      const revived = revive(value, key, reviver);
+      if (revived === undefined) Reflect.deleteProperty(value, key);
+      else Reflect.defineProperty(value, key, { value: revived, writable: true, enumerable: true, configurable: true });
+    }
+  }
+  return reviver.call(holder, name, value);
+}
+
+function isHolder(value: unknown): value is Holder {
+  return typeof value === 'object' && value !== null;
+}

@@ -1,0 +1,62 @@
+import { aBoolean, checkOptions, rule, type Rules } from '../../core/check-options';
+import type { ResponseHead } from '../../core/response-head';
+import { decodeText, type TextDecodingOptions } from './decode-text';
+import { HTTPResponseSerializer, type HTTPResponseSerializerOptions } from './http-response-serializer';
+import { textEncoding } from './text-encoding';
+
+export interface TextResponseSerializerOptions extends HTTPResponseSerializerOptions, TextDecodingOptions {}
+
+const RULES: Rules<TextDecodingOptions> = {
+  stringEncoding: rule('a known encoding, such as "utf-8", "windows-1252" or "shift_jis"', (value) => {
+    return typeof value === 'string' && textEncoding(value) !== undefined;
+  }),
+  replacesInvalidBytes: aBoolean,
+};
+
+/** What the serializers of formats written in text have in common: the choice of an encoding. */
+export abstract class TextualResponseSerializer extends HTTPResponseSerializer {
+  /** @internal */
+  static override readonly optionRules = { ...HTTPResponseSerializer.optionRules, ...RULES };
+
+  #stringEncoding: string | undefined;
+  #replacesInvalidBytes: boolean;
+
+  constructor(options: TextResponseSerializerOptions = {}) {
+    super(options);
+    this.#stringEncoding = options.stringEncoding;
+    this.#replacesInvalidBytes = options.replacesInvalidBytes ?? false;
+  }
+
+  /** The encoding to read replies in, whatever charset they declare. */
+  get stringEncoding(): string | undefined {
+    return this.#stringEncoding;
+  }
+
+  set stringEncoding(stringEncoding: string | undefined) {
+    checkOptions({ stringEncoding }, RULES);
+    this.#stringEncoding = stringEncoding;
+  }
+
+  /** Whether bytes that are not valid in the encoding become U+FFFD, instead of failing. */
+  get replacesInvalidBytes(): boolean {
+    return this.#replacesInvalidBytes;
+  }
+
+  set replacesInvalidBytes(replacesInvalidBytes: boolean) {
+    checkOptions({ replacesInvalidBytes }, RULES);
+    this.#replacesInvalidBytes = replacesInvalidBytes ?? false;
+  }
+
+  override get options(): TextResponseSerializerOptions {
+    return { ...super.options, stringEncoding: this.#stringEncoding, replacesInvalidBytes: this.#replacesInvalidBytes };
+  }
+
+  /** @internal Text if it is valid text, so that no byte is lost either way. */
+  override undecoded(body: Buffer, head: ResponseHead): unknown {
+    try {
+      return decodeText(body, head.headers['content-type'], this);
+    } catch {
+      return body;
+    }
+  }
+}
