@@ -1,0 +1,108 @@
+// PACKAGE_TEST_NODE  the Node binary that runs the consumer's programs. Default: the one running this test.
+// PACKAGE_TEST_NOCK  the version, range or tag of nock that the consumer installs. Default: the project's own.
+import { execFile } from 'node:child_process';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { TEMP_PREFIX } from '../support/resources';
+import { json, serve } from '../support/server';
+
+const ROOT = join(__dirname, '../..');
+const NODE = process.env.PACKAGE_TEST_NODE || process.execPath;
+const NOCK = process.env.PACKAGE_TEST_NOCK || versionInUse('nock');
+const TOOLS = [`nock@${NOCK}`, ...['jest', 'typescript', '@types/node'].map((name) => `${name}@${versionInUse(name)}`)];
+
+function versionInUse(name: string) {
+  return JSON.parse(readFileSync(join(ROOT, 'node_modules', name, 'package.json'), 'utf8')).version;
+}
+
+/** What a command prints. If it fails, so does the test, with all of its output. */
+function run(cwd: string, command: string, ...args: string[]) {
+  return new Promise<string>((resolve, reject) => {
+    execFile(command, args, { cwd, env: process.env, timeout: 500_000 }, (error, stdout) => {
+      if (error) reject(new Error(`${error.message}\n${stdout}`));
+      else resolve(stdout);
+    });
+  });
+}
+
+let scratch: string;
+let tarball: string;
+
+beforeAll(async () => {
+  scratch = mkdtempSync(TEMP_PREFIX);
+  await run(ROOT, 'npm', 'pack', '--pack-destination', scratch);
+  tarball = join(scratch, readdirSync(scratch)[0]);
+});
+
+afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+describe('the tarball', () => {
+  test('holds the compiled library, its README and its licence, and nothing else', async () => {
+    const files = (await run(scratch, 'tar', '-tzf', tarball)).trim().split('\n');
+
+    const others = files.filter((file) => !/^package\/dist\/(?!docs\/|tests\/).*\.(js|d\.ts)$/.test(file));
+    expect(others.sort()).toEqual(['package/LICENSE', 'package/README.md', 'package/package.json']);
+  });
+
+  test('gives publint nothing to warn of', async () => {
+    expect(await run(ROOT, 'npx', '--no', '--', 'publint', '--strict', tarball)).toContain('All good');
+  });
+
+  test('has types that attw finds under every module resolution', async () => {
+    expect(await run(ROOT, 'npx', '--no', '--', 'attw', tarball)).toContain('No problems found');
+  });
+});
+
+describe.each([
+  ['tarball', () => tarball],
+  // This is the last commit, without the changes in the working tree. It is built by the `prepare` script.
+  ['git URL', () => `git+${pathToFileURL(ROOT)}`],
+])('installed into an empty folder from the %s', (source, specifier) => {
+  let project: string;
+  const install = (...packages: string[]) => run(project, 'npm', 'install', '--no-audit', '--no-fund', ...packages);
+
+  beforeAll(async () => {
+    project = join(scratch, source);
+    mkdirSync(project);
+    writeFileSync(join(project, 'package.json'), '{ "private": true }');
+    await install(specifier());
+    cpSync(join(__dirname, 'consumer'), project, { recursive: true });
+  });
+
+  test.each([
+    ['import', 'by-import.mjs'],
+    ['require', 'by-require.cjs'],
+  ])('it makes a request by %s, and lets the process end', async (_, program) => {
+    const { url, requests } = await serve(json({ title: 'Dawn' }));
+
+    expect(JSON.parse(await run(project, NODE, program, url))).toEqual({ title: 'Dawn' });
+    expect(requests).toMatchObject([{ method: 'GET', url: '/albums?id=42' }]);
+  });
+
+  test('import and require give the very same exports', async () => {
+    const { same, different } = JSON.parse(await run(project, NODE, 'compare-exports.mjs'));
+
+    expect(same).toEqual(expect.arrayContaining(['HTTPSessionManager', 'HTTPSessionError']));
+    expect(different).toEqual([]);
+  });
+
+  // These come second, so that no tool can supply a dependency that the package forgot to declare.
+  describe('beside development tools', () => {
+    beforeAll(() => install('--save-dev', ...TOOLS));
+
+    test(`nock@${NOCK} intercepts it under jest with no configuration`, async () => {
+      const report = JSON.parse(await run(project, NODE, 'node_modules/jest/bin/jest.js', '--json'));
+
+      expect(report).toMatchObject({ success: true, numPassedTests: 4 });
+    });
+
+    test('its types compile under strict with skipLibCheck off, as CommonJS and as an ES module', async () => {
+      cpSync(join(project, 'typed.mts'), join(project, 'typed.cts'));
+      const options = ['--noEmit', '--strict', '--skipLibCheck', 'false', '--module', 'node16', '--target', 'es2022'];
+      const inputs = ['--lib', 'es2022', '--types', 'node', 'typed.mts', 'typed.cts'];
+
+      expect(await run(project, NODE, 'node_modules/typescript/bin/tsc', ...options, ...inputs)).toBe('');
+    });
+  });
+});
