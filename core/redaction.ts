@@ -24,6 +24,6 @@ export function redactHeaders(headers: Readonly<Record<string, unknown>>): Recor
 
 /** Text that did not parse as a URL, cut down to what is safe to quote in a message. */
 export function redactURLText(text: string): string {
-  const bare = text.replace(/\/\/.*@/s, '//').replace(/[?#].*/s, '');
+  const bare = text.replace(/^([^/@]*\/\/)?.*@/s, '$1').replace(/[?#].*/s, '');
   return JSON.stringify(bare.slice(0, 200));
 }

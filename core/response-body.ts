@@ -12,7 +12,7 @@ export interface Flow {
 
 /** Follows a body as it arrives, without consuming it. */
 export interface BodyWatcher {
-  received(): void;
+  moved(): void;
   /** While the body is paused, silence from the server is the reader's doing. */
   paused(isPaused: boolean): void;
   closed(): void;
@@ -94,7 +94,7 @@ export class ResponseBody {
   push(chunk: Buffer): void {
     if (this.#outcome) return;
     this.#received += chunk.length;
-    this.#watcher?.received();
+    this.#watcher?.moved();
     if (!this.#isDerived) {
       this.transfer.received = this.#received;
       this.transfer.onProgress?.();

@@ -13,7 +13,7 @@ const RUN_LENGTH_BLOCK = 1;
  */
 export function zstdFrames(): Transform {
   const steps = layout();
-  let step = steps.next().value;
+  let step = steps.next().value as Step;
   let [taken, value, isInFrame] = [0, 0, false];
 
   return new Transform({
@@ -31,8 +31,9 @@ export function zstdFrames(): Transform {
           [at, taken, isInFrame] = [at + count, taken + count, true];
           if (taken < lengthOf(step)) break;
         }
-        step = steps.next(value).value;
-        [taken, value] = [0, 0];
+        const next = steps.next(value);
+        if (next.done) return done(new Error('not a zstd frame'));
+        [step, taken, value] = [next.value, 0, 0];
       }
       done(null, passed < chunk.length ? chunk.subarray(passed) : undefined);
     },
@@ -46,14 +47,13 @@ function lengthOf(step: Exclude<Step, 'end'>): number {
   return 'read' in step ? step.read : step.skip;
 }
 
-/** The framing of RFC 8878 §3.1. */
-function* layout(): Generator<Step, never, number> {
+/** The framing of RFC 8878 §3.1. It ends where the data is not a frame. */
+function* layout(): Generator<Step, void, number> {
   for (;;) {
     const magic = yield { read: 4 };
     if (magic === FRAME_MAGIC) yield* frameAfterMagic();
     else if (magic >>> 4 === SKIPPABLE_MAGIC) yield { skip: yield { read: 4 } };
-    // Anything else is for the decoder to refuse.
-    else yield { skip: Infinity };
+    else return;
     yield 'end';
   }
 }

@@ -1,0 +1,46 @@
+// The public surface. Whatever is named here stays in every later release.
+
+export { HTTPSessionManager } from './session/http-session-manager';
+export { URLSessionManager } from './session/url-session-manager';
+export type { HTTPSessionOptions, SessionDefaults, URLSessionOptions } from './session/session-options';
+export type { CallOptions, RequestOptions, SchemaCallOptions, TaskOptions } from './session/call-options';
+export { SessionTask, type TaskState } from './session/session-task';
+export type { TaskQueue } from './session/task-queue';
+export type { RedirectPolicy } from './pipeline/redirect';
+export type { Timeouts } from './pipeline/timeouts';
+export { AxiosTransport } from './transport/axios-transport';
+export type { Transport, TransportContext } from './transport/transport';
+
+export { HTTPRequestSerializer } from '../serializers/request/http-request-serializer';
+export type { HTTPRequestSerializerOptions } from '../serializers/request/http-request-serializer-options';
+export type { RequestParameters } from '../serializers/request/request-parameters';
+export { JSONRequestSerializer } from '../serializers/request/json-request-serializer';
+export { MultipartRequestSerializer } from '../serializers/request/multipart-request-serializer';
+export type { MultipartForm } from '../serializers/request/multipart-form';
+export type { PartOptions } from '../serializers/request/part-options';
+export { FilePart } from '../serializers/request/file-part';
+
+export {
+  HTTPResponseSerializer,
+  type HTTPResponseSerializerOptions,
+} from '../serializers/response/http-response-serializer';
+export {
+  JSONResponseSerializer,
+  type JSONResponseSerializerOptions,
+} from '../serializers/response/json-response-serializer';
+export { TextResponseSerializer } from '../serializers/response/text-response-serializer';
+export type { TextResponseSerializerOptions } from '../serializers/response/textual-response-serializer';
+export { CompoundResponseSerializer } from '../serializers/response/compound-response-serializer';
+
+export { HTTPRequest, type HTTPRequestInit } from '../core/http-request';
+export type { HTTPResponse } from '../core/http-response';
+export { RawResponse, type RawResponseInit } from '../core/raw-response';
+export type { ResponseHead } from '../core/response-head';
+export { HTTPSessionError, type HTTPSessionErrorCode, type TimeoutPhase } from '../core/http-session-error';
+export type { BodyInput } from '../core/body/to-request-body';
+export type { RequestBody } from '../core/body/request-body';
+export type { HeadersInput, RequestHeaders, ResponseHeaders } from '../core/headers';
+export type { Interceptor, Next } from '../core/interceptor';
+export type { Progress, ProgressHandler } from '../core/progress';
+export type { TaskMetrics } from '../core/task-metrics';
+export { path } from '../core/url/path';

@@ -1,0 +1,32 @@
+import type { Interceptor } from '../../core/interceptor';
+import type { ProgressHandler } from '../../core/progress';
+import type { Connector } from '../transport/connector';
+import type { Transport } from '../transport/transport';
+import type { OriginScope } from './origin-scope';
+import type { RedirectPolicy } from './redirect';
+import type { TaskControl } from './task-control';
+import type { TimeLimits } from './timeouts';
+
+/** The parts of a manager that the chain works with. */
+export interface Environment {
+  readonly origins: OriginScope;
+  readonly interceptors: readonly Interceptor[];
+  readonly transport: Transport;
+  /** Read for each request, since it is replaced along with the security policy. */
+  readonly connector: Connector;
+}
+
+/** A call's options, with the manager's and the defaults filled in. */
+export interface CallSettings {
+  readonly limits: TimeLimits;
+  readonly redirect: RedirectPolicy | false;
+  readonly maxResponseSize: number;
+  readonly onUploadProgress: ProgressHandler | undefined;
+}
+
+/** One task's passage through the chain. */
+export interface Call {
+  readonly environment: Environment;
+  readonly settings: CallSettings;
+  readonly control: TaskControl;
+}

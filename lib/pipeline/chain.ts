@@ -1,0 +1,32 @@
+import { HTTPRequest } from '../../core/http-request';
+import { HTTPSessionError } from '../../core/http-session-error';
+import type { Interceptor, Next } from '../../core/interceptor';
+import { RawResponse } from '../../core/raw-response';
+import type { Call } from './call';
+import { decompress } from './decompression';
+import { sendOverNetwork } from './network';
+import { followRedirects } from './redirect';
+
+/** The one path that every request takes. A stage that is switched off is not in it. */
+export function buildChain(call: Call): Next {
+  const { environment, settings } = call;
+  const stages: Interceptor[] = [...environment.interceptors];
+  if (settings.redirect) stages.push(followRedirects(settings.redirect, environment.origins));
+  stages.push(decompress);
+  return stages.reduceRight<Next>(
+    (next, stage) => (request) => stage(request, next),
+    (request) => sendOverNetwork(request, call),
+  );
+}
+
+/** Wraps a user's interceptor, so that a slip in it is reported as such and not as a TypeError further on. */
+export function checkedInterceptor(interceptor: Interceptor, index: number): Interceptor {
+  const misuse = (what: string) => new HTTPSessionError('ERR_INVALID_CONFIG', `interceptors[${index}] must ${what}.`);
+  return async (request, next) => {
+    const response = await interceptor(request, (changed) =>
+      changed instanceof HTTPRequest ? next(changed) : Promise.reject(misuse('pass an HTTPRequest to next')),
+    );
+    if (response instanceof RawResponse) return response;
+    throw misuse('return the reply from next, or a RawResponse of its own');
+  };
+}

@@ -1,0 +1,205 @@
+import type { Socket } from 'node:net';
+import { basicAuthorizationOf } from '../../core/basic-authorization';
+import type { HTTPRequest } from '../../core/http-request';
+import { HTTPSessionError, inContext, systemCodeOf } from '../../core/http-session-error';
+import { RawResponse } from '../../core/raw-response';
+import type { BodyWatcher, ResponseBody } from '../../core/response-body';
+import { hasNoBody } from '../../core/response-head';
+import { startLimit } from '../../core/start-timer';
+import { networkError } from '../transport/network-error';
+import type { Route } from '../transport/route';
+import type { TransportContext } from '../transport/transport';
+import type { Call } from './call';
+import type { Participant } from './task-control';
+import { timedOut } from './timeouts';
+import { agreedLength, Upload, type UploadWatcher } from './upload';
+
+const NEVER_CONNECTED = new Set<string | undefined>(['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN']);
+
+/**
+ * One request and its reply on the wire. It owns what is the same for every transport: the body's framing and
+ * progress, the connect and idle timers, suspension, and letting go of everything however it ends.
+ */
+export class Exchange implements TransportContext, Participant, BodyWatcher, UploadWatcher {
+  readonly needsNewConnection: boolean;
+  /** Whether it failed because a reused connection died before any byte of the reply. */
+  wasStale = false;
+  readonly #request: HTTPRequest;
+  readonly #call: Call;
+  #headers: Record<string, string> = {};
+  #route: Route | undefined;
+  #upload: Upload | undefined;
+  #reply: ResponseBody | undefined;
+  #reject: ((error: unknown) => void) | undefined;
+  #stopTransport: ((reason: unknown) => void) | undefined;
+  #aborter: AbortController | undefined;
+  #idleTimer: NodeJS.Timeout | undefined;
+  #phase: 'preparing' | 'connecting' | 'sending' | 'over' = 'preparing';
+  #isReplyPaused = false;
+
+  constructor(request: HTTPRequest, call: Call, needsNewConnection: boolean) {
+    this.#request = request;
+    this.#call = call;
+    this.needsNewConnection = needsNewConnection;
+  }
+
+  get headers(): Record<string, string> {
+    return this.#headers;
+  }
+
+  get body(): Buffer | AsyncIterable<Uint8Array> | undefined {
+    return this.#upload?.payload;
+  }
+
+  get route(): Route {
+    return (this.#route ??= this.#call.environment.connector.route(this.#request.target));
+  }
+
+  get signal(): AbortSignal {
+    return (this.#aborter ??= new AbortController()).signal;
+  }
+
+  run(): Promise<RawResponse> {
+    return new Promise((resolve, reject) => {
+      this.#reject = reject;
+      this.#call.control.join(this);
+      this.#send().then(resolve, (error) => this.abort(error));
+    });
+  }
+
+  async connect(protocols?: string[]): Promise<Socket> {
+    this.#enter('connecting');
+    const { settings, control } = this.#call;
+    const timer = startLimit(settings.limits.connect, () => this.abort(timedOut('connect', settings.limits)));
+    try {
+      const attempt = { signal: this.signal, metrics: control.metrics, protocols };
+      const socket = await this.route.connect(this.#request.target, attempt);
+      this.#enter('sending');
+      return socket;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  onAbort(stop: (reason: unknown) => void): void {
+    this.#stopTransport = stop;
+  }
+
+  wentStale(): void {
+    if (this.#phase !== 'over') this.wasStale = true;
+  }
+
+  bodySent(): void {
+    this.moved();
+    this.#upload?.taken();
+  }
+
+  abort(reason: unknown): void {
+    if (this.#phase === 'over') return;
+    const error = inContext(reason, { request: this.#request });
+    const neverConnected = NEVER_CONNECTED.has(systemCodeOf((Object(error) as Error).cause));
+    if (this.#phase === 'sending' && !this.#reply && !neverConnected) this.#call.control.requestsSent++;
+    this.closed();
+    this.#reject?.(error);
+    this.#reply?.fail(error);
+    this.#stopTransport?.(error);
+    this.#aborter?.abort(error);
+  }
+
+  setSuspended(isSuspended: boolean): void {
+    if (isSuspended) this.#reply?.pause();
+    else this.#reply?.resume();
+    this.#resetIdleTimer();
+  }
+
+  moved(): void {
+    this.#idleTimer?.refresh();
+  }
+
+  paused(isPaused: boolean): void {
+    this.#isReplyPaused = isPaused;
+    this.#resetIdleTimer();
+  }
+
+  closed(): void {
+    this.#enter('over');
+    this.#upload?.close();
+    this.#call.control.leave(this);
+  }
+
+  async #send(): Promise<RawResponse> {
+    const { environment, control } = this.#call;
+    const opening = Upload.open(this.#request, this.#call, this);
+    this.#upload = opening instanceof Promise ? await opening : opening;
+    if (control.isSuspended) await control.whileSuspended();
+    control.throwIfAborted();
+    this.#headers = wireHeaders(this.#request, this.#upload);
+    const { metrics } = control;
+    metrics.dns = metrics.connect = metrics.tls = 0;
+    metrics.reusedSocket = true; // Until the connector says otherwise.
+    const started = performance.now();
+    this.#enter('sending');
+    let response: RawResponse;
+    try {
+      response = await environment.transport.send(this.#request, this);
+    } catch (error) {
+      throw networkError(error);
+    }
+    metrics.firstByte = performance.now() - started;
+    return this.#receive(response);
+  }
+
+  #receive(response: RawResponse): RawResponse {
+    if (!(response instanceof RawResponse)) {
+      throw new HTTPSessionError('ERR_INVALID_CONFIG', "the transport's send must resolve to a RawResponse.");
+    }
+    const { settings, control } = this.#call;
+    const { body } = response;
+    if (response.status < 400) this.#upload?.accepted();
+    if (this.#phase === 'over') {
+      response.discard();
+      return response; // Nobody is waiting for it.
+    }
+    control.requestsSent++;
+    this.#reply = body;
+    body.limit = settings.maxResponseSize;
+    body.transfer.total = announcedLength(response);
+    if (control.isSuspended) body.pause();
+    this.moved();
+    body.watch(this);
+    return response;
+  }
+
+  #enter(phase: 'connecting' | 'sending' | 'over'): void {
+    if (this.#phase === 'over') return;
+    this.#phase = phase;
+    this.#resetIdleTimer();
+  }
+
+  /** Silence counts only while it is the server's: not while connecting, suspended or held up by the reader. */
+  #resetIdleTimer(): void {
+    clearTimeout(this.#idleTimer);
+    const { settings, control } = this.#call;
+    const counts = this.#phase === 'sending' && !this.#isReplyPaused && !control.isSuspended;
+    this.#idleTimer = counts
+      ? startLimit(settings.limits.idle, () => this.abort(timedOut('idle', settings.limits)))
+      : undefined;
+  }
+}
+
+function wireHeaders(request: HTTPRequest, upload: Upload | undefined): Record<string, string> {
+  const headers = { ...request.headers };
+  // Framing is ours alone: a header that disagreed with the body would split one request into two.
+  if (headers['transfer-encoding'] !== undefined) delete headers['transfer-encoding'];
+  if (!upload) agreedLength(0, headers['content-length']);
+  else if (upload.length !== undefined) headers['content-length'] = String(upload.length);
+  const authorization = basicAuthorizationOf(request.target);
+  if (authorization) headers.authorization ??= authorization;
+  return headers;
+}
+
+function announcedLength(response: RawResponse): number | undefined {
+  if (hasNoBody(response)) return 0;
+  const length = Number(response.headers['content-length']);
+  return Number.isSafeInteger(length) ? length : undefined;
+}

@@ -1,0 +1,71 @@
+import { aBoolean, aCount, aFunction, either, oneOf, shape, type Rules } from '../../core/check-options';
+import { describesBody, harmlessHeaders } from '../../core/headers';
+import { HTTPRequest } from '../../core/http-request';
+import { HTTPResponse } from '../../core/http-response';
+import { HTTPSessionError } from '../../core/http-session-error';
+import type { Interceptor } from '../../core/interceptor';
+import type { RawResponse } from '../../core/raw-response';
+import { bareURL } from '../../core/redaction';
+import type { ResponseHead } from '../../core/response-head';
+import { locationOf } from '../../core/url/location-of';
+import type { OriginScope } from './origin-scope';
+
+export interface RedirectPolicy {
+  /** The most redirects to follow. Default: 20. */
+  max?: number | undefined;
+  /** Whether to follow from https to http. Default: false. */
+  allowInsecure?: boolean | undefined;
+  /**
+   * Sees the request that would be sent next. If it returns false, the redirect itself is the reply.
+   *
+   * @example shouldFollow: (next) => next.url.hostname.endsWith('.example.com')
+   */
+  shouldFollow?: ((next: HTTPRequest, response: ResponseHead) => boolean | Promise<boolean>) | undefined;
+}
+
+const FIELDS: Rules<RedirectPolicy> = { max: aCount, allowInsecure: aBoolean, shouldFollow: aFunction };
+export const REDIRECT_RULE = either(oneOf(true, false), shape(FIELDS));
+
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+
+/** Follows redirects one hop at a time, so that each hop is signed, pinned and given its own cookies. */
+export function followRedirects(policy: RedirectPolicy, origins: OriginScope): Interceptor {
+  return async (first, next) => {
+    for (let request = first, hops = 0; ; hops++) {
+      const response = await next(request);
+      if (!REDIRECTS.has(response.status)) return response;
+      const target = locationOf(response);
+      if (!target) return response;
+      const following = redirected(request, response.status, target, origins);
+      if (policy.shouldFollow && !(await policy.shouldFollow(following, response))) return response;
+      response.discard();
+      assertMayFollow(policy, response, following, hops);
+      request = following;
+    }
+  };
+}
+
+/** The request to send next, by the method rules of RFC 9110 §15.4. */
+function redirected(request: HTTPRequest, status: number, target: URL, origins: OriginScope): HTTPRequest {
+  const headers = origins.carries(request.target, target) ? { ...request.headers } : harmlessHeaders(request.headers);
+  if (target.origin !== request.target.origin) delete headers.host;
+  const becomesGet = status === 303 || (status <= 302 && request.method === 'POST');
+  if (!becomesGet) return HTTPRequest.fromChecked(request.method, target, headers, request.body);
+  for (const name in headers) if (describesBody(name)) delete headers[name];
+  return HTTPRequest.fromChecked(request.method === 'HEAD' ? 'HEAD' : 'GET', target, headers);
+}
+
+function assertMayFollow(policy: RedirectPolicy, response: RawResponse, following: HTTPRequest, hops: number): void {
+  const { max = 20, allowInsecure = false } = policy;
+  const refuse = (why: string): never => {
+    const reason = `did not follow the ${response.status} to ${bareURL(following.target)}: ${why}`;
+    throw new HTTPSessionError('ERR_REDIRECT', reason, { response: new HTTPResponse(response, undefined) });
+  };
+  if (hops >= max) refuse(`that is more than ${max} redirects. Raise redirect.max if it is not a loop.`);
+  if (!allowInsecure && response.request.target.protocol === 'https:' && following.target.protocol === 'http:') {
+    refuse('it leaves https for plain http. Set redirect.allowInsecure to permit that.');
+  }
+  if (following.body && !following.body.canOpen) {
+    refuse('the body is a stream that cannot be sent twice. Pass a function that makes the stream.');
+  }
+}

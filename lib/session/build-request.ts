@@ -1,0 +1,77 @@
+import { toRequestBody } from '../../core/body/to-request-body';
+import { applyHeaders, checkHeaders, harmlessHeaders } from '../../core/headers';
+import { HTTPRequest } from '../../core/http-request';
+import { resolveURL } from '../../core/url/resolve-url';
+import { defaultHeaders } from '../../serializers/request/default-headers';
+import type { HTTPRequestSerializer, RequestParameters } from '../../serializers/request/http-request-serializer';
+import type { RequestOptions } from './call-options';
+import { checkedDefaults } from './global-defaults';
+import type { Session } from './session';
+import type { SessionDefaults } from './session-options';
+
+/** Resolves the path, lays the headers and queries over each other, and has the serializer add the parameters. */
+export function buildRequest(
+  session: Session,
+  method: string,
+  path: string | URL,
+  parameters: RequestParameters,
+  options: RequestOptions,
+): HTTPRequest {
+  const defaults = checkedDefaults();
+  const serializer = options.requestSerializer ?? session.requestSerializer;
+  const url = resolveURL(path, session.baseURL);
+  const isHome = session.origins.includes(url);
+
+  const inherited = inheritedHeaders(session, defaults, options);
+  const headers = isHome ? inherited : harmlessHeaders(inherited);
+  if (serializer !== session.requestSerializer) applyHeaders(headers, serializer.headerChanges);
+  if (options.headers) applyHeaders(headers, checkHeaders(options.headers));
+
+  if (options.query != null) appendQuery(url, serializer.queryString(options.query));
+  const body = options.body == null ? undefined : toRequestBody(options.body);
+  const bare = HTTPRequest.fromChecked(method, url, headers, body);
+  const request = serializer.serialize(bare, parameters, options.multipart);
+  return isHome ? withDefaultQuery(request, serializer, [session.options.query, defaults.query]) : request;
+}
+
+function inheritedHeaders(
+  session: Session,
+  defaults: SessionDefaults,
+  options: RequestOptions,
+): Record<string, string> {
+  const { accept } = options.responseSerializer ?? session.responseSerializer;
+  const headers: Record<string, string> = { ...defaultHeaders(), accept };
+  if (defaults.headers) applyHeaders(headers, checkHeaders(defaults.headers, 'ERR_INVALID_CONFIG'));
+  applyHeaders(headers, session.headers);
+  // Last, so that setBearerAuthorization and clearAuthorization override what the manager was made with.
+  applyHeaders(headers, session.requestSerializer.headerChanges);
+  // A call that brings its own serializer means that one's format, not the one that the manager's header names.
+  if (options.requestSerializer) delete headers['content-type'];
+  return headers;
+}
+
+function appendQuery(url: URL, query: string): void {
+  if (query) url.search = url.search ? `${url.search}&${query}` : query;
+}
+
+/** Adds each default parameter that the URL does not have already, as a link to the next page may. */
+function withDefaultQuery(
+  request: HTTPRequest,
+  serializer: HTTPRequestSerializer,
+  queries: RequestParameters[],
+): HTTPRequest {
+  let url: URL | undefined;
+  for (const query of queries) {
+    if (query == null) continue;
+    url ??= request.url;
+    const taken = new Set(url.search.slice(1).split('&').map(parameterName));
+    const pairs = serializer.queryString(query).split('&');
+    appendQuery(url, pairs.filter((pair) => !taken.has(parameterName(pair))).join('&'));
+  }
+  return url ? request.with({ url }) : request;
+}
+
+/** `tags` for `tags[]=a`. */
+function parameterName(pair: string): string {
+  return pair.split(/=|\[|%5B/i, 1)[0]!;
+}

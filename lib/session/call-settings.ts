@@ -1,0 +1,31 @@
+import type { CallSettings } from '../pipeline/call';
+import { DEFAULT_TIME_LIMITS, overrideTimeLimits } from '../pipeline/timeouts';
+import type { RunSettings, TaskOptions } from './call-options';
+import { checkedDefaults } from './global-defaults';
+
+const BUILT_IN: CallSettings = {
+  limits: DEFAULT_TIME_LIMITS,
+  redirect: {},
+  maxResponseSize: 128 * 1024 * 1024,
+  onUploadProgress: undefined,
+};
+
+/** A call's option wins over the manager's, which wins over the defaults. Policies merge field by field. */
+export function resolveSettings(manager: RunSettings, call: TaskOptions): CallSettings {
+  const settings = [checkedDefaults(), manager, call].reduce(override, BUILT_IN);
+  return { ...settings, onUploadProgress: call.onUploadProgress };
+}
+
+function override(below: CallSettings, level: RunSettings): CallSettings {
+  return {
+    limits: overrideTimeLimits(below.limits, level.timeout),
+    redirect: overridePolicy(below.redirect, level.redirect === true ? {} : level.redirect),
+    maxResponseSize: level.maxResponseSize ?? below.maxResponseSize,
+    onUploadProgress: undefined,
+  };
+}
+
+function overridePolicy<P extends object>(below: P | false, level: P | false | undefined): P | false {
+  if (level === undefined || level === false) return level ?? below;
+  return { ...below, ...Object.fromEntries(Object.entries(level).filter(([, value]) => value !== undefined)) } as P;
+}

@@ -1,0 +1,171 @@
+import { StreamBody, isByteStream } from '../../core/body/stream-body';
+import { checkOptions } from '../../core/check-options';
+import { HTTPRequest } from '../../core/http-request';
+import { resolveURL } from '../../core/url/resolve-url';
+import type { RequestParameters } from '../../serializers/request/http-request-serializer';
+import { buildRequest } from './build-request';
+import {
+  CALL_RULES,
+  taskOptionsOf,
+  type CallOptions,
+  type RequestOptions,
+  type SchemaCallOptions,
+} from './call-options';
+import { checkedDefaults, globalDefaults } from './global-defaults';
+import { Session } from './session';
+import { HTTP_SESSION_RULES, type HTTPSessionOptions, type SessionDefaults } from './session-options';
+import type { SessionTask } from './session-task';
+import { UNBUILT_REQUEST } from './unbuilt-request';
+import { sessionOf, URLSessionManager } from './url-session-manager';
+
+const sharedInstances = new WeakMap<object, HTTPSessionManager>();
+
+/**
+ * A client for one web API. Subclass it, and use it through `shared()`.
+ *
+ * @example
+ * class PhotosAPI extends HTTPSessionManager {
+ *   constructor() {
+ *     super({ baseURL: 'https://photos.example.com/v1' });
+ *   }
+ *
+ *   album(id: string) {
+ *     return this.get<Album>(path`albums/${id}`);
+ *   }
+ * }
+ *
+ * const { data: album } = await PhotosAPI.shared().album('42');
+ */
+export class HTTPSessionManager extends URLSessionManager {
+  /** @param options The options, or just the base URL. */
+  constructor(options: string | URL | HTTPSessionOptions = {}) {
+    const given = typeof options === 'string' || options instanceof URL ? { baseURL: options } : options;
+    checkOptions(given, HTTP_SESSION_RULES);
+    super(new Session(given) as unknown as HTTPSessionOptions);
+  }
+
+  /**
+   * Options for every manager that does not set its own. They are read at each call, except the two serializers,
+   * which are copied when a manager is made.
+   *
+   * @example HTTPSessionManager.defaults.timeout = 30_000;
+   */
+  static get defaults(): SessionDefaults {
+    return globalDefaults.current;
+  }
+
+  static set defaults(defaults: SessionDefaults) {
+    globalDefaults.current = checkedDefaults(defaults ?? null);
+  }
+
+  /** The one instance of this subclass, made at first use, and made anew if it has been closed. */
+  static shared<Manager extends HTTPSessionManager>(this: new () => Manager): Manager {
+    let instance = sharedInstances.get(this);
+    if (!instance || sessionOf(instance).isClosed) sharedInstances.set(this, (instance = new this()));
+    return instance as Manager;
+  }
+
+  /** A copy of the base URL, with its trailing slash. */
+  get baseURL(): URL | undefined {
+    const { baseURL } = sessionOf(this);
+    return baseURL && new URL(baseURL);
+  }
+
+  /** Sends a GET, with `parameters` in the URL. */
+  get<T>(path: string | URL, parameters: RequestParameters, options: SchemaCallOptions<T>): SessionTask<T>;
+  /** Sends a GET, with `parameters` in the URL. */
+  get<T = unknown>(path: string | URL, parameters?: RequestParameters, options?: CallOptions<T>): SessionTask<T>;
+  get(path: string | URL, parameters?: RequestParameters, options?: CallOptions): SessionTask {
+    return this.request('GET', path, parameters, options);
+  }
+
+  /** Sends a HEAD, with `parameters` in the URL. */
+  head<T>(path: string | URL, parameters: RequestParameters, options: SchemaCallOptions<T>): SessionTask<T>;
+  /** Sends a HEAD, with `parameters` in the URL. */
+  head<T = unknown>(path: string | URL, parameters?: RequestParameters, options?: CallOptions<T>): SessionTask<T>;
+  head(path: string | URL, parameters?: RequestParameters, options?: CallOptions): SessionTask {
+    return this.request('HEAD', path, parameters, options);
+  }
+
+  /** Sends a DELETE, with `parameters` in the URL. */
+  delete<T>(path: string | URL, parameters: RequestParameters, options: SchemaCallOptions<T>): SessionTask<T>;
+  /** Sends a DELETE, with `parameters` in the URL. */
+  delete<T = unknown>(path: string | URL, parameters?: RequestParameters, options?: CallOptions<T>): SessionTask<T>;
+  delete(path: string | URL, parameters?: RequestParameters, options?: CallOptions): SessionTask {
+    return this.request('DELETE', path, parameters, options);
+  }
+
+  /** Sends a POST, with `parameters` as its body. */
+  post<T>(path: string | URL, parameters: RequestParameters, options: SchemaCallOptions<T>): SessionTask<T>;
+  /** Sends a POST, with `parameters` as its body. */
+  post<T = unknown>(path: string | URL, parameters?: RequestParameters, options?: CallOptions<T>): SessionTask<T>;
+  post(path: string | URL, parameters?: RequestParameters, options?: CallOptions): SessionTask {
+    return this.request('POST', path, parameters, options);
+  }
+
+  /** Sends a PUT, with `parameters` as its body. */
+  put<T>(path: string | URL, parameters: RequestParameters, options: SchemaCallOptions<T>): SessionTask<T>;
+  /** Sends a PUT, with `parameters` as its body. */
+  put<T = unknown>(path: string | URL, parameters?: RequestParameters, options?: CallOptions<T>): SessionTask<T>;
+  put(path: string | URL, parameters?: RequestParameters, options?: CallOptions): SessionTask {
+    return this.request('PUT', path, parameters, options);
+  }
+
+  /** Sends a PATCH, with `parameters` as its body. */
+  patch<T>(path: string | URL, parameters: RequestParameters, options: SchemaCallOptions<T>): SessionTask<T>;
+  /** Sends a PATCH, with `parameters` as its body. */
+  patch<T = unknown>(path: string | URL, parameters?: RequestParameters, options?: CallOptions<T>): SessionTask<T>;
+  patch(path: string | URL, parameters?: RequestParameters, options?: CallOptions): SessionTask {
+    return this.request('PATCH', path, parameters, options);
+  }
+
+  /** Sends a request with any method. It never throws: a bad argument fails the task. */
+  request<T>(
+    method: string,
+    path: string | URL,
+    parameters: RequestParameters,
+    options: SchemaCallOptions<T>,
+  ): SessionTask<T>;
+  /** Sends a request with any method. It never throws: a bad argument fails the task. */
+  request<T = unknown>(
+    method: string,
+    path: string | URL,
+    parameters?: RequestParameters,
+    options?: CallOptions<T>,
+  ): SessionTask<T>;
+  request(method: string, path: string | URL, parameters?: RequestParameters, options: CallOptions = {}): SessionTask {
+    let request: HTTPRequest | undefined;
+    try {
+      checkOptions(options, CALL_RULES, 'ERR_INVALID_REQUEST');
+      request = this.buildRequest(method, path, parameters, options);
+      return this.dataTask(request, taskOptionsOf(options)).resume();
+    } catch (error) {
+      const session = sessionOf(this);
+      return session.failedTask(request ?? standIn(session, method, path, options), options, error);
+    }
+  }
+
+  /**
+   * Builds the request for a call, without sending it. Every verb comes through here, so a subclass that overrides
+   * this can change every request. Unlike a verb, it throws on a bad argument.
+   */
+  buildRequest(
+    method: string,
+    path: string | URL,
+    parameters?: RequestParameters,
+    options: RequestOptions = {},
+  ): HTTPRequest {
+    checkOptions(options, CALL_RULES, 'ERR_INVALID_REQUEST');
+    return buildRequest(sessionOf(this), method, path, parameters, options);
+  }
+}
+
+/** As much of a failed call's request as can be built, to name in its error. A stream that it was given is let go. */
+function standIn(session: Session, method: string, path: string | URL, options?: RequestOptions): HTTPRequest {
+  if (isByteStream(options?.body)) new StreamBody(options.body, undefined).dispose();
+  try {
+    return HTTPRequest.fromChecked(method, resolveURL(path, session.baseURL), {});
+  } catch {
+    return UNBUILT_REQUEST;
+  }
+}

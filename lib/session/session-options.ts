@@ -1,0 +1,40 @@
+import { aFunction, aPositiveCount, aURL, listOf, withMethods, type Rules } from '../../core/check-options';
+import type { Interceptor } from '../../core/interceptor';
+import type { Transport } from '../transport/transport';
+import { BUILD_RULES, RUN_RULES, type BuildSettings, type RunSettings } from './call-options';
+
+/** What `HTTPSessionManager.defaults` holds. */
+export interface SessionDefaults extends BuildSettings, RunSettings {}
+
+export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'requestSerializer'> {
+  /** The most tasks that run at once; the rest wait in `queue`. Default: no limit. */
+  maxConcurrentTasks?: number | undefined;
+  /** Your own stages, outermost first. Each sees a call once, around its retries and redirects. Default: none. */
+  interceptors?: readonly Interceptor[] | undefined;
+  /**
+   * Origins besides the base URL's that may be sent the manager's headers, query and credentials. Default: none.
+   *
+   * @example trustedOrigins: ['https://uploads.example.com']
+   */
+  trustedOrigins?: readonly (string | URL)[] | undefined;
+  /** What moves the bytes. Default: a new `AxiosTransport`. */
+  transport?: Transport | undefined;
+}
+
+export interface HTTPSessionOptions extends URLSessionOptions, BuildSettings {
+  /** What paths are resolved against. It gains a trailing slash. Default: none, so paths must be absolute. */
+  baseURL?: string | URL | undefined;
+}
+
+export const DEFAULTS_RULES: Rules<SessionDefaults> = { ...BUILD_RULES, ...RUN_RULES };
+
+export const URL_SESSION_RULES: Rules<URLSessionOptions> = {
+  ...RUN_RULES,
+  requestSerializer: BUILD_RULES.requestSerializer,
+  maxConcurrentTasks: aPositiveCount,
+  interceptors: listOf(aFunction),
+  trustedOrigins: listOf(aURL),
+  transport: withMethods('a transport, with send and close', 'send', 'close'),
+};
+
+export const HTTP_SESSION_RULES: Rules<HTTPSessionOptions> = { baseURL: aURL, ...BUILD_RULES, ...URL_SESSION_RULES };

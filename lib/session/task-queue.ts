@@ -1,0 +1,74 @@
+import { aPositiveCount, checkOptions } from '../../core/check-options';
+import { printAsJSON } from '../../core/printable';
+import { Scheduler } from './scheduler';
+import type { SessionTask } from './session-task';
+
+/** A manager's tasks, and the limit on how many of them run at once. */
+export class TaskQueue {
+  /** @internal */
+  readonly scheduler: Scheduler;
+  readonly #tasks = new Set<SessionTask>();
+  readonly #active = new Set<SessionTask>();
+  readonly #idleWaiters: (() => void)[] = [];
+
+  /** @internal */
+  constructor(maxConcurrent: number) {
+    this.scheduler = new Scheduler(maxConcurrent);
+  }
+
+  /** The most tasks that run at once. Lowering it stops none that are running. Default: `Infinity`. */
+  get maxConcurrent(): number {
+    return this.scheduler.limit;
+  }
+
+  set maxConcurrent(maxConcurrent: number) {
+    checkOptions({ maxConcurrent: maxConcurrent ?? null }, { maxConcurrent: aPositiveCount });
+    this.scheduler.limit = maxConcurrent;
+  }
+
+  get isSuspended(): boolean {
+    return this.scheduler.isSuspended;
+  }
+
+  /** The tasks that are suspended, queued or running now, oldest first. */
+  get tasks(): SessionTask[] {
+    return [...this.#tasks].filter((task) => !task.isOver);
+  }
+
+  /** Starts no more tasks until `resume`. Running ones go on. */
+  suspend(): void {
+    this.scheduler.isSuspended = true;
+  }
+
+  resume(): void {
+    this.scheduler.isSuspended = false;
+  }
+
+  /** Resolves when every task that has been started has settled. */
+  onIdle(): Promise<void> {
+    return new Promise((resolve) => (this.#active.size === 0 ? resolve() : this.#idleWaiters.push(resolve)));
+  }
+
+  toJSON(): Record<string, unknown> {
+    return { maxConcurrent: this.maxConcurrent, isSuspended: this.isSuspended, tasks: this.#tasks.size };
+  }
+
+  /** @internal */
+  add(task: SessionTask): void {
+    this.#tasks.add(task);
+  }
+
+  /** @internal */
+  activated(task: SessionTask): void {
+    this.#active.add(task);
+  }
+
+  /** @internal */
+  settled(task: SessionTask): void {
+    this.#tasks.delete(task);
+    if (!this.#active.delete(task) || this.#active.size > 0) return;
+    for (const resolve of this.#idleWaiters.splice(0)) resolve();
+  }
+}
+
+printAsJSON(TaskQueue);

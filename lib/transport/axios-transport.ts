@@ -1,0 +1,126 @@
+import axios, { type InternalAxiosRequestConfig } from 'axios';
+import http, { type ClientRequest, type IncomingMessage } from 'node:http';
+import https from 'node:https';
+import { Stream } from 'node:stream';
+import type { ResponseHeaders } from '../../core/headers';
+import type { HTTPRequest } from '../../core/http-request';
+import { HTTPSessionError } from '../../core/http-session-error';
+import { RawResponse } from '../../core/raw-response';
+import { ResponseBody } from '../../core/response-body';
+import { cutShort } from './network-error';
+import { Dialer, PoolingAgent, type DialingOptions } from './pooling-agent';
+import { RoutePools } from './route-pools';
+import type { Transport, TransportContext } from './transport';
+
+// `axios.request` merges defaults and runs interceptors and transforms, which doubles the cost and is not wanted.
+const adapter = axios.getAdapter('http');
+
+/** The default transport: HTTP/1.1 with keep-alive, through axios and `node:http`, so nock can intercept it. */
+export class AxiosTransport implements Transport {
+  readonly #agents = new RoutePools((protocol) => new PoolingAgent(protocol));
+
+  send(request: HTTPRequest, context: TransportContext): Promise<RawResponse> {
+    const { protocol, origin, pathname, search } = request.target;
+    const agent = this.#agents.get(context.route, protocol);
+    // The connection that died was the newest in the pool, so the others are no better.
+    if (context.needsNewConnection) agent.closeIdle();
+
+    return new Promise((resolve, reject) => {
+      // axios hands over here, so that the request is ours from its first moment.
+      const start = (options: DialingOptions, onResponse: (reply: IncomingMessage) => void): ClientRequest => {
+        options.agent = agent as unknown as http.Agent;
+        options.dialer = new Dialer(() => context.connect());
+        options.headers = context.headers; // axios would add its own, and silently edit ours.
+        if (context.body && !context.headers['content-length']) context.headers['transfer-encoding'] = 'chunked';
+        const outgoing = (protocol === 'https:' ? https : http).request(options, (incoming) => {
+          resolve(toResponse(request, outgoing, incoming));
+          onResponse(incoming);
+        });
+        supervise(outgoing, context, reject);
+        return outgoing;
+      };
+      const config = {
+        url: origin + pathname + search,
+        method: request.method,
+        data: !context.body || Buffer.isBuffer(context.body) ? context.body : new ChunkWriter(context.body),
+        responseType: 'stream',
+        maxRedirects: 0,
+        proxy: false,
+        decompress: false,
+        transport: { request: start },
+      };
+      adapter(config as InternalAxiosRequestConfig).catch(reject);
+    });
+  }
+
+  close(): void {
+    this.#agents.retireAll();
+  }
+}
+
+/** Ties the request to the task, and reports how it failed if no reply comes. */
+function supervise(outgoing: ClientRequest, context: TransportContext, fail: (error: unknown) => void): void {
+  context.onAbort(() => outgoing.destroy());
+  if (Buffer.isBuffer(context.body)) outgoing.on('finish', () => context.bodySent());
+  let readBefore: number | undefined;
+  if (outgoing.reusedSocket) outgoing.on('socket', (socket) => (readBefore = socket.bytesRead));
+  outgoing.on('error', (error) => {
+    if (readBefore !== undefined && outgoing.socket?.bytesRead === readBefore) context.wentStale();
+    fail(error);
+  });
+  outgoing.on('upgrade', (_reply, socket) => {
+    socket.destroy();
+    fail(new HTTPSessionError('ERR_NETWORK', 'the server switched protocols, which this client cannot follow.'));
+  });
+}
+
+function toResponse(request: HTTPRequest, outgoing: ClientRequest, incoming: IncomingMessage): RawResponse {
+  const { statusCode: status = 0, statusMessage: statusText = '' } = incoming;
+  const body = new ResponseBody({
+    pause: () => incoming.pause(),
+    resume: () => incoming.resume(),
+    abort: () => outgoing.destroy(),
+  });
+  incoming.on('data', (chunk: Buffer) => body.push(chunk));
+  incoming.on('error', (error) => body.fail(cutShort(error)));
+  // A body that runs until the connection closes "ends" on a reset too. Only the request hears of the difference.
+  outgoing.on('error', (error) => incoming.complete || body.fail(cutShort(error)));
+  incoming.on('end', () => {
+    if (outgoing.writableEnded) return body.end();
+    // The reply came before the whole upload. A server that accepted it may still be reading; one that refused is not.
+    if (status < 300 && !outgoing.destroyed) {
+      outgoing.on('finish', () => body.end()).on('close', () => body.end());
+    } else {
+      outgoing.destroy();
+      body.end();
+    }
+  });
+  const headers = incoming.headers as ResponseHeaders;
+  return RawResponse.of({ request, status, statusText, headers, fromCache: false }, body);
+}
+
+/** What axios pipes into the request. Unlike a Readable it reads nothing ahead, so progress is what has been sent. */
+class ChunkWriter extends Stream {
+  readonly #chunks: AsyncIterable<Uint8Array>;
+
+  constructor(chunks: AsyncIterable<Uint8Array>) {
+    super();
+    this.#chunks = chunks;
+  }
+
+  override pipe<T extends NodeJS.WritableStream>(destination: T): T {
+    const outgoing = destination as unknown as ClientRequest;
+    // Waiting for the socket leaves a one-shot stream unread, and fit to retry, if the connection cannot be made.
+    outgoing.once('socket', () => void this.#writeAll(outgoing).catch(() => outgoing.destroy()));
+    return destination;
+  }
+
+  async #writeAll(outgoing: ClientRequest): Promise<void> {
+    for await (const chunk of this.#chunks) {
+      // Not 'drain': Node stops emitting it once the reply is complete.
+      const failure = await new Promise((taken) => outgoing.write(chunk, taken) && taken(undefined));
+      if (failure || outgoing.destroyed) return;
+    }
+    outgoing.end();
+  }
+}

@@ -1,0 +1,44 @@
+import type { Socket } from 'node:net';
+import type { HTTPRequest } from '../../core/http-request';
+import type { RawResponse } from '../../core/raw-response';
+import type { Route } from './route';
+
+/**
+ * Moves one request's bytes out and its reply's bytes in. Redirects, decoding and timeouts are not its business.
+ *
+ * @example
+ * const mock: Transport = { send: async (request) => new RawResponse({ request, status: 204 }), close() {} };
+ */
+export interface Transport {
+  /** Resolves when the head of the reply has arrived. */
+  send(request: HTTPRequest, context: TransportContext): Promise<RawResponse>;
+  /** Closes idle connections, and busy ones as they finish. A later `send` must still work: managers can share one. */
+  close(): void | Promise<void>;
+}
+
+/** What a transport is given with each request. */
+export interface TransportContext {
+  /** The headers to send: the request's, with Content-Length if the size is known. */
+  readonly headers: Record<string, string>;
+  /** The body to send. Take each chunk when the socket has taken the last, and progress reports itself. */
+  readonly body: Buffer | AsyncIterable<Uint8Array> | undefined;
+  /** Aborts when the task is cancelled or times out. */
+  readonly signal: AbortSignal;
+  /**
+   * Opens a connection for this request that has passed the security policy. A transport that makes its own
+   * connections is outside that policy.
+   *
+   * @param protocols What to offer by ALPN. Default: `['http/1.1']`.
+   */
+  connect(protocols?: string[]): Promise<Socket>;
+  /** @internal Connections may be reused within one route, and never across two. */
+  readonly route: Route;
+  /** @internal */
+  readonly needsNewConnection: boolean;
+  /** @internal A reused connection died before any byte of the reply. */
+  wentStale(): void;
+  /** @internal Does what `signal` does, without the cost of making one. */
+  onAbort(stop: (reason: unknown) => void): void;
+  /** @internal The socket has taken a body that was given as one Buffer. */
+  bodySent(): void;
+}

@@ -1,0 +1,87 @@
+import { Readable } from 'node:stream';
+import { failureOf, managerFor, setUp } from '../../support/manager';
+import { closedPortURL, hangUp, json, serve } from '../../support/server';
+
+const sendRaw =
+  (text) =>
+  ({ raw }) =>
+    raw.socket.end(text);
+
+test('calls in turn share one connection', async () => {
+  const { api, requests } = await setUp();
+  for (const verb of ['get', 'post', 'put', 'delete']) await api[verb]('x', { a: 1 });
+  expect(requests.map(({ connection }) => connection)).toEqual([1, 1, 1, 1]);
+});
+
+test('only the headers that were asked for are sent', async () => {
+  const { api, requests } = await setUp(undefined, { headers: { 'User-Agent': null, 'Accept-Language': null } });
+  await api.get('x', null, { headers: { get: 'a', constructor: 'é', 'Transfer-Encoding': 'chunked' } });
+  const names = ['accept', 'accept-encoding', 'connection', 'constructor', 'get', 'host'];
+  expect(
+    requests[0].raw.rawHeaders
+      .filter((_, index) => index % 2 === 0)
+      .map((name) => name.toLowerCase())
+      .sort(),
+  ).toEqual(names);
+});
+
+test('an IPv6 literal is reached', async () => {
+  const server = await serve(undefined, { host: '::1' });
+  await managerFor(server.url).get('x');
+  expect(server.requests[0].headers.host).toBe(`[::1]:${server.port}`);
+});
+
+describe('when a reused connection dies before any byte of the reply', () => {
+  test.each(['get', 'put', 'delete'])('a %s is sent again on a new connection', async (verb) => {
+    const { api, requests } = await setUp([json(1), json(1), hangUp, json(2)]);
+    await Promise.all([api.get('warm'), api.get('warm')]);
+    expect((await api[verb]('x', { a: 1 })).data).toBe(2);
+    expect(requests[3]).toMatchObject({ connection: 3, text: requests[2].text });
+  });
+
+  test.each([
+    ['a POST', 'post', {}, hangUp, 2],
+    ['a PATCH', 'patch', {}, hangUp, 2],
+    ['a one-shot stream', 'put', { body: Readable.from(['a']) }, hangUp, 2],
+    ['a GET that had part of a reply', 'get', {}, sendRaw('HTTP/1.1 2'), 2],
+    ['a GET that has already been resent', 'get', {}, hangUp, 3],
+  ])('%s is not sent again', async (_, verb, options, handler, count) => {
+    const { api, requests } = await setUp([json(1), handler]);
+    await api.get('warm');
+    expect((await failureOf(api[verb]('x', null, options))).code).toBe('ERR_NETWORK');
+    expect(requests).toHaveLength(count);
+  });
+});
+
+describe('ERR_NETWORK', () => {
+  test('for a refused connection keeps the system error as its cause', async () => {
+    const error = await failureOf(managerFor(await closedPortURL()).get('x'));
+    expect(error).toMatchObject({ code: 'ERR_NETWORK', cause: { code: 'ECONNREFUSED' } });
+    expect(error.message).toMatch(/^GET http:\/\/127.0.0.1:\d+\/x: .*ECONNREFUSED/);
+  });
+
+  const resetInBody = ({ raw }) =>
+    raw.socket.write('HTTP/1.1 200 OK\r\n\r\nab', () => setTimeout(() => raw.socket.resetAndDestroy(), 20));
+
+  test.each([
+    ['a new connection that dies', hangUp],
+    ['a body shorter than its Content-Length', sendRaw('HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nab')],
+    ['a chunked body with no end', sendRaw('HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nab\r\n')],
+    ['a broken chunk', sendRaw('HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nab\r\nzz\r\n')],
+    ['an unframed body that ends in a reset', resetInBody],
+    ['a reply that is not HTTP', sendRaw('SSH-2.0\r\n')],
+    ['a protocol switch', sendRaw('HTTP/1.1 101 Switching\r\nConnection: upgrade\r\nUpgrade: x\r\n\r\n')],
+  ])('is reported once for %s', async (_, handler) => {
+    const { api, requests } = await setUp(handler);
+    expect((await failureOf(api.get('x'))).code).toBe('ERR_NETWORK');
+    expect(requests).toHaveLength(1);
+  });
+});
+
+test.each([
+  ['an unframed body that ends cleanly', 'HTTP/1.0 200 OK\r\n\r\nab'],
+  ['a reply after early hints', 'HTTP/1.1 103 Early Hints\r\n\r\nHTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nab'],
+])('%s is read whole', async (_, text) => {
+  const { api } = await setUp(sendRaw(text));
+  expect(String((await api.get('x')).data)).toBe('ab');
+});
