@@ -56,24 +56,26 @@ export class CompoundResponseSerializer extends HTTPResponseSerializer {
     const Subclass = this.constructor as new (
       ...args: ConstructorParameters<typeof CompoundResponseSerializer>
     ) => this;
-    const copy = new Subclass(members, this.options).adopt(this);
+    const copy = new Subclass(members, this.options).adoptStateOf(this);
     copy.#serializers = members;
     return copy;
   }
 
   /** @internal */
-  override claims(contentType: string | undefined): boolean {
-    return super.claims(contentType) && this.#serializers.some((each) => each.claims(contentType));
+  override claimsContentType(contentType: string | undefined): boolean {
+    return (
+      super.claimsContentType(contentType) && this.#serializers.some((each) => each.claimsContentType(contentType))
+    );
   }
 
   /** @internal */
-  override undecoded(body: Buffer, head: ResponseHead): unknown {
-    return this.#memberFor(body, head)?.undecoded(body, head) ?? body;
+  override undecodedBody(body: Buffer, head: ResponseHead): unknown {
+    return this.#memberFor(body, head)?.undecodedBody(body, head) ?? body;
   }
 
   #memberFor(body: Buffer, head: ResponseHead): HTTPResponseSerializer | undefined {
     const contentType = head.headers['content-type'];
-    for (const each of this.#serializers) if (each.claims(contentType)) return each;
+    for (const each of this.#serializers) if (each.claimsContentType(contentType)) return each;
     // A reply with no content, unlike an empty file, has no format of its own: the first serializer says what it is.
     return body.length === 0 && (!contentType || hasNoBody(head)) ? this.#serializers[0] : undefined;
   }

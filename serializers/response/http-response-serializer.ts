@@ -96,11 +96,13 @@ export class HTTPResponseSerializer {
    * constructor needs something else overrides this.
    */
   copy(): this {
-    return new (this.constructor as new (options: HTTPResponseSerializerOptions) => this)(this.options).adopt(this);
+    return new (this.constructor as new (options: HTTPResponseSerializerOptions) => this)(this.options).adoptStateOf(
+      this,
+    );
   }
 
   /** @internal Takes on the state of `original`, since a subclass's constructor may have ignored its options. */
-  protected adopt(original: this): this {
+  protected adoptStateOf(original: this): this {
     for (const [name, value] of Object.entries({ ...original, ...original.options })) {
       if (name in this) Reflect.set(this, name, value);
     }
@@ -108,12 +110,12 @@ export class HTTPResponseSerializer {
   }
 
   /** @internal Whether a compound serializer should hand it a reply of this type. */
-  claims(contentType: string | undefined): boolean {
+  claimsContentType(contentType: string | undefined): boolean {
     return this.acceptsContentType(contentType);
   }
 
   /** @internal The form in which an error holds a body that could not be decoded. */
-  undecoded(body: Buffer, _head: ResponseHead): unknown {
+  undecodedBody(body: Buffer, _head: ResponseHead): unknown {
     return body;
   }
 
@@ -124,7 +126,7 @@ export class HTTPResponseSerializer {
     try {
       return new HTTPResponse(head, this.decode(body, head), metrics);
     } catch (cause) {
-      const response = new HTTPResponse(head, this.undecoded(body, head), metrics);
+      const response = new HTTPResponse(head, this.undecodedBody(body, head), metrics);
       if (cause instanceof HTTPSessionError) throw cause.within({ response });
       throw new HTTPSessionError('ERR_DECODE', `the reply could not be decoded: ${messageOf(cause)}`, {
         response,
@@ -156,7 +158,7 @@ export class HTTPResponseSerializer {
     } catch {
       // The body is given undecoded instead.
     }
-    return this.undecoded(body, head);
+    return this.undecodedBody(body, head);
   }
 }
 

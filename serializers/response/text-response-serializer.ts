@@ -3,6 +3,8 @@ import type { ResponseHead } from '../../core/response-head';
 import { decodeText } from './decode-text';
 import { TextualResponseSerializer } from './textual-response-serializer';
 
+export type { TextResponseSerializerOptions } from './textual-response-serializer';
+
 /**
  * Gives the body as a string, decoded by its byte-order mark, then its charset, then as UTF-8.
  * Unless `acceptableContentTypes` is set it reads any type, but in a compound serializer takes only `text/*`.
@@ -18,7 +20,10 @@ export class TextResponseSerializer extends TextualResponseSerializer {
   }
 
   /** @internal */
-  override claims(contentType: string | undefined): boolean {
-    return super.claims(contentType) && (!!this.acceptableContentTypes || parseMediaType(contentType)?.type === 'text');
+  override claimsContentType(contentType: string | undefined): boolean {
+    return (
+      super.claimsContentType(contentType) &&
+      (!!this.acceptableContentTypes || parseMediaType(contentType)?.type === 'text')
+    );
   }
 }

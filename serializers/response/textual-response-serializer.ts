@@ -52,7 +52,7 @@ export abstract class TextualResponseSerializer extends HTTPResponseSerializer {
   }
 
   /** @internal Text if it is valid text, so that no byte is lost either way. */
-  override undecoded(body: Buffer, head: ResponseHead): unknown {
+  override undecodedBody(body: Buffer, head: ResponseHead): unknown {
     try {
       return decodeText(body, head.headers['content-type'], this);
     } catch {
