@@ -34,13 +34,13 @@ export interface RunningProgram {
 /** Runs `program` around the tests of this file or `describe`. The result is filled in before the first one. */
 export function useProgram(program: Program): RunningProgram {
   const running = {} as RunningProgram;
-  beforeAll(async () => void Object.assign(running, await startProgram(program)));
+  beforeAll(async () => void Object.assign(running, await launchProgram(program)));
   afterAll(() => running.stop?.());
   return running;
 }
 
 /** Starts `program` on a free loopback port, and resolves once it accepts connections. */
-export async function startProgram({ command, debianPackages, args, env }: Program): Promise<RunningProgram> {
+export async function launchProgram({ command, debianPackages, args, env }: Program): Promise<RunningProgram> {
   const port = await freePort();
   const folder = mkdtempSync(TEMP_PREFIX);
   const logFile = join(folder, 'output.log');
