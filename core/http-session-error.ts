@@ -30,6 +30,8 @@ export interface HTTPSessionErrorDetails {
   response?: HTTPResponse | undefined;
   cause?: unknown;
   phase?: TimeoutPhase | undefined;
+  /** @internal */
+  couldNotConnect?: boolean | undefined;
 }
 
 /**
@@ -69,6 +71,11 @@ export class HTTPSessionError extends Error {
   /** @internal The message without the method and URL. */
   get reason(): string {
     return this.#reason;
+  }
+
+  /** @internal Whether no connection could be made, for a reason that may pass. */
+  get couldNotConnect(): boolean {
+    return this.#details.couldNotConnect === true || this.phase === 'connect';
   }
 
   /** @internal This error with the details that the code which raised it did not have. */

@@ -25,12 +25,16 @@ export class TaskControl {
     return this.#isSuspended;
   }
 
+  get #reason(): unknown {
+    return this.#outcome?.reason ?? new HTTPSessionError('ERR_CANCELLED', 'the task has ended.');
+  }
+
   throwIfAborted(): void {
-    if (this.#outcome) throw this.#outcome.reason ?? taskEnded();
+    if (this.#outcome) throw this.#reason;
   }
 
   join(participant: Participant): void {
-    if (this.#outcome) participant.abort(this.#outcome.reason ?? taskEnded());
+    if (this.#outcome) participant.abort(this.#reason);
     else this.#participants.add(participant);
   }
 
@@ -42,7 +46,7 @@ export class TaskControl {
   abort(reason?: unknown): void {
     if (this.#outcome) return;
     this.#outcome = { reason };
-    for (const participant of this.#participants) participant.abort(reason ?? taskEnded());
+    for (const participant of this.#participants) participant.abort(this.#reason);
     this.#participants.clear();
   }
 
@@ -101,8 +105,4 @@ export class TaskControl {
       this.abort(error);
     }
   }
-}
-
-function taskEnded(): HTTPSessionError {
-  return new HTTPSessionError('ERR_CANCELLED', 'the task has ended.');
 }

@@ -3,7 +3,7 @@ import { applyHeaders, checkHeaders, harmlessHeaders } from '../../core/headers'
 import { HTTPRequest } from '../../core/http-request';
 import { resolveURL } from '../../core/url/resolve-url';
 import { defaultHeaders } from '../../serializers/request/default-headers';
-import type { HTTPRequestSerializer, RequestParameters } from '../../serializers/request/http-request-serializer';
+import type { RequestParameters } from '../../serializers/request/http-request-serializer';
 import type { RequestOptions } from './call-options';
 import { checkedDefaults } from './global-defaults';
 import type { Session } from './session';
@@ -28,10 +28,13 @@ export function buildRequest(
   if (options.headers) applyHeaders(headers, checkHeaders(options.headers));
 
   if (options.query != null) appendQuery(url, serializer.queryString(options.query));
+  const defaultQueries = [session.options.query, defaults.query]
+    .filter((query) => isHome && query != null)
+    .map((query) => serializer.queryString(query));
   const body = options.body == null ? undefined : toRequestBody(options.body);
   const bare = HTTPRequest.fromChecked(method, url, headers, body);
   const request = serializer.serialize(bare, parameters, options.multipart);
-  return isHome ? withDefaultQuery(request, serializer, [session.options.query, defaults.query]) : request;
+  return defaultQueries.length > 0 ? withDefaultQueries(request, defaultQueries) : request;
 }
 
 function inheritedHeaders(
@@ -51,24 +54,18 @@ function inheritedHeaders(
 }
 
 function appendQuery(url: URL, query: string): void {
-  if (query) url.search = url.search ? `${url.search}&${query}` : query;
+  if (query) url.search = url.search ? `${url.search}&${query}` : `?${query}`;
 }
 
 /** Adds each default parameter that the URL does not have already, as a link to the next page may. */
-function withDefaultQuery(
-  request: HTTPRequest,
-  serializer: HTTPRequestSerializer,
-  queries: RequestParameters[],
-): HTTPRequest {
-  let url: URL | undefined;
+function withDefaultQueries(request: HTTPRequest, queries: string[]): HTTPRequest {
+  const { url } = request;
   for (const query of queries) {
-    if (query == null) continue;
-    url ??= request.url;
     const taken = new Set(url.search.slice(1).split('&').map(parameterName));
-    const pairs = serializer.queryString(query).split('&');
-    appendQuery(url, pairs.filter((pair) => !taken.has(parameterName(pair))).join('&'));
+    const pairs = query.split('&').filter((pair) => !taken.has(parameterName(pair)));
+    appendQuery(url, pairs.join('&'));
   }
-  return url ? request.with({ url }) : request;
+  return request.with({ url });
 }
 
 /** `tags` for `tags[]=a`. */

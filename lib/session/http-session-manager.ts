@@ -41,7 +41,7 @@ export class HTTPSessionManager extends URLSessionManager {
   constructor(options: string | URL | HTTPSessionOptions = {}) {
     const given = typeof options === 'string' || options instanceof URL ? { baseURL: options } : options;
     checkOptions(given, HTTP_SESSION_RULES);
-    super(new Session(given) as unknown as HTTPSessionOptions);
+    super(new Session(given));
   }
 
   /**

@@ -69,7 +69,7 @@ export class SessionTask<T = unknown> implements Promise<HTTPResponse<T>> {
     const { signal } = plan.options;
     if ('error' in plan.work) this.#endUnstarted('failed', plan.work.error);
     else if (signal?.aborted) this.cancel(signal.reason);
-    else if (signal) this.#unlinkSignal = onAbort(signal, () => this.cancel(signal.reason));
+    else if (signal) this.#unlinkSignal = onAbort(signal, () => void this.cancel(signal.reason));
   }
 
   get state(): TaskState {
