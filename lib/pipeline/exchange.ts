@@ -1,20 +1,18 @@
 import type { Socket } from 'node:net';
 import { basicAuthorizationOf } from '../../core/basic-authorization';
 import type { HTTPRequest } from '../../core/http-request';
-import { HTTPSessionError, inContext, systemCodeOf } from '../../core/http-session-error';
+import { HTTPSessionError, inContext } from '../../core/http-session-error';
 import { RawResponse } from '../../core/raw-response';
 import type { BodyWatcher, ResponseBody } from '../../core/response-body';
 import { hasNoBody } from '../../core/response-head';
 import { startLimit } from '../../core/start-timer';
-import { networkError } from '../transport/network-error';
+import { networkError } from '../../core/net/network-error';
 import type { Route } from '../transport/route';
 import type { TransportContext } from '../transport/transport';
 import type { Call } from './call';
 import type { Participant } from './task-control';
 import { timedOut } from './timeouts';
 import { agreedLength, Upload, type UploadWatcher } from './upload';
-
-const NEVER_CONNECTED = new Set<string | undefined>(['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN']);
 
 /**
  * One request and its reply on the wire. It owns what is the same for every transport: the body's framing and
@@ -97,7 +95,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   abort(reason: unknown): void {
     if (this.#phase === 'over') return;
     const error = inContext(reason, { request: this.#request });
-    const neverConnected = NEVER_CONNECTED.has(systemCodeOf((Object(error) as Error).cause));
+    const neverConnected = error instanceof HTTPSessionError && error.couldNotConnect;
     if (this.#phase === 'sending' && !this.#reply && !neverConnected) this.#call.control.requestsSent++;
     this.closed();
     this.#reject?.(error);

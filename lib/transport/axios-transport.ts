@@ -7,7 +7,7 @@ import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { RawResponse } from '../../core/raw-response';
 import { ResponseBody } from '../../core/response-body';
-import { cutShort } from './network-error';
+import { cutShort } from '../../core/net/network-error';
 import { Dialer, PoolingAgent, type DialingOptions } from './pooling-agent';
 import { RoutePools } from './route-pools';
 import type { Transport, TransportContext } from './transport';

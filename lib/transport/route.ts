@@ -2,7 +2,7 @@ import { connect as connectTCP, isIP, type Socket } from 'node:net';
 import { connect as connectTLS } from 'node:tls';
 import { once } from 'node:events';
 import type { MetricsRecord } from '../../core/task-metrics';
-import { networkError } from './network-error';
+import { networkError } from '../../core/net/network-error';
 
 export interface ConnectAttempt {
   readonly signal: AbortSignal;

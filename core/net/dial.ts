@@ -1,0 +1,61 @@
+import { once } from 'node:events';
+import { connect, isIP, type Socket } from 'node:net';
+import { connect as connectTLS } from 'node:tls';
+import { HTTPSessionError } from '../http-session-error';
+import { endpointOf, type Endpoint } from './endpoint';
+import { connectError } from './network-error';
+import { openTunnel } from './open-tunnel';
+import type { ProxyServer } from './proxy-server';
+
+/** Does a TLS handshake over `socket`, and resolves only if the server is to be trusted. */
+export type Secure = (socket: Socket, endpoint: Endpoint, signal: AbortSignal) => Promise<Socket>;
+
+export interface DialOptions {
+  readonly proxy: ProxyServer | undefined;
+  readonly signal: AbortSignal;
+  /** For an https proxy. Default: the system's roots. */
+  readonly secureProxy?: Secure | undefined;
+  readonly onLookup?: (() => void) | undefined;
+}
+
+/**
+ * Opens the way to a URL's server, short of TLS with the server itself. For https through a proxy that is a tunnel.
+ * For http through a proxy it is a connection to the proxy, which expects absolute URLs.
+ */
+export async function dial(url: Readonly<URL>, options: DialOptions): Promise<Socket> {
+  const { proxy, signal, secureProxy = secureBySystemRoots, onLookup } = options;
+  signal.throwIfAborted();
+  const endpoint = endpointOf(url);
+  // Each step below reports its own failure. The listener is for errors that come between steps.
+  let socket = connect({ ...(proxy?.endpoint ?? endpoint), noDelay: true }).on('error', () => {});
+  if (onLookup) socket.once('lookup', onLookup);
+  const destroy = (): void => void socket.destroy();
+  signal.addEventListener('abort', destroy);
+  try {
+    await once(socket, 'connect', { signal });
+    if (proxy?.isSecure) socket = await secureProxy(socket, proxy.endpoint, signal);
+    if (proxy && url.protocol === 'https:') await openTunnel(socket, proxy, endpoint);
+    return socket;
+  } catch (error) {
+    destroy();
+    signal.throwIfAborted();
+    if (!proxy) throw connectError(error, 'ERR_NETWORK', 'could not connect');
+    if (error instanceof HTTPSessionError && error.code !== 'ERR_PROXY') {
+      const details = { cause: error, couldNotConnect: error.couldNotConnect };
+      throw new HTTPSessionError('ERR_PROXY', `TLS with the proxy ${proxy.origin} failed: ${error.reason}`, details);
+    }
+    throw connectError(error, 'ERR_PROXY', `could not connect to the proxy ${proxy.origin}`);
+  } finally {
+    signal.removeEventListener('abort', destroy);
+  }
+}
+
+async function secureBySystemRoots(socket: Socket, { host }: Endpoint, signal: AbortSignal): Promise<Socket> {
+  const secure = connectTLS({ socket, host, rejectUnauthorized: true, ...(!isIP(host) && { servername: host }) });
+  await once(
+    secure.on('error', () => {}),
+    'secureConnect',
+    { signal },
+  );
+  return secure;
+}

@@ -1,0 +1,39 @@
+import { HTTPSessionError, messageOf, systemCodeOf } from '../http-session-error';
+
+const NEVER_CONNECTED = new Set<string | undefined>(['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN']);
+
+/** Translates what a socket or an HTTP parser throws. One of our own errors passes unchanged. */
+export function networkError(error: unknown, situation = 'the connection failed'): HTTPSessionError {
+  if (error instanceof HTTPSessionError) return error;
+  // A mock reports these without our connector having seen them.
+  const couldNotConnect = NEVER_CONNECTED.has(systemCodeOf(error));
+  const cause = printableCause(error);
+  return new HTTPSessionError('ERR_NETWORK', `${situation}: ${describe(error)}.`, { cause, couldNotConnect });
+}
+
+/** The same, for a failure while a connection was being made. */
+export function connectError(error: unknown, code: 'ERR_NETWORK' | 'ERR_PROXY', situation: string): HTTPSessionError {
+  if (error instanceof HTTPSessionError) return error;
+  const details = { cause: printableCause(error), couldNotConnect: true };
+  return new HTTPSessionError(code, `${situation}: ${describe(error)}.`, details);
+}
+
+export function cutShort(error: unknown): HTTPSessionError {
+  return networkError(error, "the reply's body was cut short");
+}
+
+function describe(error: unknown): string {
+  const code = systemCodeOf(error);
+  const message = messageOf(error).trim();
+  return code && !message.includes(code) ? `${message} (${code})` : message;
+}
+
+const KEPT_FIELDS = ['code', 'errno', 'syscall', 'address', 'port', 'hostname'];
+
+/** Parser and client errors carry the bytes or settings that they failed on, so only a system error is kept whole. */
+function printableCause(error: unknown): unknown {
+  const fields = Object(error) as Record<string, unknown>;
+  if (Object.keys(fields).every((name) => KEPT_FIELDS.includes(name))) return error;
+  const kept = KEPT_FIELDS.filter((name) => name in fields).map((name) => [name, fields[name]]);
+  return Object.assign(new Error(messageOf(error)), Object.fromEntries(kept));
+}
