@@ -32,6 +32,13 @@ export { TextResponseSerializer } from '../serializers/response/text-response-se
 export type { TextResponseSerializerOptions } from '../serializers/response/textual-response-serializer';
 export { CompoundResponseSerializer } from '../serializers/response/compound-response-serializer';
 
+export {
+  ReachabilityManager,
+  type ConnectionType,
+  type HostReachabilityOptions,
+  type ReachabilityStatus,
+} from '../reachability/reachability-manager';
+
 export { HTTPRequest, type HTTPRequestInit } from '../core/http-request';
 export type { HTTPResponse } from '../core/http-response';
 export { RawResponse, type RawResponseInit } from '../core/raw-response';

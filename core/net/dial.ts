@@ -16,6 +16,8 @@ export interface DialOptions {
   /** For an https proxy. Default: the system's roots. */
   readonly secureProxy?: Secure | undefined;
   readonly onLookup?: (() => void) | undefined;
+  /** Whether the process may exit while the socket is open. Node waits for a DNS lookup or a TCP handshake anyway. */
+  readonly unref?: boolean | undefined;
 }
 
 /**
@@ -33,6 +35,8 @@ export async function dial(url: Readonly<URL>, options: DialOptions): Promise<So
   signal.addEventListener('abort', destroy);
   try {
     await once(socket, 'connect', { signal });
+    // No sooner, since Node makes a new handle for each address that it tries.
+    if (options.unref) socket.unref();
     if (proxy?.isSecure) socket = await secureProxy(socket, proxy.endpoint, signal);
     if (proxy && url.protocol === 'https:') await openTunnel(socket, proxy, endpoint);
     return socket;

@@ -1,0 +1,84 @@
+import { startTimer } from '../core/start-timer';
+import { keepAlive } from './keep-alive';
+import { INTERFACE_POLL_INTERVAL, watchLocalAddresses } from './local-addresses';
+import type { Finding, Probe } from './probe';
+
+interface Check {
+  readonly controller: AbortController;
+  readonly finding: Promise<Finding>;
+  /** Set once a caller waits for it. It then keeps the process alive, and is never abandoned. */
+  keepAlive?: NodeJS.Timeout;
+  /** The interfaces changed while it ran. */
+  isOutdated?: boolean;
+}
+
+/** Decides when a probe runs: on demand, or again and again, and never twice at once. */
+export class CheckLoop {
+  readonly #probe: Probe;
+  readonly #onFinding: (finding: Finding) => void;
+  #current: Check | undefined;
+  #nextCheck: NodeJS.Timeout | undefined;
+  /** Set exactly while the loop runs. */
+  #addressWatch: NodeJS.Timeout | undefined;
+  #failures = 0;
+
+  constructor(probe: Probe, onFinding: (finding: Finding) => void) {
+    this.#probe = probe;
+    this.#onFinding = onFinding;
+  }
+
+  /** Checks now, and then repeatedly. It does not keep the process alive. */
+  start(): void {
+    const interval = Math.min(this.#probe.delayAfter(0), INTERFACE_POLL_INTERVAL);
+    this.#addressWatch ??= watchLocalAddresses(interval, () => this.#onAddressChange());
+    this.#failures = 0;
+    this.#begin();
+  }
+
+  stop(): void {
+    clearInterval(this.#addressWatch);
+    clearTimeout(this.#nextCheck);
+    this.#addressWatch = undefined;
+    if (this.#current?.keepAlive) return;
+    this.#current?.controller.abort();
+    this.#current = undefined;
+  }
+
+  /** The finding of the check under way, or else of a new one. */
+  check(): Promise<Finding> {
+    const check = this.#begin();
+    check.keepAlive ??= keepAlive();
+    return check.finding;
+  }
+
+  #onAddressChange(): void {
+    this.#failures = 0;
+    if (this.#current) this.#current.isOutdated = true;
+    else this.#begin();
+  }
+
+  #begin(): Check {
+    if (this.#current) return this.#current;
+    clearTimeout(this.#nextCheck);
+    const controller = new AbortController();
+    // Deferred, so that a proxy or listener which is set on the caller's next line applies to this check too.
+    const check: Check = { controller, finding: Promise.resolve().then(() => this.#run(check)) };
+    return (this.#current = check);
+  }
+
+  async #run(check: Check): Promise<Finding> {
+    const { signal } = check.controller;
+    const finding = signal.aborted ? undefined : await this.#probe.check(signal);
+    if (!finding || signal.aborted) return { status: 'unknown' };
+    clearInterval(check.keepAlive);
+    this.#current = undefined;
+    this.#failures = finding.status === 'reachable' ? 0 : this.#failures + 1;
+    if (this.#addressWatch) {
+      const delay = check.isOutdated ? 0 : this.#probe.delayAfter(this.#failures);
+      this.#nextCheck = startTimer(delay, () => this.#begin()).unref();
+    }
+    // Last, because a listener may stop the loop or ask for another check.
+    this.#onFinding(finding);
+    return finding;
+  }
+}

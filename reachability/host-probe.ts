@@ -1,0 +1,115 @@
+import type { Socket } from 'node:net';
+import { aDuration, checkOptions, rule, type Rules } from '../core/check-options';
+import { HTTPSessionError } from '../core/http-session-error';
+import { dial, type Secure } from '../core/net/dial';
+import { readStatus } from '../core/net/open-tunnel';
+import { PROXY_RULE, proxySelector, type ProxySelector, type ProxyServer } from '../core/net/proxy-server';
+import { onAbort } from '../core/on-abort';
+import { startLimit } from '../core/start-timer';
+import { connectionTypeOf, type ConnectionType } from './connection-type';
+import { hostURL } from './host-url';
+import { localAddresses } from './local-addresses';
+import type { Finding, Probe } from './probe';
+
+export interface HostReachabilityOptions {
+  /** Milliseconds between checks. While the host is down the delay doubles, up to 8 times this. Default: 5000. */
+  interval?: number | undefined;
+  /** Milliseconds after which a check counts as failed. `0` or `Infinity` means no limit. Default: 5000. */
+  timeout?: number | undefined;
+  /** A proxy's URL, or `false` for none. Default: that of the session manager it is given to, or the environment's. */
+  proxy?: string | URL | false | undefined;
+}
+
+const RULES: Rules<HostReachabilityOptions> = {
+  interval: rule('milliseconds, 1 or more', (value) => typeof value === 'number' && value >= 1),
+  timeout: aDuration,
+  proxy: PROXY_RULE,
+};
+
+const MOST_DOUBLINGS = 3;
+
+// What a proxy answers for a server that it cannot reach: RFC 9110 §15.6.3 to §15.6.5, and tinyproxy's 500.
+const GATEWAY_FAILURES = new Set([500, 502, 503, 504]);
+
+/** Finds out whether one host accepts a connection, by the route that a request would take. */
+export class HostProbe implements Probe {
+  readonly #url: URL;
+  readonly #interval: number;
+  readonly #timeout: number;
+  readonly #hasOwnProxy: boolean;
+  #selectProxy: ProxySelector;
+  #secureProxy: Secure | undefined;
+
+  constructor(hostOrURL: string | URL, options: HostReachabilityOptions = {}) {
+    checkOptions(options, RULES);
+    this.#url = hostURL(hostOrURL);
+    this.#interval = options.interval ?? 5000;
+    this.#timeout = options.timeout ?? 5000;
+    this.#hasOwnProxy = options.proxy !== undefined;
+    this.#selectProxy = proxySelector(options.proxy);
+  }
+
+  get origin(): string {
+    return this.#url.origin;
+  }
+
+  useProxyOf(selectProxy: ProxySelector, secureProxy: Secure): void {
+    if (this.#hasOwnProxy) return;
+    this.#selectProxy = selectProxy;
+    this.#secureProxy = secureProxy;
+  }
+
+  delayAfter(failures: number): number {
+    return this.#interval * 2 ** Math.min(Math.max(failures - 1, 0), MOST_DOUBLINGS);
+  }
+
+  async check(signal: AbortSignal): Promise<Finding> {
+    const attempt = new AbortController();
+    const end = (): void => attempt.abort();
+    const stopListening = onAbort(signal, end);
+    const limit = startLimit(this.#timeout, end)?.unref();
+    try {
+      return await this.#connect(attempt.signal);
+    } catch (error) {
+      const isLasting = error instanceof HTTPSessionError && !error.couldNotConnect;
+      return { status: 'not-reachable', ...(isLasting && { fault: error }) };
+    } finally {
+      clearTimeout(limit);
+      stopListening();
+      end();
+    }
+  }
+
+  /** The socket is closed when `signal` aborts. */
+  async #connect(signal: AbortSignal): Promise<Finding> {
+    const url = this.#url;
+    const proxy = this.#selectProxy(url);
+    const socket = await dial(url, { proxy, signal, secureProxy: this.#secureProxy, unref: true });
+    if (signal.aborted) socket.destroy();
+    signal.throwIfAborted();
+    onAbort(signal, () => socket.destroy());
+    const { localAddress } = socket;
+    if (proxy && url.protocol === 'http:' && !(await proxyReaches(socket, proxy, url))) {
+      return { status: 'not-reachable' };
+    }
+    return { status: 'reachable', connectionType: connectionTypeFrom(localAddress) };
+  }
+}
+
+/** Plain http has no tunnel, so the only way to learn of the server is to have the proxy pass a request to it. */
+async function proxyReaches(socket: Socket, proxy: ProxyServer, url: URL): Promise<boolean> {
+  const headers = Object.entries({ host: url.host, connection: 'close', ...proxy.headers });
+  socket.write([`HEAD ${url.href} HTTP/1.1`, ...headers.map((header) => header.join(': ')), '', ''].join('\r\n'));
+  const status = await readStatus(socket);
+  if (status === 407) throw proxy.refusal();
+  return status !== undefined && !GATEWAY_FAILURES.has(status);
+}
+
+function connectionTypeFrom(socketAddress = ''): ConnectionType {
+  // An interface lists an address without the IPv4-mapped prefix or the zone.
+  const address = socketAddress.replace(/^::ffff:(?=\d+\.)|%.*/g, '');
+  if (address === '::1' || address.startsWith('127.')) return 'loopback';
+  const local = localAddresses()?.find((each) => each.address === address);
+  if (!local) return 'other';
+  return local.isLoopback ? 'loopback' : connectionTypeOf(local.interfaceName);
+}

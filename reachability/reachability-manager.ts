@@ -1,0 +1,171 @@
+import { EventEmitter } from 'node:events';
+import { aSignal, checkOptions } from '../core/check-options';
+import { HTTPSessionError, messageOf } from '../core/http-session-error';
+import { lazy } from '../core/lazy';
+import type { Secure } from '../core/net/dial';
+import type { ProxySelector } from '../core/net/proxy-server';
+import { onAbort } from '../core/on-abort';
+import { printAsJSON } from '../core/printable';
+import { CheckLoop } from './check-loop';
+import type { ConnectionType } from './connection-type';
+import { HostProbe, type HostReachabilityOptions } from './host-probe';
+import { InterfaceProbe } from './interface-probe';
+import { keepAlive } from './keep-alive';
+import type { Finding, ReachabilityStatus } from './probe';
+
+export type { ConnectionType, HostReachabilityOptions, ReachabilityStatus };
+
+const sharedInstance = lazy(() => new ReachabilityManager());
+
+/**
+ * Tells whether the network, or one host, can be reached. `'change'` carries the first result, and after that comes
+ * only when `status` or `connectionType` changes. It is advice: a request can still fail, or succeed.
+ *
+ * @example
+ * const host = ReachabilityManager.forHost('api.example.com');
+ * host.on('change', (status) => console.log(status));
+ * host.startMonitoring();
+ */
+export class ReachabilityManager extends EventEmitter<{ change: [status: ReachabilityStatus] }> {
+  readonly #host: HostProbe | undefined;
+  readonly #loop: CheckLoop;
+  readonly #waiters = new Set<(failure?: HTTPSessionError) => void>();
+  #keepAlive: NodeJS.Timeout | undefined;
+  #state: 'new' | 'monitoring' | 'stopped' = 'new';
+  #latest: Finding = { status: 'unknown' };
+  #announced: Finding | undefined;
+
+  /** The process's one watcher of the machine's interfaces. It sends nothing. */
+  static shared(): ReachabilityManager {
+    return sharedInstance();
+  }
+
+  /**
+   * A manager that checks one host by connecting to it. Nothing is sent until it is asked to check, monitor or wait.
+   *
+   * @param hostOrURL `'example.com'` (port 443), `'example.com:8443'`, `'::1'`, `'[::1]:80'`, or an http or https URL.
+   */
+  static forHost(hostOrURL: string | URL, options?: HostReachabilityOptions): ReachabilityManager {
+    return new ReachabilityManager(new HostProbe(hostOrURL, options));
+  }
+
+  /** A watcher of the machine's interfaces like `shared()`, which nobody else can start or stop. */
+  constructor();
+  /** @internal */
+  constructor(host: HostProbe);
+  constructor(host?: HostProbe) {
+    super();
+    if (host !== undefined && !(host instanceof HostProbe)) {
+      const reason = 'new ReachabilityManager() takes no arguments. To watch a host, use ReachabilityManager.forHost.';
+      throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+    }
+    this.#host = host;
+    this.#loop = new CheckLoop(host ?? new InterfaceProbe(), (finding) => this.#record(finding));
+  }
+
+  /** What the latest check found. It is kept up to date only while monitoring. */
+  get status(): ReachabilityStatus {
+    return this.#latest.status;
+  }
+
+  get isReachable(): boolean {
+    return this.status === 'reachable';
+  }
+
+  /** Undefined unless reachable. */
+  get connectionType(): ConnectionType | undefined {
+    return this.#latest.connectionType;
+  }
+
+  /** Checks now and then repeatedly, without keeping the process alive. Does nothing if already monitoring. */
+  startMonitoring(): void {
+    if (this.#state === 'monitoring') return;
+    this.#state = 'monitoring';
+    this.#loop.start();
+  }
+
+  /** Ends monitoring and `'change'` events until the next start. A pending `check` or `waitUntilReachable` goes on. */
+  stopMonitoring(): void {
+    this.#state = 'stopped';
+    this.#announced = undefined;
+    this.#stopIfIdle();
+  }
+
+  /** Checks once, and never rejects. Calls made while a check is under way share it. */
+  async check(): Promise<ReachabilityStatus> {
+    return (await this.#loop.check()).status;
+  }
+
+  /**
+   * Resolves once a check that ends after this call succeeds, and keeps the process alive until then. It needs no
+   * `startMonitoring`. Rejects with `ERR_CANCELLED` when `signal` aborts (default: none), and with the fault itself if
+   * waiting cannot mend it, such as `ERR_PROXY` for a wrong proxy password.
+   */
+  waitUntilReachable(options: { signal?: AbortSignal | undefined } = {}): Promise<void> {
+    return new Promise((resolve, reject) => {
+      checkOptions(options, { signal: aSignal });
+      const { signal } = options;
+      if (signal?.aborted) throw cancellation(signal);
+      const stopListening = signal && onAbort(signal, () => settle(cancellation(signal)));
+      const settle = (failure?: HTTPSessionError): void => {
+        stopListening?.();
+        this.#waiters.delete(settle);
+        this.#stopIfIdle();
+        if (failure) reject(failure);
+        else resolve();
+      };
+      if (this.#waiters.add(settle).size > 1) return;
+      this.#keepAlive = keepAlive();
+      this.#loop.start();
+    });
+  }
+
+  /** @internal Sends checks by a session manager's route, unless `forHost` was given a `proxy`. */
+  useProxyOf(selectProxy: ProxySelector, secureProxy: Secure): void {
+    this.#host?.useProxyOf(selectProxy, secureProxy);
+  }
+
+  /** What is safe to log. */
+  toJSON(): Record<string, unknown> {
+    const { status, connectionType } = this;
+    const isMonitoring = this.#state === 'monitoring';
+    return { ...(this.#host && { origin: this.#host.origin }), status, connectionType, isMonitoring };
+  }
+
+  #stopIfIdle(): void {
+    if (this.#waiters.size > 0) return;
+    clearInterval(this.#keepAlive);
+    if (this.#state !== 'monitoring') this.#loop.stop();
+  }
+
+  #record(finding: Finding): void {
+    this.#latest = finding;
+    if (this.isReachable || finding.fault) for (const settle of [...this.#waiters]) settle(finding.fault);
+    this.#announce(finding);
+  }
+
+  #announce(finding: Finding): void {
+    const { status, connectionType } = finding;
+    if (this.#state === 'stopped') return;
+    if (status === this.#announced?.status && connectionType === this.#announced.connectionType) return;
+    const listeners: ((status: ReachabilityStatus) => unknown)[] = this.rawListeners('change');
+    // A check that nobody heard of must not use up the first result of monitoring.
+    if (this.#state === 'new' && listeners.length === 0) return;
+    this.#announced = finding;
+    // Unlike `emit`, this lets the other listeners and the loop carry on when one throws or rejects.
+    for (const listener of listeners) {
+      if (this.#announced !== finding) return; // A listener stopped the monitor.
+      new Promise((resolve) => resolve(listener.call(this, status))).catch(warnOfListener);
+    }
+  }
+}
+
+printAsJSON(ReachabilityManager);
+
+function cancellation(signal: AbortSignal): HTTPSessionError {
+  return new HTTPSessionError('ERR_CANCELLED', 'the wait for reachability was cancelled.', { cause: signal.reason });
+}
+
+function warnOfListener(error: unknown): void {
+  process.emitWarning(`A reachability "change" listener failed: ${messageOf(error)}`, 'HTTPSessionWarning');
+}
