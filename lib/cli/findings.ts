@@ -1,0 +1,83 @@
+import type { X509Certificate } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { HTTPSessionError } from '../../core/http-session-error';
+import { dial } from '../../core/net/dial';
+import { endpointOf } from '../../core/net/endpoint';
+import { proxySelector } from '../../core/net/proxy-server';
+import { startTimer } from '../../core/start-timer';
+import { buildChain, isAmong } from '../../security/trust/build-chain';
+import { certificatesInFile } from '../../security/trust/certificate-files';
+import { subjectOf } from '../../security/trust/certificate-text';
+import { defaultRoots } from '../../security/trust/default-roots';
+import { SecurityPolicy } from '../../security/trust/security-policy';
+import type { ServerTrust } from '../../security/trust/server-trust';
+import { chainProblem, hostProblem } from '../../security/trust/trust-problems';
+import { expiryOf, isCurrent } from '../../security/trust/validity';
+import { TLSConnector } from '../transport/tls-connector';
+
+export interface Findings {
+  readonly certificates: readonly X509Certificate[];
+  /** Why the chain is not trusted. Empty if it is. */
+  readonly problems: readonly string[];
+  readonly warning?: string | undefined;
+}
+
+/** Takes note of any server. Nothing is ever sent on the connection. */
+class Observer extends SecurityPolicy {
+  trust!: ServerTrust;
+
+  override evaluateServerTrust(trust: ServerTrust): void {
+    this.trust = trust;
+  }
+}
+
+/** Lists only the verified chain, since no other certificate that the server sends could match as a pin. */
+export async function inspectServer(url: URL, seconds: number): Promise<Findings> {
+  const trust = await handshake(url, seconds);
+  const problems = [
+    ...(trust.chainError ? [chainProblem(trust).problem] : []),
+    ...(trust.matchesHost ? [] : [hostProblem(trust)]),
+  ];
+  const warning = "Anyone on the way could have sent these. Compare them with the server's own files before pinning.";
+  return { certificates: trust.chain, problems, warning: problems.length > 0 ? warning : undefined };
+}
+
+/** Lists every certificate, and judges the chain of the first. */
+export function inspectFile(file: string): Findings {
+  if (!existsSync(file)) {
+    throw new HTTPSessionError('ERR_FILE', `there is no file ${file}. For a server, start with https://.`);
+  }
+  const certificates = certificatesInFile(file);
+  const first = certificates[0]!;
+  const anchors = defaultRoots();
+  const chain = buildChain(first, { anchors, candidates: certificates, host: undefined, isTrusted: true });
+  const problems = [
+    ...(isCurrent(first) ? [] : ['the first certificate is not in date']),
+    ...(isAmong(anchors, chain.at(-1)!) ? [] : ['the first certificate does not lead to a trusted root']),
+  ];
+  return { certificates, problems };
+}
+
+export function formatFindings({ certificates, problems, warning }: Findings): string {
+  const blocks = certificates.map((certificate) => {
+    const expires = new Date(expiryOf(certificate)).toJSON()?.replace('.000', '') ?? 'unreadable';
+    return `Subject: ${subjectOf(certificate)}\nExpires: ${expires}\nPin:     ${SecurityPolicy.pinFor(certificate)}\n`;
+  });
+  const verdict = problems.length === 0 ? 'Trusted: yes\n' : `Trusted: no, ${problems.join('; ')}.\n`;
+  return [...blocks, warning ? `${verdict}${warning}\n` : verdict].join('\n');
+}
+
+async function handshake(url: URL, seconds: number): Promise<ServerTrust> {
+  const controller = new AbortController();
+  const { signal } = controller;
+  const reason = `${url.host} did not finish a TLS handshake within ${seconds} s. Raise --timeout.`;
+  const timer = startTimer(seconds * 1000, () => controller.abort(new HTTPSessionError('ERR_TIMEOUT', reason)));
+  try {
+    const observer = new Observer();
+    const socket = await dial(url, { proxy: proxySelector(undefined)(url), signal });
+    (await new TLSConnector(observer).secure(socket, endpointOf(url), signal)).destroy();
+    return observer.trust;
+  } finally {
+    clearTimeout(timer);
+  }
+}

@@ -1,0 +1,34 @@
+import { X509Certificate } from 'node:crypto';
+import type { DetailedPeerCertificate, TLSSocket } from 'node:tls';
+import { HTTPSessionError } from '../../core/http-session-error';
+import type { Evidence } from '../../security/trust/server-trust';
+import { isCurrent } from '../../security/trust/validity';
+
+/** Reads what a full handshake showed. Call it once for a socket: reading can use up the chain. */
+export function evidenceOf(socket: TLSSocket): Evidence {
+  const linked = linkedCertificates(socket);
+  const [leaf, ...others] = linked;
+  if (!leaf) throw new HTTPSessionError('ERR_TRUST', 'the server showed no certificate.');
+  // Only the last of OpenSSL's complaints is kept, so no code can be taken to mean "this and nothing worse".
+  const chainError = socket.authorized ? undefined : String(socket.authorizationError);
+  const last = linked.at(-1)!;
+  // Node's links lose the way in a chain that is out of order, or that holds an issuer's expired certificate too.
+  const isAstray = socket.authorized && (last.subject !== last.issuer || !linked.every(isCurrent));
+  return { leaf, others: isAstray ? [...sentCertificates(socket), ...others] : others, chainError };
+}
+
+/** Linked by name alone, from what the server sent and then from the roots. */
+function linkedCertificates(socket: TLSSocket): X509Certificate[] {
+  const seen = new Set<DetailedPeerCertificate>();
+  let next: DetailedPeerCertificate | undefined = socket.getPeerCertificate(true);
+  for (; next?.raw && !seen.has(next); next = next.issuerCertificate) seen.add(next);
+  return [...seen].map(({ raw }) => new X509Certificate(raw));
+}
+
+/** In the order sent. Node 20 takes them out of the socket and never frees them, so this is the last resort. */
+function sentCertificates(socket: TLSSocket): X509Certificate[] {
+  const sent = new Set<X509Certificate>();
+  let next = socket.getPeerX509Certificate()?.issuerCertificate;
+  for (; next && !sent.has(next); next = next.issuerCertificate) sent.add(next);
+  return [...sent];
+}

@@ -1,0 +1,58 @@
+import { createPrivateKey } from 'node:crypto';
+import { createSecureContext, type SecureContextOptions } from 'node:tls';
+import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import { invalidPolicy } from './invalid-policy';
+import { readCertificates, type CertificateInput } from './read-certificates';
+
+/** The client's identity for mutual TLS: `cert` with `key`, or `pfx`. */
+export interface ClientCertificate {
+  /** The client's certificate, followed by any intermediates. */
+  cert?: CertificateInput | undefined;
+  /** Its private key, as PEM. */
+  key?: string | Uint8Array | undefined;
+  /** Both in one PKCS #12 file (.p12, .pfx), as bytes or base64. */
+  pfx?: string | Uint8Array | undefined;
+  /** Decrypts `key` or `pfx`. Default: none. */
+  passphrase?: string | undefined;
+}
+
+/** A client certificate that is known to load, all as text. */
+export type ClientIdentity = Readonly<{ cert?: string; key?: string; pfx?: string; passphrase?: string }>;
+
+export function readClientCertificate({ cert, key, pfx, passphrase }: ClientCertificate): ClientIdentity {
+  const secret = passphrase === undefined ? {} : { passphrase };
+  try {
+    if (cert && key && !pfx) return loaded({ ...readPair(cert, key, passphrase), ...secret });
+    if (pfx && !cert && !key) return loaded({ pfx: textOf(pfx, 'base64'), ...secret });
+  } catch (error) {
+    if (error instanceof HTTPSessionError) throw error;
+    throw invalidPolicy(
+      `"clientCertificate" could not be loaded (${messageOf(error)}). ` +
+        `Check that ${pfx ? '"pfx" holds a PKCS #12 file' : '"key" holds PEM'} and that "passphrase" is right.`,
+    );
+  }
+  throw invalidPolicy('"clientCertificate" needs either both "cert" and "key", or "pfx" alone.');
+}
+
+export function contextOptionsOf({ pfx, ...rest }: ClientIdentity): SecureContextOptions {
+  return pfx ? { ...rest, pfx: Buffer.from(pfx, 'base64') } : rest;
+}
+
+function readPair(cert: CertificateInput, key: string | Uint8Array, passphrase = ''): ClientIdentity {
+  const chain = readCertificates(cert, '"clientCertificate.cert"');
+  const pem = textOf(key, 'utf8');
+  // OpenSSL notices a mismatch only between keys of one type. Otherwise it silently sends no certificate.
+  if (!chain[0]?.checkPrivateKey(createPrivateKey({ key: pem, passphrase }))) {
+    throw invalidPolicy('"clientCertificate.key" is not the key of the first certificate in "clientCertificate.cert".');
+  }
+  return { cert: chain.join(''), key: pem };
+}
+
+function loaded(identity: ClientIdentity): ClientIdentity {
+  createSecureContext(contextOptionsOf(identity));
+  return identity;
+}
+
+function textOf(value: string | Uint8Array, encoding: BufferEncoding): string {
+  return typeof value === 'string' ? value : Buffer.from(value).toString(encoding);
+}
