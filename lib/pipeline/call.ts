@@ -2,18 +2,25 @@ import type { Interceptor } from '../../core/interceptor';
 import type { ProgressHandler } from '../../core/progress';
 import type { Connector } from '../transport/connector';
 import type { Transport } from '../transport/transport';
+import type { HostWatch } from './connectivity';
 import type { OriginScope } from './origin-scope';
 import type { RedirectPolicy } from './redirect';
 import type { TaskControl } from './task-control';
 import type { TimeLimits } from './timeouts';
 
+/** How a manager reaches its servers. */
+export interface Network {
+  readonly transport: Transport;
+  /** Read for each request, since it is replaced along with the security policy. */
+  readonly connector: Connector;
+  readonly hosts: HostWatch;
+}
+
 /** The parts of a manager that the chain works with. */
 export interface Environment {
   readonly origins: OriginScope;
   readonly interceptors: readonly Interceptor[];
-  readonly transport: Transport;
-  /** Read for each request, since it is replaced along with the security policy. */
-  readonly connector: Connector;
+  readonly network: Network;
 }
 
 /** A call's options, with the manager's and the defaults filled in. */
@@ -21,6 +28,7 @@ export interface CallSettings {
   readonly limits: TimeLimits;
   readonly redirect: RedirectPolicy | false;
   readonly maxResponseSize: number;
+  readonly waitsForConnectivity: boolean;
   readonly onUploadProgress: ProgressHandler | undefined;
 }
 

@@ -3,15 +3,17 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import type { Interceptor, Next } from '../../core/interceptor';
 import { RawResponse } from '../../core/raw-response';
 import type { Call } from './call';
+import { waitForConnectivity } from './connectivity';
 import { decompress } from './decompression';
 import { sendOverNetwork } from './network';
 import { followRedirects } from './redirect';
 
 /** The one path that every request takes. A stage that is switched off is not in it. */
 export function buildChain(call: Call): Next {
-  const { environment, settings } = call;
+  const { environment, settings, control } = call;
   const stages: Interceptor[] = [...environment.interceptors];
   if (settings.redirect) stages.push(followRedirects(settings.redirect, environment.origins));
+  if (settings.waitsForConnectivity) stages.push(waitForConnectivity(environment.network.hosts, control));
   stages.push(decompress);
   return stages.reduceRight<Next>(
     (next, stage) => (request) => stage(request, next),

@@ -1,29 +1,30 @@
 import type { Socket } from 'node:net';
-import { basicAuthorizationOf } from '../../core/basic-authorization';
 import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
+import { networkError } from '../../core/net/network-error';
+import type { ProxyServer } from '../../core/net/proxy-server';
 import { RawResponse } from '../../core/raw-response';
 import type { BodyWatcher, ResponseBody } from '../../core/response-body';
 import { hasNoBody } from '../../core/response-head';
 import { startLimit } from '../../core/start-timer';
-import { networkError } from '../../core/net/network-error';
 import type { Route } from '../transport/route';
 import type { TransportContext } from '../transport/transport';
 import type { Call } from './call';
 import type { Participant } from './task-control';
 import { timedOut } from './timeouts';
-import { agreedLength, Upload, type UploadWatcher } from './upload';
+import { Upload, type UploadWatcher } from './upload';
+import { wireHeaders } from './wire-headers';
 
 /**
  * One request and its reply on the wire. It owns what is the same for every transport: the body's framing and
  * progress, the connect and idle timers, suspension, and letting go of everything however it ends.
  */
 export class Exchange implements TransportContext, Participant, BodyWatcher, UploadWatcher {
-  readonly needsNewConnection: boolean;
   /** Whether it failed because a reused connection died before any byte of the reply. */
   wasStale = false;
   readonly #request: HTTPRequest;
   readonly #call: Call;
+  readonly #isResend: boolean;
   #headers: Record<string, string> = {};
   #route: Route | undefined;
   #upload: Upload | undefined;
@@ -35,10 +36,10 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   #phase: 'preparing' | 'connecting' | 'sending' | 'over' = 'preparing';
   #isReplyPaused = false;
 
-  constructor(request: HTTPRequest, call: Call, needsNewConnection: boolean) {
+  constructor(request: HTTPRequest, call: Call, isResend: boolean) {
     this.#request = request;
     this.#call = call;
-    this.needsNewConnection = needsNewConnection;
+    this.#isResend = isResend;
   }
 
   get headers(): Record<string, string> {
@@ -50,7 +51,21 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   }
 
   get route(): Route {
-    return (this.#route ??= this.#call.environment.connector.route(this.#request.target));
+    return (this.#route ??= this.#call.environment.network.connector.route(this.#request.target));
+  }
+
+  get needsNewConnection(): boolean {
+    // Some proxies close after each reply without saying so, and a POST that met that could not be sent again.
+    return this.#isResend || (this.#forwarder !== undefined && !this.#request.isIdempotent);
+  }
+
+  get requestTarget(): string {
+    const { origin, pathname, search } = this.#request.target;
+    return (this.#forwarder ? origin : '') + pathname + search;
+  }
+
+  get #forwarder(): ProxyServer | undefined {
+    return this.route.forwarder(this.#request.target);
   }
 
   get signal(): AbortSignal {
@@ -131,7 +146,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     this.#upload = opening instanceof Promise ? await opening : opening;
     if (control.isSuspended) await control.whileSuspended();
     control.throwIfAborted();
-    this.#headers = wireHeaders(this.#request, this.#upload);
+    this.#headers = wireHeaders(this.#request, this.#upload, this.#forwarder);
     const { metrics } = control;
     metrics.dns = metrics.connect = metrics.tls = 0;
     metrics.reusedSocket = true; // Until the connector says otherwise.
@@ -139,7 +154,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     this.#enter('sending');
     let response: RawResponse;
     try {
-      response = await environment.transport.send(this.#request, this);
+      response = await environment.network.transport.send(this.#request, this);
     } catch (error) {
       throw networkError(error);
     }
@@ -164,6 +179,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     body.transfer.total = announcedLength(response);
     if (control.isSuspended) body.pause();
     this.moved();
+    if (response.status === 407 && this.#forwarder) throw this.#forwarder.refusal();
     body.watch(this);
     return response;
   }
@@ -183,17 +199,6 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
       ? startLimit(settings.limits.idle, () => this.abort(timedOut('idle', settings.limits)))
       : undefined;
   }
-}
-
-function wireHeaders(request: HTTPRequest, upload: Upload | undefined): Record<string, string> {
-  const headers = { ...request.headers };
-  // Framing is ours alone: a header that disagreed with the body would split one request into two.
-  if (headers['transfer-encoding'] !== undefined) delete headers['transfer-encoding'];
-  if (!upload) agreedLength(0, headers['content-length']);
-  else if (upload.length !== undefined) headers['content-length'] = String(upload.length);
-  const authorization = basicAuthorizationOf(request.target);
-  if (authorization) headers.authorization ??= authorization;
-  return headers;
 }
 
 function announcedLength(response: RawResponse): number | undefined {

@@ -1,6 +1,16 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { BodyInput } from '../../core/body/to-request-body';
-import { aCount, aFunction, anObject, anything, aSignal, instanceOf, rule, type Rules } from '../../core/check-options';
+import {
+  aBoolean,
+  aCount,
+  aFunction,
+  anObject,
+  anything,
+  aSignal,
+  instanceOf,
+  rule,
+  type Rules,
+} from '../../core/check-options';
 import type { HeadersInput } from '../../core/headers';
 import type { HTTPResponse } from '../../core/http-response';
 import type { ProgressHandler } from '../../core/progress';
@@ -25,6 +35,8 @@ export interface RunSettings {
   redirect?: boolean | RedirectPolicy | undefined;
   /** The most bytes of a reply to hold in memory, counted after decompression. Default: 128 MiB. */
   maxResponseSize?: number | undefined;
+  /** Holds a task that could not connect until its host is back, within its total timeout. Default: false. */
+  waitsForConnectivity?: boolean | undefined;
 }
 
 /** How a request is built. These can be set on a call, on a manager, or in `HTTPSessionManager.defaults`. */
@@ -87,6 +99,7 @@ export const RUN_RULES: Rules<RunSettings> = {
   timeout: TIMEOUT_RULE,
   redirect: REDIRECT_RULE,
   maxResponseSize: aCount,
+  waitsForConnectivity: aBoolean,
 };
 
 export const BUILD_RULES: Rules<BuildSettings> = {

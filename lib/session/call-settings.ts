@@ -7,6 +7,7 @@ const BUILT_IN: CallSettings = {
   limits: DEFAULT_TIME_LIMITS,
   redirect: {},
   maxResponseSize: 128 * 1024 * 1024,
+  waitsForConnectivity: false,
   onUploadProgress: undefined,
 };
 
@@ -21,6 +22,7 @@ function override(below: CallSettings, level: RunSettings): CallSettings {
     limits: overrideTimeLimits(below.limits, level.timeout),
     redirect: overridePolicy(below.redirect, level.redirect === true ? {} : level.redirect),
     maxResponseSize: level.maxResponseSize ?? below.maxResponseSize,
+    waitsForConnectivity: level.waitsForConnectivity ?? below.waitsForConnectivity,
     onUploadProgress: undefined,
   };
 }

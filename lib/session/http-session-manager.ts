@@ -1,7 +1,13 @@
 import { StreamBody, isByteStream } from '../../core/body/stream-body';
 import { checkOptions } from '../../core/check-options';
 import { HTTPRequest } from '../../core/http-request';
+import { HTTPSessionError } from '../../core/http-session-error';
 import { resolveURL } from '../../core/url/resolve-url';
+import {
+  ReachabilityManager,
+  type HostReachabilityOptions,
+  type ReachabilityStatus,
+} from '../../reachability/reachability-manager';
 import type { RequestParameters } from '../../serializers/request/http-request-serializer';
 import { buildRequest } from './build-request';
 import {
@@ -69,6 +75,24 @@ export class HTTPSessionManager extends URLSessionManager {
   get baseURL(): URL | undefined {
     const { baseURL } = sessionOf(this);
     return baseURL && new URL(baseURL);
+  }
+
+  /**
+   * Starts watching the base URL's host. The monitor becomes `reachabilityManager`, and stops on `close`.
+   *
+   * @example api.monitorReachability((status) => console.log(status));
+   */
+  monitorReachability(
+    onChange?: (status: ReachabilityStatus) => void,
+    options?: Pick<HostReachabilityOptions, 'interval' | 'timeout'>,
+  ): ReachabilityManager {
+    const { baseURL, network } = sessionOf(this);
+    if (!baseURL) throw new HTTPSessionError('ERR_INVALID_CONFIG', 'monitorReachability needs a baseURL to watch.');
+    const monitor = ReachabilityManager.forHost(baseURL, options);
+    if (onChange) monitor.on('change', onChange);
+    network.own(monitor);
+    monitor.startMonitoring();
+    return monitor;
   }
 
   /** Sends a GET, with `parameters` in the URL. */

@@ -1,5 +1,8 @@
-import { aFunction, aPositiveCount, aURL, listOf, withMethods, type Rules } from '../../core/check-options';
+import { aFunction, aPositiveCount, aURL, instanceOf, listOf, withMethods, type Rules } from '../../core/check-options';
 import type { Interceptor } from '../../core/interceptor';
+import { PROXY_RULE } from '../../core/net/proxy-server';
+import { ReachabilityManager } from '../../reachability/reachability-manager';
+import { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Transport } from '../transport/transport';
 import { BUILD_RULES, RUN_RULES, type BuildSettings, type RunSettings } from './call-options';
 
@@ -7,6 +10,15 @@ import { BUILD_RULES, RUN_RULES, type BuildSettings, type RunSettings } from './
 export interface SessionDefaults extends BuildSettings, RunSettings {}
 
 export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'requestSerializer'> {
+  /** Which servers to trust. Default: any with a valid certificate from one of Node's roots. */
+  securityPolicy?: SecurityPolicy | undefined;
+  /**
+   * The proxy's URL, with its user and password if it needs them, or `false` for none.
+   * Default: from HTTP_PROXY, HTTPS_PROXY and NO_PROXY.
+   */
+  proxy?: string | URL | false | undefined;
+  /** Default: `ReachabilityManager.shared()`. */
+  reachabilityManager?: ReachabilityManager | undefined;
   /** The most tasks that run at once; the rest wait in `queue`. Default: no limit. */
   maxConcurrentTasks?: number | undefined;
   /** Your own stages, outermost first. Each sees a call once, around its retries and redirects. Default: none. */
@@ -31,6 +43,9 @@ export const DEFAULTS_RULES: Rules<SessionDefaults> = { ...BUILD_RULES, ...RUN_R
 export const URL_SESSION_RULES: Rules<URLSessionOptions> = {
   ...RUN_RULES,
   requestSerializer: BUILD_RULES.requestSerializer,
+  securityPolicy: instanceOf(SecurityPolicy),
+  proxy: PROXY_RULE,
+  reachabilityManager: instanceOf(ReachabilityManager),
   maxConcurrentTasks: aPositiveCount,
   interceptors: listOf(aFunction),
   trustedOrigins: listOf(aURL),

@@ -12,13 +12,11 @@ import { JSONResponseSerializer } from '../../serializers/response/json-response
 import type { Call, Environment } from '../pipeline/call';
 import { buildChain, checkedInterceptor } from '../pipeline/chain';
 import { OriginScope } from '../pipeline/origin-scope';
-import { AxiosTransport } from '../transport/axios-transport';
-import { Connector } from '../transport/connector';
-import type { Transport } from '../transport/transport';
 import { TASK_RULES, type TaskOptions } from './call-options';
 import { resolveSettings } from './call-settings';
 import { checkedDefaults } from './global-defaults';
 import { readResponse, refineResponse, reportDownload } from './read-response';
+import { SessionNetwork } from './session-network';
 import type { HTTPSessionOptions } from './session-options';
 import { SessionTask, type TaskPlan, type TaskWork } from './session-task';
 import { TaskQueue } from './task-queue';
@@ -31,8 +29,7 @@ export class Session implements Environment {
   readonly headers: HeaderChanges;
   readonly origins: OriginScope;
   readonly interceptors: readonly Interceptor[];
-  readonly transport: Transport;
-  readonly connector = new Connector();
+  readonly network: SessionNetwork;
   readonly queue: TaskQueue;
   requestSerializer: HTTPRequestSerializer;
   responseSerializer: HTTPResponseSerializer;
@@ -46,7 +43,7 @@ export class Session implements Environment {
     this.headers = checkHeaders(options.headers ?? {}, 'ERR_INVALID_CONFIG');
     this.origins = new OriginScope(this.baseURL, (options.trustedOrigins ?? []).map(toOrigin));
     this.interceptors = (options.interceptors ?? []).map(checkedInterceptor);
-    this.transport = options.transport ?? new AxiosTransport();
+    this.network = new SessionNetwork(options, this.baseURL);
     this.queue = new TaskQueue(options.maxConcurrentTasks ?? Infinity);
     // A default serializer is copied, or one manager's setBearerAuthorization would reach every other's server.
     this.requestSerializer =
@@ -89,10 +86,7 @@ export class Session implements Environment {
         task.stop(new HTTPSessionError('ERR_CLOSED', 'the manager was closed while this task was suspended.'));
       }
     }
-    return (this.#closing ??= this.queue.onIdle().then(() => {
-      this.connector.retire();
-      return this.transport.close();
-    }));
+    return (this.#closing ??= this.queue.onIdle().then(() => this.network.close()));
   }
 
   #add<T>(plan: TaskPlan<T>): SessionTask<T> {

@@ -3,6 +3,8 @@ import { aBoolean, checkOptions } from '../../core/check-options';
 import type { HTTPRequest } from '../../core/http-request';
 import { printAsJSON } from '../../core/printable';
 import { bareURL } from '../../core/redaction';
+import type { ReachabilityManager } from '../../reachability/reachability-manager';
+import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import type { TaskOptions } from './call-options';
@@ -46,6 +48,26 @@ export class URLSessionManager extends EventEmitter {
   set responseSerializer(responseSerializer: HTTPResponseSerializer) {
     checkAssigned('responseSerializer', responseSerializer);
     this.#session.responseSerializer = responseSerializer;
+  }
+
+  /** Which servers to trust. Assigning one drops every connection that the last one let through. */
+  get securityPolicy(): SecurityPolicy {
+    return this.#session.network.securityPolicy;
+  }
+
+  set securityPolicy(securityPolicy: SecurityPolicy) {
+    checkAssigned('securityPolicy', securityPolicy);
+    this.#session.network.securityPolicy = securityPolicy;
+  }
+
+  /** Advice on whether the network is there. It never blocks a request. */
+  get reachabilityManager(): ReachabilityManager {
+    return this.#session.network.reachabilityManager;
+  }
+
+  set reachabilityManager(reachabilityManager: ReachabilityManager) {
+    checkAssigned('reachabilityManager', reachabilityManager);
+    this.#session.network.reachabilityManager = reachabilityManager;
   }
 
   get queue(): TaskQueue {

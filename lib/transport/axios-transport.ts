@@ -20,9 +20,9 @@ export class AxiosTransport implements Transport {
   readonly #agents = new RoutePools((protocol) => new PoolingAgent(protocol));
 
   send(request: HTTPRequest, context: TransportContext): Promise<RawResponse> {
-    const { protocol, origin, pathname, search } = request.target;
+    const { protocol, origin } = request.target;
     const agent = this.#agents.get(context.route, protocol);
-    // The connection that died was the newest in the pool, so the others are no better.
+    // If the newest connection in the pool cannot be relied on, the others are no better.
     if (context.needsNewConnection) agent.closeIdle();
 
     return new Promise((resolve, reject) => {
@@ -30,6 +30,7 @@ export class AxiosTransport implements Transport {
       const start = (options: DialingOptions, onResponse: (reply: IncomingMessage) => void): ClientRequest => {
         options.agent = agent as unknown as http.Agent;
         options.dialer = new Dialer(() => context.connect());
+        options.path = context.requestTarget;
         options.headers = context.headers; // axios would add its own, and silently edit ours.
         if (context.body && !context.headers['content-length']) context.headers['transfer-encoding'] = 'chunked';
         const outgoing = (protocol === 'https:' ? https : http).request(options, (incoming) => {
@@ -40,7 +41,7 @@ export class AxiosTransport implements Transport {
         return outgoing;
       };
       const config = {
-        url: origin + pathname + search,
+        url: origin,
         method: request.method,
         data: !context.body || Buffer.isBuffer(context.body) ? context.body : new ChunkWriter(context.body),
         responseType: 'stream',

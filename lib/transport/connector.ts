@@ -1,15 +1,51 @@
+import { HTTPSessionError } from '../../core/http-session-error';
+import type { Secure } from '../../core/net/dial';
+import { endpointOf } from '../../core/net/endpoint';
+import type { ProxySelector, ProxyServer } from '../../core/net/proxy-server';
+import { SecurityPolicy } from '../../security/trust/security-policy';
 import { Route } from './route';
+import { TLSConnector } from './tls-connector';
 
-/** Decides how each URL is reached. */
+/** Decides how each URL is reached. It belongs to one security policy, and so do the pools of its routes. */
 export class Connector {
-  readonly #direct = new Route();
+  readonly policy: SecurityPolicy;
+  readonly #selectProxy: ProxySelector;
+  readonly #tls: TLSConnector;
+  readonly #proxyTLS = new Map<string, TLSConnector>();
+  readonly #routes = new Map<ProxyServer | undefined, Route>();
 
-  route(_url: Readonly<URL>): Route {
-    return this.#direct;
+  constructor(policy: SecurityPolicy, selectProxy: ProxySelector) {
+    this.policy = policy;
+    this.#selectProxy = selectProxy;
+    this.#tls = new TLSConnector(policy);
   }
+
+  route(url: Readonly<URL>): Route {
+    if (this.forbids(url)) {
+      const reason = `${url.hostname} is pinned, so it is never contacted over plain http. Use https, or give the host its own entry in the policy's hosts.`;
+      throw new HTTPSessionError('ERR_TRUST', reason);
+    }
+    const proxy = this.#selectProxy(url);
+    let route = this.#routes.get(proxy);
+    if (!route) this.#routes.set(proxy, (route = new Route(proxy, this.#tls, this.secureProxy)));
+    return route;
+  }
+
+  /** Whether `url` is plain http to a pinned host. */
+  forbids(url: Readonly<URL>): boolean {
+    return url.protocol === 'http:' && this.policy.requiresTLS(endpointOf(url).host);
+  }
+
+  /** An API's pins and client certificate are not meant for a proxy, so only an entry in `hosts` applies to one. */
+  readonly secureProxy: Secure = (socket, endpoint, signal) => {
+    const { host } = endpoint;
+    const tls = this.#proxyTLS.get(host) ?? new TLSConnector(this.policy.entryFor(host) ?? new SecurityPolicy());
+    this.#proxyTLS.set(host, tls);
+    return tls.secure(socket, endpoint, signal);
+  };
 
   /** Drops every pooled connection. Those in use close when their reply ends. */
   retire(): void {
-    this.#direct.retire();
+    for (const route of this.#routes.values()) route.retire();
   }
 }

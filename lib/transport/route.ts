@@ -1,8 +1,9 @@
-import { connect as connectTCP, isIP, type Socket } from 'node:net';
-import { connect as connectTLS } from 'node:tls';
-import { once } from 'node:events';
+import type { Socket } from 'node:net';
+import { dial, type Secure } from '../../core/net/dial';
+import { endpointOf } from '../../core/net/endpoint';
+import type { ProxyServer } from '../../core/net/proxy-server';
 import type { MetricsRecord } from '../../core/task-metrics';
-import { networkError } from '../../core/net/network-error';
+import type { TLSConnector } from './tls-connector';
 
 export interface ConnectAttempt {
   readonly signal: AbortSignal;
@@ -10,27 +11,39 @@ export interface ConnectAttempt {
   readonly protocols: string[] | undefined;
 }
 
-/** One way of reaching servers. A transport keeps a pool for each route, until the route is retired. */
+/**
+ * One way of reaching servers: directly or through one proxy, under one security policy.
+ * A transport keeps a pool for each route, until the route is retired.
+ */
 export class Route {
+  readonly #proxy: ProxyServer | undefined;
+  readonly #tls: TLSConnector;
+  readonly #secureProxy: Secure;
   readonly #onRetire = new Set<() => void>();
 
+  constructor(proxy: ProxyServer | undefined, tls: TLSConnector, secureProxy: Secure) {
+    this.#proxy = proxy;
+    this.#tls = tls;
+    this.#secureProxy = secureProxy;
+  }
+
+  /** The proxy that reads the request itself, as it does for plain http. An https request is tunnelled past it. */
+  forwarder(url: Readonly<URL>): ProxyServer | undefined {
+    return this.#proxy && url.protocol === 'http:' ? this.#proxy : undefined;
+  }
+
+  /** Makes the socket and judges it. No transport sees one that has not passed. */
   async connect(url: Readonly<URL>, { signal, metrics, protocols }: ConnectAttempt): Promise<Socket> {
+    let mark = performance.now();
+    const lap = (): number => -mark + (mark = performance.now());
     metrics.reusedSocket = false;
-    const host = url.hostname.replace(/^\[|\]$/g, '');
-    const isSecure = url.protocol === 'https:';
-    const port = Number(url.port) || (isSecure ? 443 : 80);
-    const ALPNProtocols = protocols ?? ['http/1.1'];
-    const socket = isSecure
-      ? connectTLS({ host, port, ALPNProtocols, rejectUnauthorized: true, ...(!isIP(host) && { servername: host }) })
-      : connectTCP({ host, port });
-    socket.setNoDelay(true).on('error', () => {});
-    try {
-      await once(socket, isSecure ? 'secureConnect' : 'connect', { signal });
-      return socket;
-    } catch (error) {
-      socket.destroy();
-      throw networkError(error, 'could not connect');
-    }
+    const onLookup = (): void => void (metrics.dns = lap());
+    const socket = await dial(url, { proxy: this.#proxy, signal, secureProxy: this.#secureProxy, onLookup });
+    metrics.connect = lap();
+    if (url.protocol === 'http:') return socket;
+    const secure = await this.#tls.secure(socket, endpointOf(url), signal, protocols);
+    metrics.tls = lap();
+    return secure;
   }
 
   onRetire(dropPool: () => void): void {

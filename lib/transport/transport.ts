@@ -18,6 +18,8 @@ export interface Transport {
 
 /** What a transport is given with each request. */
 export interface TransportContext {
+  /** What follows the method on the request line: the path and query, or for a proxy, the whole URL. */
+  readonly requestTarget: string;
   /** The headers to send: the request's, with Content-Length if the size is known. */
   readonly headers: Record<string, string>;
   /** The body to send. Take each chunk when the socket has taken the last, and progress reports itself. */

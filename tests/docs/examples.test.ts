@@ -36,7 +36,7 @@ describe('npm start', () => {
 
   // A dead proxy in the environment must not spoil anyone's first run.
   beforeAll(async () => {
-    result = await npmStart([], { http_proxy: await closedPortURL() });
+    result = await npmStart([], { https_proxy: await closedPortURL() });
   });
 
   test('ends by itself without complaint', () => {
@@ -68,6 +68,15 @@ describe('npm start', () => {
     expect(bars.at(-1)).toMatch(/\[#+\] 100%/);
     expect(result.stdout).not.toContain('\r');
     expect(result.stdout).toContain("filename: 'dawn.jpg', contentType: 'image/jpeg', bytes: 2097152");
+  });
+
+  test('runs over pinned https, and shows a wrong pin refused', () => {
+    expect(result.stdout).toMatch(/^The photo API is at https:.* pinned to sha256\//);
+    expect(result.stdout).toMatch(/ERR_PIN_MISMATCH: GET https:/);
+  });
+
+  test('shows reachability change as the server stops and starts', () => {
+    expect(result.stdout.match(/(?<=The host is )\S+/g)).toEqual(['reachable', 'not-reachable', 'reachable']);
   });
 
   test('redraws one line of progress on a terminal', () => {

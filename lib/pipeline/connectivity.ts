@@ -1,0 +1,45 @@
+import { HTTPSessionError } from '../../core/http-session-error';
+import type { Interceptor } from '../../core/interceptor';
+import type { ReachabilityManager } from '../../reachability/reachability-manager';
+import type { TaskControl } from './task-control';
+
+const CHECK_INTERVAL = 250;
+
+/** Watches the hosts that tasks are waiting for. All the tasks that wait for one host share its checks. */
+export class HostWatch {
+  readonly #monitorFor: (origin: string, interval: number) => ReachabilityManager;
+  readonly #watched = new Map<string, { monitor: ReachabilityManager; waiters: number }>();
+
+  constructor(monitorFor: (origin: string, interval: number) => ReachabilityManager) {
+    this.#monitorFor = monitorFor;
+  }
+
+  async waitFor(origin: string, control: TaskControl): Promise<void> {
+    const watch = this.#watched.get(origin) ?? { monitor: this.#monitorFor(origin, CHECK_INTERVAL), waiters: 0 };
+    this.#watched.set(origin, watch);
+    watch.waiters++;
+    const aborter = new AbortController();
+    try {
+      await control.race(watch.monitor.waitUntilReachable({ signal: aborter.signal }));
+    } finally {
+      aborter.abort();
+      if (--watch.waiters === 0) this.#watched.delete(origin);
+    }
+  }
+}
+
+/** Holds a request that could not connect until its host is back. Nothing was sent, so this is safe for any method. */
+export function waitForConnectivity(hosts: HostWatch, control: TaskControl): Interceptor {
+  return async (request, next) => {
+    for (;;) {
+      try {
+        return await next(request);
+      } catch (error) {
+        if (!(error instanceof HTTPSessionError && error.couldNotConnect)) throw error;
+      }
+      // A host can pass the check and still fail the handshake, which must not become a busy loop.
+      await control.sleep(CHECK_INTERVAL);
+      await hosts.waitFor(request.target.origin, control);
+    }
+  };
+}

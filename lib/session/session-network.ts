@@ -1,0 +1,82 @@
+import { HTTPSessionError } from '../../core/http-session-error';
+import { proxySelector, type ProxySelector } from '../../core/net/proxy-server';
+import { ReachabilityManager } from '../../reachability/reachability-manager';
+import { SecurityPolicy } from '../../security/trust/security-policy';
+import type { Network } from '../pipeline/call';
+import { HostWatch } from '../pipeline/connectivity';
+import { AxiosTransport } from '../transport/axios-transport';
+import { Connector } from '../transport/connector';
+import type { Transport } from '../transport/transport';
+import type { URLSessionOptions } from './session-options';
+
+/** How one manager reaches its servers: the transport, the proxy, the security policy and reachability. */
+export class SessionNetwork implements Network {
+  readonly transport: Transport;
+  readonly hosts = new HostWatch((origin, interval) => this.#routed(ReachabilityManager.forHost(origin, { interval })));
+  readonly #baseURL: URL | undefined;
+  readonly #selectProxy: ProxySelector;
+  #connector: Connector;
+  #reachabilityManager: ReachabilityManager;
+  #ownMonitor: ReachabilityManager | undefined;
+
+  constructor(options: URLSessionOptions, baseURL: URL | undefined) {
+    this.transport = options.transport ?? new AxiosTransport();
+    this.#baseURL = baseURL;
+    this.#selectProxy = proxySelector(options.proxy);
+    this.#connector = this.#connectorFor(options.securityPolicy ?? new SecurityPolicy());
+    this.#reachabilityManager = this.#routed(options.reachabilityManager ?? ReachabilityManager.shared());
+  }
+
+  get connector(): Connector {
+    return this.#connector;
+  }
+
+  get securityPolicy(): SecurityPolicy {
+    return this.#connector.policy;
+  }
+
+  /** No connection that an earlier policy let through is used again. */
+  set securityPolicy(policy: SecurityPolicy) {
+    const connector = this.#connectorFor(policy);
+    this.#connector.retire();
+    this.#connector = connector;
+  }
+
+  get reachabilityManager(): ReachabilityManager {
+    return this.#reachabilityManager;
+  }
+
+  set reachabilityManager(manager: ReachabilityManager) {
+    if (manager !== this.#ownMonitor) this.#stopOwnMonitor();
+    this.#reachabilityManager = this.#routed(manager);
+  }
+
+  /** Makes `monitor` the reachability manager, and stops it when it is replaced or the manager closes. */
+  own(monitor: ReachabilityManager): void {
+    this.reachabilityManager = monitor;
+    this.#ownMonitor = monitor;
+  }
+
+  async close(): Promise<void> {
+    this.#stopOwnMonitor();
+    this.#connector.retire();
+    await this.transport.close();
+  }
+
+  #stopOwnMonitor(): void {
+    this.#ownMonitor?.stopMonitoring();
+    this.#ownMonitor = undefined;
+  }
+
+  #routed(manager: ReachabilityManager): ReachabilityManager {
+    manager.useProxyOf(this.#selectProxy, (...args) => this.#connector.secureProxy(...args));
+    return manager;
+  }
+
+  #connectorFor(policy: SecurityPolicy): Connector {
+    const connector = new Connector(policy, this.#selectProxy);
+    if (!this.#baseURL || !connector.forbids(this.#baseURL)) return connector;
+    const reason = `pinning needs an https base URL, but it is ${this.#baseURL.origin}.`;
+    throw new HTTPSessionError('ERR_INVALID_SECURITY_POLICY', reason);
+  }
+}
