@@ -4,7 +4,14 @@ export { HTTPSessionManager } from './session/http-session-manager';
 export { URLSessionManager } from './session/url-session-manager';
 export type { HTTPSessionOptions, SessionDefaults, URLSessionOptions } from './session/session-options';
 export type { CallOptions, RequestOptions, SchemaCallOptions, TaskOptions } from './session/call-options';
-export { SessionTask, type TaskState } from './session/session-task';
+export { SessionTask } from './session/session-task';
+export type { TaskState } from './session/task-runner';
+export type { TaskScope } from './session/task-scope';
+export type { TaskFilter } from './session/task-filter';
+export type { BatchOptions } from './session/batch';
+export type { SessionDelegate } from './session/session-delegate';
+export type { SessionEvents } from './session/session-events';
+export type { FailedAttempt, RetryPolicy } from './pipeline/retry-policy';
 export type { TaskQueue } from './session/task-queue';
 export type { RedirectPolicy } from './pipeline/redirect';
 export type { Timeouts } from './pipeline/timeouts';
@@ -38,6 +45,12 @@ export {
   type HostReachabilityOptions,
   type ReachabilityStatus,
 } from '../reachability/reachability-manager';
+
+export { SecurityPolicy, type SecurityPolicyOptions } from '../security/trust/security-policy';
+export type { ServerTrust } from '../security/trust/server-trust';
+export type { PinningMode } from '../security/trust/pin-set';
+export type { CertificateInput } from '../security/trust/read-certificates';
+export type { ClientCertificate } from '../security/trust/client-certificate';
 
 export { HTTPRequest, type HTTPRequestInit } from '../core/http-request';
 export type { HTTPResponse } from '../core/http-response';
