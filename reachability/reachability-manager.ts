@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
+import { observe } from '../core/announce';
 import { aSignal, checkOptions } from '../core/check-options';
-import { HTTPSessionError, messageOf } from '../core/http-session-error';
+import { HTTPSessionError } from '../core/http-session-error';
 import { lazy } from '../core/lazy';
 import type { Secure } from '../core/net/dial';
 import type { ProxySelector } from '../core/net/proxy-server';
@@ -155,7 +156,7 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
     // Unlike `emit`, this lets the other listeners and the loop carry on when one throws or rejects.
     for (const listener of listeners) {
       if (this.#announced !== finding) return; // A listener stopped the monitor.
-      new Promise((resolve) => resolve(listener.call(this, status))).catch(warnOfListener);
+      observe('A reachability "change" listener', () => listener.call(this, status));
     }
   }
 }
@@ -164,8 +165,4 @@ printAsJSON(ReachabilityManager);
 
 function cancellation(signal: AbortSignal): HTTPSessionError {
   return new HTTPSessionError('ERR_CANCELLED', 'the wait for reachability was cancelled.', { cause: signal.reason });
-}
-
-function warnOfListener(error: unknown): void {
-  process.emitWarning(`A reachability "change" listener failed: ${messageOf(error)}`, 'HTTPSessionWarning');
 }

@@ -1,10 +1,14 @@
+import type { HTTPRequest } from '../../core/http-request';
 import type { Interceptor } from '../../core/interceptor';
 import type { ProgressHandler } from '../../core/progress';
+import type { ResponseHead } from '../../core/response-head';
 import type { Connector } from '../transport/connector';
 import type { Transport } from '../transport/transport';
 import type { HostWatch } from './connectivity';
 import type { OriginScope } from './origin-scope';
 import type { RedirectPolicy } from './redirect';
+import type { Retries } from './retry';
+import type { FailedAttempt, RetryPolicy } from './retry-policy';
 import type { TaskControl } from './task-control';
 import type { TimeLimits } from './timeouts';
 
@@ -27,9 +31,16 @@ export interface Environment {
 export interface CallSettings {
   readonly limits: TimeLimits;
   readonly redirect: RedirectPolicy | false;
+  readonly retry: RetryPolicy | false;
   readonly maxResponseSize: number;
   readonly waitsForConnectivity: boolean;
   readonly onUploadProgress: ProgressHandler | undefined;
+}
+
+/** Hears of what happens inside the chain. */
+export interface CallObserver {
+  readonly redirecting: (next: HTTPRequest, response: ResponseHead) => void;
+  readonly retrying: (failure: FailedAttempt, delay: number) => void;
 }
 
 /** One task's passage through the chain. */
@@ -37,4 +48,6 @@ export interface Call {
   readonly environment: Environment;
   readonly settings: CallSettings;
   readonly control: TaskControl;
+  readonly observer: CallObserver;
+  readonly retries: Retries | undefined;
 }

@@ -7,12 +7,14 @@ import { waitForConnectivity } from './connectivity';
 import { decompress } from './decompression';
 import { sendOverNetwork } from './network';
 import { followRedirects } from './redirect';
+import { retry } from './retry';
 
 /** The one path that every request takes. A stage that is switched off is not in it. */
-export function buildChain(call: Call): Next {
-  const { environment, settings, control } = call;
+export function buildChain(call: Call, readAhead?: (response: RawResponse) => Promise<unknown>): Next {
+  const { environment, settings, control, retries, observer } = call;
   const stages: Interceptor[] = [...environment.interceptors];
-  if (settings.redirect) stages.push(followRedirects(settings.redirect, environment.origins));
+  if (retries) stages.push(retry(retries, control, readAhead));
+  if (settings.redirect) stages.push(followRedirects(settings.redirect, environment.origins, observer.redirecting));
   if (settings.waitsForConnectivity) stages.push(waitForConnectivity(environment.network.hosts, control));
   stages.push(decompress);
   return stages.reduceRight<Next>(

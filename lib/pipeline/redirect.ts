@@ -29,7 +29,11 @@ export const REDIRECT_RULE = either(oneOf(true, false), shape(FIELDS));
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 
 /** Follows redirects one hop at a time, so that each hop is signed, pinned and given its own cookies. */
-export function followRedirects(policy: RedirectPolicy, origins: OriginScope): Interceptor {
+export function followRedirects(
+  policy: RedirectPolicy,
+  origins: OriginScope,
+  onRedirect: (next: HTTPRequest, response: ResponseHead) => void,
+): Interceptor {
   return async (first, next) => {
     for (let request = first, hops = 0; ; hops++) {
       const response = await next(request);
@@ -40,6 +44,7 @@ export function followRedirects(policy: RedirectPolicy, origins: OriginScope): I
       if (policy.shouldFollow && !(await policy.shouldFollow(following, response))) return response;
       response.discard();
       assertMayFollow(policy, response, following, hops);
+      onRedirect(following, response);
       request = following;
     }
   };

@@ -13,6 +13,8 @@ export class TaskControl {
   readonly metrics = emptyMetrics();
   /** How many requests may have reached a server. */
   requestsSent = 0;
+  /** When the total timeout ends, on the clock of `performance.now`. */
+  deadline = Infinity;
   #outcome: { reason: unknown } | undefined;
   #isSuspended = false;
   readonly #participants = new Set<Participant>();

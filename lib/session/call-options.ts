@@ -18,6 +18,7 @@ import { HTTPRequestSerializer, type RequestParameters } from '../../serializers
 import type { MultipartForm } from '../../serializers/request/multipart-form';
 import { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import { REDIRECT_RULE, type RedirectPolicy } from '../pipeline/redirect';
+import { RETRY_RULE, type RetryPolicy } from '../pipeline/retry-policy';
 import { TIMEOUT_RULE, type Timeouts } from '../pipeline/timeouts';
 import { CALLBACK_RULES, type TaskCallbacks } from './task-callbacks';
 
@@ -33,6 +34,12 @@ export interface RunSettings {
   timeout?: number | Timeouts | undefined;
   /** `false` makes a redirect the reply. Default: up to 20 hops, never from https to http. */
   redirect?: boolean | RedirectPolicy | undefined;
+  /**
+   * How many times to retry a failure that may pass, or a policy. Default: off.
+   *
+   * @example retry: { max: 5, maxDelay: 2000 }
+   */
+  retry?: number | false | RetryPolicy | undefined;
   /** The most bytes of a reply to hold in memory, counted after decompression. Default: 128 MiB. */
   maxResponseSize?: number | undefined;
   /** Holds a task that could not connect until its host is back, within its total timeout. Default: false. */
@@ -98,6 +105,7 @@ export const RUN_RULES: Rules<RunSettings> = {
   responseSerializer: instanceOf(HTTPResponseSerializer),
   timeout: TIMEOUT_RULE,
   redirect: REDIRECT_RULE,
+  retry: RETRY_RULE,
   maxResponseSize: aCount,
   waitsForConnectivity: aBoolean,
 };

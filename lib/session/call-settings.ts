@@ -6,6 +6,7 @@ import { checkedDefaults } from './global-defaults';
 const BUILT_IN: CallSettings = {
   limits: DEFAULT_TIME_LIMITS,
   redirect: {},
+  retry: false,
   maxResponseSize: 128 * 1024 * 1024,
   waitsForConnectivity: false,
   onUploadProgress: undefined,
@@ -21,6 +22,7 @@ function override(below: CallSettings, level: RunSettings): CallSettings {
   return {
     limits: overrideTimeLimits(below.limits, level.timeout),
     redirect: overridePolicy(below.redirect, level.redirect === true ? {} : level.redirect),
+    retry: overridePolicy(below.retry, typeof level.retry === 'number' ? { max: level.retry } : level.retry),
     maxResponseSize: level.maxResponseSize ?? below.maxResponseSize,
     waitsForConnectivity: level.waitsForConnectivity ?? below.waitsForConnectivity,
     onUploadProgress: undefined,

@@ -18,8 +18,8 @@ import {
   type SchemaCallOptions,
 } from './call-options';
 import { checkedDefaults, globalDefaults } from './global-defaults';
-import { Session } from './session';
-import { HTTP_SESSION_RULES, type HTTPSessionOptions, type SessionDefaults } from './session-options';
+import type { Session } from './session';
+import { CheckedOptions, HTTP_SESSION_RULES, type HTTPSessionOptions, type SessionDefaults } from './session-options';
 import type { SessionTask } from './session-task';
 import { UNBUILT_REQUEST } from './unbuilt-request';
 import { sessionOf, URLSessionManager } from './url-session-manager';
@@ -47,7 +47,7 @@ export class HTTPSessionManager extends URLSessionManager {
   constructor(options: string | URL | HTTPSessionOptions = {}) {
     const given = typeof options === 'string' || options instanceof URL ? { baseURL: options } : options;
     checkOptions(given, HTTP_SESSION_RULES);
-    super(new Session(given));
+    super(new CheckedOptions(given) as HTTPSessionOptions);
   }
 
   /**
@@ -165,7 +165,7 @@ export class HTTPSessionManager extends URLSessionManager {
       return this.dataTask(request, taskOptionsOf(options)).resume();
     } catch (error) {
       const session = sessionOf(this);
-      return session.failedTask(request ?? standIn(session, method, path, options), options, error);
+      return session.tasks.failed(request ?? standIn(session, method, path, options), options, error);
     }
   }
 

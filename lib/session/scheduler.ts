@@ -1,9 +1,18 @@
 import { PriorityLine, type Place } from './priority-line';
 
+/** One task's claim on the scheduler. */
+export interface Slot {
+  readonly isWaiting: boolean;
+  /** Calls `granted` when the slot is the task's, which may be at once. */
+  take(granted: () => void): void;
+  /** Gives the slot up, or the place in line for it. */
+  give(): void;
+}
+
 /** Hands out a limited number of slots, by priority. */
 export class Scheduler {
   readonly #line = new PriorityLine<() => void>();
-  #running = 0;
+  #held = 0;
   #limit: number;
   #isSuspended = false;
 
@@ -29,28 +38,39 @@ export class Scheduler {
     this.#fillSlots();
   }
 
-  /** Calls `start` when a slot is free. If that is not at once, returns the place at which it waits. */
-  request(start: () => void, priority: number): Place<() => void> | undefined {
-    if (!this.#hasSlot) return this.#line.add(start, priority);
-    this.#running++;
-    start();
-    return undefined;
+  slot(priority: number): Slot {
+    let place: Place<() => void> | undefined;
+    let isHeld = false;
+    const slot = {
+      isWaiting: false,
+      take: (granted: () => void): void => {
+        const grant = (): void => {
+          slot.isWaiting = false;
+          isHeld = true;
+          this.#held++;
+          granted();
+        };
+        if (this.#hasRoom) return grant();
+        slot.isWaiting = true;
+        place = this.#line.add(grant, priority);
+      },
+      give: (): void => {
+        if (place) this.#line.remove(place);
+        slot.isWaiting = false;
+        if (!isHeld) return;
+        isHeld = false;
+        this.#held--;
+        this.#fillSlots();
+      },
+    };
+    return slot;
   }
 
-  withdraw(place: Place<() => void>): void {
-    this.#line.remove(place);
-  }
-
-  release(): void {
-    this.#running--;
-    this.#fillSlots();
-  }
-
-  get #hasSlot(): boolean {
-    return !this.#isSuspended && this.#running < this.#limit;
+  get #hasRoom(): boolean {
+    return !this.#isSuspended && this.#held < this.#limit;
   }
 
   #fillSlots(): void {
-    for (let start; this.#hasSlot && (start = this.#line.takeFirst()); start()) this.#running++;
+    for (let grant; this.#hasRoom && (grant = this.#line.takeFirst());) grant();
   }
 }

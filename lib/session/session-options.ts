@@ -1,10 +1,20 @@
-import { aFunction, aPositiveCount, aURL, instanceOf, listOf, withMethods, type Rules } from '../../core/check-options';
+import {
+  aFunction,
+  anObject,
+  aPositiveCount,
+  aURL,
+  instanceOf,
+  listOf,
+  withMethods,
+  type Rules,
+} from '../../core/check-options';
 import type { Interceptor } from '../../core/interceptor';
 import { PROXY_RULE } from '../../core/net/proxy-server';
 import { ReachabilityManager } from '../../reachability/reachability-manager';
 import { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Transport } from '../transport/transport';
 import { BUILD_RULES, RUN_RULES, type BuildSettings, type RunSettings } from './call-options';
+import type { SessionDelegate } from './session-delegate';
 
 /** What `HTTPSessionManager.defaults` holds. */
 export interface SessionDefaults extends BuildSettings, RunSettings {}
@@ -29,6 +39,8 @@ export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'req
    * @example trustedOrigins: ['https://uploads.example.com']
    */
   trustedOrigins?: readonly (string | URL)[] | undefined;
+  /** Callbacks for every task. Default: none. */
+  delegate?: SessionDelegate | undefined;
   /** What moves the bytes. Default: a new `AxiosTransport`. */
   transport?: Transport | undefined;
 }
@@ -47,9 +59,15 @@ export const URL_SESSION_RULES: Rules<URLSessionOptions> = {
   proxy: PROXY_RULE,
   reachabilityManager: instanceOf(ReachabilityManager),
   maxConcurrentTasks: aPositiveCount,
+  delegate: anObject,
   interceptors: listOf(aFunction),
   trustedOrigins: listOf(aURL),
   transport: withMethods('a transport, with send and close', 'send', 'close'),
 };
 
 export const HTTP_SESSION_RULES: Rules<HTTPSessionOptions> = { baseURL: aURL, ...BUILD_RULES, ...URL_SESSION_RULES };
+
+/** Options that a subclass's constructor has checked against its own, wider, rules. */
+export class CheckedOptions {
+  constructor(readonly options: HTTPSessionOptions) {}
+}

@@ -1,47 +1,46 @@
 import { aPositiveCount, checkOptions } from '../../core/check-options';
 import { printAsJSON } from '../../core/printable';
-import { Scheduler } from './scheduler';
-import type { SessionTask } from './session-task';
+import { Scheduler, type Slot } from './scheduler';
+import { runnerOf, type SessionTask } from './session-task';
 
 /** A manager's tasks, and the limit on how many of them run at once. */
 export class TaskQueue {
-  /** @internal */
-  readonly scheduler: Scheduler;
+  readonly #scheduler: Scheduler;
   readonly #tasks = new Set<SessionTask>();
   readonly #active = new Set<SessionTask>();
   readonly #idleWaiters: (() => void)[] = [];
 
   /** @internal */
   constructor(maxConcurrent: number) {
-    this.scheduler = new Scheduler(maxConcurrent);
+    this.#scheduler = new Scheduler(maxConcurrent);
   }
 
   /** The most tasks that run at once. Lowering it stops none that are running. Default: `Infinity`. */
   get maxConcurrent(): number {
-    return this.scheduler.limit;
+    return this.#scheduler.limit;
   }
 
   set maxConcurrent(maxConcurrent: number) {
     checkOptions({ maxConcurrent: maxConcurrent ?? null }, { maxConcurrent: aPositiveCount });
-    this.scheduler.limit = maxConcurrent;
+    this.#scheduler.limit = maxConcurrent;
   }
 
   get isSuspended(): boolean {
-    return this.scheduler.isSuspended;
+    return this.#scheduler.isSuspended;
   }
 
-  /** The tasks that are suspended, queued or running now, oldest first. */
+  /** The tasks that are suspended, queued or running now, or whose stream is open, oldest first. */
   get tasks(): SessionTask[] {
-    return [...this.#tasks].filter((task) => !task.isOver);
+    return [...this.#tasks].filter((task) => runnerOf(task).isLive);
   }
 
   /** Starts no more tasks until `resume`. Running ones go on. */
   suspend(): void {
-    this.scheduler.isSuspended = true;
+    this.#scheduler.isSuspended = true;
   }
 
   resume(): void {
-    this.scheduler.isSuspended = false;
+    this.#scheduler.isSuspended = false;
   }
 
   /** Resolves when every task that has been started has settled. */
@@ -59,15 +58,25 @@ export class TaskQueue {
   }
 
   /** @internal */
-  activated(task: SessionTask): void {
-    this.#active.add(task);
+  delete(task: SessionTask): void {
+    this.#tasks.delete(task);
   }
 
   /** @internal */
-  settled(task: SessionTask): void {
-    this.#tasks.delete(task);
-    if (!this.#active.delete(task) || this.#active.size > 0) return;
+  slot(priority: number): Slot {
+    return this.#scheduler.slot(priority);
+  }
+
+  /** @internal `onIdle` waits for the task from now on. */
+  activate(task: SessionTask): void {
+    this.#active.add(task);
+  }
+
+  /** @internal Returns whether that left the queue idle. */
+  deactivate(task: SessionTask): boolean {
+    if (!this.#active.delete(task) || this.#active.size > 0) return false;
     for (const resolve of this.#idleWaiters.splice(0)) resolve();
+    return true;
   }
 }
 

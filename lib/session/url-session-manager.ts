@@ -1,23 +1,29 @@
 import { EventEmitter } from 'node:events';
 import { aBoolean, checkOptions } from '../../core/check-options';
 import type { HTTPRequest } from '../../core/http-request';
+import type { HTTPResponse } from '../../core/http-response';
 import { printAsJSON } from '../../core/printable';
 import { bareURL } from '../../core/redaction';
 import type { ReachabilityManager } from '../../reachability/reachability-manager';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
+import { runBatch, type BatchItem, type BatchOptions, type BatchResults } from './batch';
 import type { TaskOptions } from './call-options';
 import { Session } from './session';
-import { URL_SESSION_RULES, type URLSessionOptions } from './session-options';
+import type { SessionDelegate } from './session-delegate';
+import type { SessionEvents } from './session-events';
+import { CheckedOptions, URL_SESSION_RULES, type URLSessionOptions } from './session-options';
 import type { SessionTask } from './session-task';
+import { matcherFor, type TaskFilter } from './task-filter';
 import type { TaskQueue } from './task-queue';
+import { TaskScope } from './task-scope';
 
 /** @internal */
 export let sessionOf: (manager: URLSessionManager) => Session;
 
 /** Runs requests as tasks, over its own connections. Most programs subclass `HTTPSessionManager` instead. */
-export class URLSessionManager extends EventEmitter {
+export class URLSessionManager extends EventEmitter<SessionEvents> {
   readonly #session: Session;
 
   static {
@@ -26,8 +32,8 @@ export class URLSessionManager extends EventEmitter {
 
   constructor(options: URLSessionOptions = {}) {
     super();
-    if (!(options instanceof Session)) checkOptions(options, URL_SESSION_RULES);
-    this.#session = options instanceof Session ? options : new Session(options);
+    if (!(options instanceof CheckedOptions)) checkOptions(options, URL_SESSION_RULES);
+    this.#session = new Session(options instanceof CheckedOptions ? options.options : options, this);
   }
 
   /** Encodes parameters, and holds the default headers. */
@@ -70,6 +76,16 @@ export class URLSessionManager extends EventEmitter {
     this.#session.network.reachabilityManager = reachabilityManager;
   }
 
+  /** Callbacks for every task that is made from now on. */
+  get delegate(): SessionDelegate | undefined {
+    return this.#session.delegate;
+  }
+
+  set delegate(delegate: SessionDelegate | undefined) {
+    checkOptions({ delegate }, URL_SESSION_RULES);
+    this.#session.delegate = delegate;
+  }
+
   get queue(): TaskQueue {
     return this.#session.queue;
   }
@@ -79,7 +95,30 @@ export class URLSessionManager extends EventEmitter {
    * Every verb comes through here, so a subclass that overrides this sees every call.
    */
   dataTask<T = unknown>(request: HTTPRequest, options?: TaskOptions<T>): SessionTask<T> {
-    return this.#session.createTask(request, options);
+    return this.#session.tasks.create(request, options) as SessionTask<T>;
+  }
+
+  /**
+   * Runs requests and tasks, starting those that have not been, and resolves when all have settled. The results are in
+   * the order given, and a failure does not stop the rest.
+   */
+  batch<const Items extends readonly BatchItem[]>(items: Items, options?: BatchOptions): Promise<BatchResults<Items>>;
+  batch(items: Iterable<BatchItem>, options?: BatchOptions): Promise<PromiseSettledResult<HTTPResponse>[]>;
+  batch(items: Iterable<BatchItem>, options: BatchOptions = {}): Promise<unknown> {
+    return runBatch(items, options, (request) => this.dataTask(request));
+  }
+
+  /** Cancels the tasks that match, or all of them, and returns how many that was. */
+  cancelTasks(filter: TaskFilter | ((task: SessionTask) => boolean) = {}): number {
+    const { queue, baseURL } = this.#session;
+    const tasks = queue.tasks.filter(typeof filter === 'function' ? filter : matcherFor(filter, baseURL));
+    for (const task of tasks) void task.cancel();
+    return tasks.length;
+  }
+
+  /** An owner for tasks: disposing of it cancels those that were given its `signal`. */
+  scope(): TaskScope {
+    return new TaskScope();
   }
 
   /**

@@ -1,0 +1,120 @@
+import { announce } from '../../core/announce';
+import { aFunction, checkOptions } from '../../core/check-options';
+import { HTTPRequest } from '../../core/http-request';
+import { HTTPSessionError } from '../../core/http-session-error';
+import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
+import type { CallObserver, Environment } from '../pipeline/call';
+import { TASK_RULES, type RunSettings, type TaskOptions } from './call-options';
+import { resolveSettings } from './call-settings';
+import { withDelegate, type SessionDelegate } from './session-delegate';
+import type { SessionEvents } from './session-events';
+import { SessionTask } from './session-task';
+import type { TaskQueue } from './task-queue';
+import { readOneReply, TASK_KIND, TaskRun, type TaskKind } from './task-run';
+import { TaskRunner, type TaskPlan, type TaskWork } from './task-runner';
+import { UNBUILT_REQUEST } from './unbuilt-request';
+
+/** What making a task needs from a manager's state. */
+export interface TaskSource extends Environment {
+  readonly options: RunSettings;
+  readonly queue: TaskQueue;
+  readonly responseSerializer: HTTPResponseSerializer;
+  readonly delegate: SessionDelegate | undefined;
+  readonly isClosed: boolean;
+}
+
+/** What it needs from the manager itself. */
+export type TaskOwner = Parameters<typeof announce>[0] & {
+  dataTask(request: HTTPRequest, options?: TaskOptions): SessionTask;
+};
+
+/** Makes one manager's tasks, and tells its queue and its listeners how they fare. */
+export class TaskFactory {
+  readonly #source: TaskSource;
+  readonly #owner: TaskOwner;
+  #isActive = false;
+
+  constructor(source: TaskSource, owner: TaskOwner) {
+    this.#source = source;
+    this.#owner = owner;
+  }
+
+  create(request: HTTPRequest, options: TaskOptions = {}): SessionTask {
+    if (!(request instanceof HTTPRequest)) {
+      const error = new HTTPSessionError('ERR_INVALID_REQUEST', 'a task needs an HTTPRequest. Use buildRequest.');
+      return this.failed(UNBUILT_REQUEST, options, error);
+    }
+    try {
+      checkOptions(options, TASK_RULES, 'ERR_INVALID_REQUEST');
+      if (this.#source.isClosed)
+        throw new HTTPSessionError('ERR_CLOSED', 'the manager has been closed. Make a new one.');
+      const joined = this.#joined(options, () => task);
+      const work = this.#work(joined, () => task);
+      const task: SessionTask = this.#add(request, joined, work, () => this.#owner.dataTask(request, options));
+      return task;
+    } catch (error) {
+      return this.failed(request, options, error);
+    }
+  }
+
+  /** A task that reports a bad argument. Of its options, which may be what is bad, it keeps only `onFailure`. */
+  failed(request: HTTPRequest, options: Pick<TaskOptions, 'onFailure'> | undefined, error: unknown): SessionTask {
+    const onFailure = options?.onFailure;
+    const joined = this.#joined(aFunction.test(onFailure) ? { onFailure } : {}, () => task);
+    const task: SessionTask = this.#add(request, joined, { error }, () => this.failed(request, options, error));
+    return task;
+  }
+
+  #joined(options: TaskOptions, task: () => SessionTask): TaskOptions {
+    const { delegate } = this.#source;
+    return delegate ? withDelegate(options, delegate, task) : options;
+  }
+
+  #work(options: TaskOptions & { [TASK_KIND]?: TaskKind }, task: () => SessionTask): TaskWork {
+    const source = this.#source;
+    const settings = resolveSettings(source.options, options);
+    const serializer = options.responseSerializer ?? source.responseSerializer;
+    const kind = options[TASK_KIND] ?? readOneReply;
+    const observer: CallObserver = {
+      redirecting: (next, response) => this.#announce('redirect', task(), next, response),
+      retrying: (failure, delay) => this.#announce('retry', task(), failure, delay),
+    };
+    return {
+      limits: settings.limits,
+      run: (runner) => kind(new TaskRun(runner, source, settings, serializer, observer)),
+    };
+  }
+
+  #add(request: HTTPRequest, options: TaskOptions, work: TaskPlan['work'], again: () => SessionTask): SessionTask {
+    const { queue } = this.#source;
+    const runner = new TaskRunner({
+      request,
+      options,
+      work,
+      slot: queue.slot(options.priority ?? 0),
+      queued: () => queue.activate(task),
+      started: () => {
+        this.#setActive(true);
+        this.#announce('taskStart', task);
+      },
+      settled: (result) => {
+        this.#announce('taskFinish', task, result);
+        if (queue.deactivate(task)) this.#setActive(false);
+      },
+      released: () => queue.delete(task),
+    });
+    const task: SessionTask = new SessionTask(runner, again);
+    queue.add(task);
+    return task;
+  }
+
+  #setActive(isActive: boolean): void {
+    if (isActive === this.#isActive) return;
+    this.#isActive = isActive;
+    this.#announce(isActive ? 'activityStart' : 'activityEnd');
+  }
+
+  #announce<Name extends keyof SessionEvents>(name: Name, ...args: SessionEvents[Name]): void {
+    announce(this.#owner, name, ...args);
+  }
+}
