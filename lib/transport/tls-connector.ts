@@ -9,7 +9,7 @@ import { canonicalHost } from '../../security/trust/host-table';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Evidence, ServerTrust } from '../../security/trust/server-trust';
 import { expiryOf } from '../../security/trust/validity';
-import { handshakeError } from './tls-error';
+import { clarify, handshakeError } from './tls-error';
 import { evidenceOf } from './tls-evidence';
 import { proofOf, TLSSessionCache, type Proof, type SavedSession } from './tls-session-cache';
 
@@ -49,7 +49,7 @@ export class TLSConnector {
       });
       if (started.destroyed) throw closed(started);
       save();
-      return started;
+      return started.on('error', clarify);
     } catch (error) {
       secure?.destroy();
       socket.destroy();

@@ -25,7 +25,7 @@ function linkedCertificates(socket: TLSSocket): X509Certificate[] {
   return [...seen].map(({ raw }) => new X509Certificate(raw));
 }
 
-/** In the order sent. Node 20 takes them out of the socket and never frees them, so this is the last resort. */
+/** In the order sent. On Node 20 reading them empties the list that the socket holds, so this has to come last. */
 function sentCertificates(socket: TLSSocket): X509Certificate[] {
   const sent = new Set<X509Certificate>();
   let next = socket.getPeerX509Certificate()?.issuerCertificate;

@@ -64,7 +64,7 @@ function decodeBlocks(text: string, source: string): Buffer[] {
   const unpaired = (): Error =>
     invalidPolicy(`${source} has a certificate without its BEGIN or END line. Copy the whole of it again.`);
   if (END.test(blocks.shift()!)) throw unpaired();
-  if (blocks.length === 0) return [decodeBare(text, source)];
+  if (blocks.length === 0) return splitDER(decodeBare(text, source));
   return blocks.map((block) => {
     const [body = '', ...afterEnds] = block.split(END);
     if (afterEnds.length !== 1) throw unpaired();
