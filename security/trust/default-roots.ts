@@ -5,7 +5,7 @@ import { lazy } from '../../core/lazy';
 
 const PEM_BLOCK = /-----BEGIN [A-Z0-9 ]*CERTIFICATE-----[^-]+-----END [A-Z0-9 ]*CERTIFICATE-----/g;
 
-/** The roots that Node trusts by default. They only shape a chain: whether it is trusted is for OpenSSL to say. */
+/** The roots that Node trusts by default. Parsing them all is slow, so nothing asks until it needs a chain. */
 export const defaultRoots = lazy((): readonly X509Certificate[] => {
   // Node 22.15 and later can list them.
   const { getCACertificates } = tls as { getCACertificates?: () => string[] };

@@ -7,6 +7,7 @@ import { printAsJSON } from '../../core/printable';
 import { certificatesInDirectory } from './certificate-files';
 import { subjectOf } from './certificate-text';
 import { contextOptionsOf, readClientCertificate, type ClientIdentity } from './client-certificate';
+import { defaultRoots } from './default-roots';
 import { HostTable } from './host-table';
 import { invalidPolicy } from './invalid-policy';
 import { keyPinOf, PinSet, type PinningMode } from './pin-set';
@@ -157,6 +158,8 @@ export class SecurityPolicy {
   /** @internal This policy's roots and client certificate, whatever `hosts` says. */
   contextOptions(): SecureContextOptions {
     return {
+      // Node 20 forgets NODE_EXTRA_CA_CERTS when a PKCS #12 file holds a CA, so its roots are named outright.
+      ...(this.#identity?.pfx && !this.#roots && { ca: defaultRoots().map(String) }),
       // Whatever is listed is trusted, even an intermediate or a server's own certificate.
       ...(this.#roots && { ca: this.#roots.map(String), allowPartialTrustChain: true }),
       ...(this.#identity && contextOptionsOf(this.#identity)),

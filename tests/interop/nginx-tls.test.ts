@@ -3,6 +3,7 @@ import { SecurityPolicy } from 'http-session-manager';
 import { clientOf, keyPins, refusalOf } from '../security/trust/tls-server';
 import { authority, certificate, presenting } from '../support/certificates';
 import { afterTest } from '../support/cleanup';
+import { runProgram } from '../support/run-program';
 import { tempFile } from '../support/temp';
 import { nginx } from './support/nginx';
 import { launchProgram } from './support/program';
@@ -56,6 +57,12 @@ test('a PKCS #12 file identifies the client, and the CA in it is not trusted wit
   const restored = JSON.parse(JSON.stringify(new SecurityPolicy(options).options));
   const site = await start('ssl_verify_client on;');
   expect((await clientOf(site.url, restored).get('x')).data[2]).toBe('CN=Client');
+
+  const policy = JSON.stringify({ clientCertificate: restored.clientCertificate });
+  const source = `const api = new hsm.HTTPSessionManager({ securityPolicy: new hsm.SecurityPolicy(${policy}) });
+    console.log((await api.get('${site.url}')).data[2]);`;
+  const { stdout } = await runProgram(source, { NODE_EXTRA_CA_CERTS: tempFile('root.pem', root.pem) });
+  expect(stdout).toBe('CN=Client\n');
 
   const impostor = await start('', presenting(await certificate({ issuer: clientRoot })));
   expect((await refusalOf(impostor, options)).code).toBe('ERR_TRUST');
