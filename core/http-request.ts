@@ -1,6 +1,7 @@
 import type { RequestBody } from './body/request-body';
 import { toRequestBody, type BodyInput } from './body/to-request-body';
-import { anObject, anything, checkOptions, type Rules } from './check-options';
+import { aBoolean, anObject, anything, checkOptions, type Rules } from './check-options';
+import { curlCommand, type CurlOptions } from './curl-command';
 import {
   applyHeaders,
   checkHeaders,
@@ -121,6 +122,12 @@ export class HTTPRequest {
   withCheckedHeaders(changes: HeaderChanges): HTTPRequest {
     const headers = applyHeaders({ ...this.#headers }, changes);
     return new HTTPRequest(new CheckedParts(this.method, this.#url, headers, this.#body));
+  }
+
+  /** The request as a curl command, redacted unless you ask. A body that is not in memory is read from standard input. */
+  toCurl(options: CurlOptions = {}): string {
+    checkOptions(options, { includeSecrets: aBoolean }, 'ERR_INVALID_REQUEST');
+    return curlCommand(this, options);
   }
 
   /** The method and the URL without its query, as error messages give them. */

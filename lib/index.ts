@@ -9,12 +9,23 @@ export type { TaskState } from './session/task-runner';
 export type { TaskScope } from './session/task-scope';
 export type { TaskFilter } from './session/task-filter';
 export type { BatchOptions } from './session/batch';
+export type { SessionArchive } from './archive/session-archive';
 export type { SessionDelegate } from './session/session-delegate';
 export type { SessionEvents } from './session/session-events';
 export type { FailedAttempt, RetryPolicy } from './pipeline/retry-policy';
 export type { TaskQueue } from './session/task-queue';
 export type { RedirectPolicy } from './pipeline/redirect';
 export type { Timeouts } from './pipeline/timeouts';
+export type { StreamOptions } from './streaming/stream-call';
+export type { StreamSource } from './streaming/read-lines';
+export { readNDJSON, type NDJSONOptions } from './streaming/read-ndjson';
+export {
+  readServerSentEvents,
+  type ServerSentEvent,
+  type ServerSentEventOptions,
+} from './streaming/read-server-sent-events';
+export type { PollOptions } from './polling/poll-call';
+export type { PaginateOptions } from './polling/paginate';
 export { AxiosTransport } from './transport/axios-transport';
 export type { Transport, TransportContext } from './transport/transport';
 

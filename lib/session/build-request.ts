@@ -3,11 +3,20 @@ import { applyHeaders, checkHeaders, harmlessHeaders } from '../../core/headers'
 import { HTTPRequest } from '../../core/http-request';
 import { resolveURL } from '../../core/url/resolve-url';
 import { defaultHeaders } from '../../serializers/request/default-headers';
-import type { RequestParameters } from '../../serializers/request/http-request-serializer';
+import type { HTTPRequestSerializer, RequestParameters } from '../../serializers/request/http-request-serializer';
 import type { RequestOptions } from './call-options';
 import { checkedDefaults } from './global-defaults';
 import type { Session } from './session';
 import type { SessionDefaults } from './session-options';
+
+/** A default query as an archive holds it. */
+export class EncodedQuery {
+  constructor(readonly text: string) {}
+}
+
+export function encodedQuery(query: RequestParameters, serializer: HTTPRequestSerializer): string {
+  return query instanceof EncodedQuery ? query.text : serializer.queryString(query);
+}
 
 /** Resolves the path, lays the headers and queries over each other, and has the serializer add the parameters. */
 export function buildRequest(
@@ -30,7 +39,7 @@ export function buildRequest(
   if (options.query != null) appendQuery(url, serializer.queryString(options.query));
   const defaultQueries = [session.options.query, defaults.query]
     .filter((query) => isHome && query != null)
-    .map((query) => serializer.queryString(query));
+    .map((query) => encodedQuery(query, serializer));
   const body = options.body == null ? undefined : toRequestBody(options.body);
   const bare = HTTPRequest.fromChecked(method, url, headers, body);
   const request = serializer.serialize(bare, parameters, options.multipart);

@@ -9,6 +9,9 @@ import {
   type ReachabilityStatus,
 } from '../../reachability/reachability-manager';
 import type { RequestParameters } from '../../serializers/request/http-request-serializer';
+import { archiveManager, type ArchiveOptions } from '../archive/archive-manager';
+import type { SessionArchive } from '../archive/session-archive';
+import { unarchiveManager } from '../archive/unarchive-manager';
 import { buildRequest } from './build-request';
 import {
   CALL_RULES,
@@ -17,7 +20,9 @@ import {
   type RequestOptions,
   type SchemaCallOptions,
 } from './call-options';
+import { copyManager } from './copy-manager';
 import { checkedDefaults, globalDefaults } from './global-defaults';
+import { amendedOptions } from './reconstruct';
 import type { Session } from './session';
 import { CheckedOptions, HTTP_SESSION_RULES, type HTTPSessionOptions, type SessionDefaults } from './session-options';
 import type { SessionTask } from './session-task';
@@ -45,7 +50,8 @@ const sharedInstances = new WeakMap<object, HTTPSessionManager>();
 export class HTTPSessionManager extends URLSessionManager {
   /** @param options The options, or just the base URL. */
   constructor(options: string | URL | HTTPSessionOptions = {}) {
-    const given = typeof options === 'string' || options instanceof URL ? { baseURL: options } : options;
+    const isURL = typeof options === 'string' || options instanceof URL;
+    const given = amendedOptions(new.target, isURL ? { baseURL: options } : options);
     checkOptions(given, HTTP_SESSION_RULES);
     super(new CheckedOptions(given) as HTTPSessionOptions);
   }
@@ -71,6 +77,15 @@ export class HTTPSessionManager extends URLSessionManager {
     return instance as Manager;
   }
 
+  /** Makes a manager of this class from an `archive()`, or from its JSON text. */
+  static unarchive<Manager extends HTTPSessionManager>(
+    this: new (options: never) => Manager,
+    archive: SessionArchive | string,
+    overrides: HTTPSessionOptions = {},
+  ): Manager {
+    return unarchiveManager(this, archive, overrides);
+  }
+
   /** A copy of the base URL, with its trailing slash. */
   get baseURL(): URL | undefined {
     const { baseURL } = sessionOf(this);
@@ -93,6 +108,16 @@ export class HTTPSessionManager extends URLSessionManager {
     network.own(monitor);
     monitor.startMonitoring();
     return monitor;
+  }
+
+  /** An independent manager of the same class with the same settings, an empty queue and no listeners. */
+  copy(overrides: HTTPSessionOptions = {}): this {
+    return copyManager(this, overrides);
+  }
+
+  /** The settings, the serializers' options and the security policy as versioned JSON, without callbacks or secrets. */
+  archive(options: ArchiveOptions = {}): SessionArchive {
+    return archiveManager(this, options);
   }
 
   /** Sends a GET, with `parameters` in the URL. */

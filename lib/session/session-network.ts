@@ -51,6 +51,11 @@ export class SessionNetwork implements Network {
     this.#reachabilityManager = this.#routed(manager);
   }
 
+  /** Undefined if it is this manager's own monitor, which another must not share. */
+  get givenReachabilityManager(): ReachabilityManager | undefined {
+    return this.#ownMonitor ? undefined : this.#reachabilityManager;
+  }
+
   /** Makes `monitor` the reachability manager, and stops it when it is replaced or the manager closes. */
   own(monitor: ReachabilityManager): void {
     this.reachabilityManager = monitor;

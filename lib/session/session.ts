@@ -52,6 +52,14 @@ export class Session implements TaskSource {
       new CompoundResponseSerializer([new JSONResponseSerializer()]);
   }
 
+  /** The options as they stand now, but for the serializers. */
+  get currentOptions(): HTTPSessionOptions {
+    const { baseURL, headers, delegate, network, queue } = this;
+    const { securityPolicy, givenReachabilityManager: reachabilityManager } = network;
+    const maxConcurrentTasks = queue.maxConcurrent;
+    return { ...this.options, baseURL, headers, delegate, securityPolicy, reachabilityManager, maxConcurrentTasks };
+  }
+
   get isClosed(): boolean {
     return this.#closing !== undefined;
   }

@@ -30,3 +30,17 @@ test('a new body brings its own type, unless one was set by hand', () => {
 test.each([undefined, { url: '/relative' }, { url: 'http://example.com', header: {} }])('%j is refused', (init) => {
   expect(() => new HTTPRequest(init)).toThrow(expect.objectContaining({ code: 'ERR_INVALID_REQUEST' }));
 });
+
+test('toCurl is redacted by default', () => {
+  const headers = { Authorization: 'SECRET', Accept: '*/*' };
+  const request = new HTTPRequest({
+    method: 'PUT',
+    url: 'https://a:SECRET@example.com/x?k=SECRET',
+    headers,
+    body: 'SECRET',
+  });
+  expect(request.toCurl()).toBe(
+    "curl --globoff --request PUT --url 'https://example.com/x?k=[redacted]' --header 'authorization: [redacted]' " +
+      "--header 'accept: */*' --header 'content-type: text/plain; charset=utf-8' --data-raw '[redacted]'",
+  );
+});

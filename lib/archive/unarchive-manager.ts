@@ -1,0 +1,81 @@
+import { checkOptions, isRecord } from '../../core/check-options';
+import { checkHeaders } from '../../core/headers';
+import { HTTPSessionError } from '../../core/http-session-error';
+import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
+import { EncodedQuery } from '../session/build-request';
+import { reconstruct, type ManagerClass } from '../session/reconstruct';
+import { HTTP_SESSION_RULES, type HTTPSessionOptions } from '../session/session-options';
+import { enforceHeaders, withOverrides } from '../session/overrides';
+import type { URLSessionManager } from '../session/url-session-manager';
+import { PARTS, type ArchiveContents } from './archive-manager';
+import { archivePart, customClassIn, rebuildPart, type ArchivedPart, type Part } from './archived-part';
+import { digestOf, unseal } from './session-archive';
+
+/** The archive gives the settings. The subclass's constructor gives what an archive cannot hold: code and secrets. */
+export function unarchiveManager<Manager extends URLSessionManager>(
+  type: ManagerClass<Manager>,
+  archive: unknown,
+  overrides: HTTPSessionOptions,
+): Manager {
+  checkOptions(overrides, HTTP_SESSION_RULES);
+  const contents = unseal(archive) as ArchiveContents;
+  const manager = reconstruct(type, withOverrides(restoredOptions(contents, {}), overrides), (given) => {
+    const options = withOverrides(restoredOptions(contents, given), overrides);
+    const hasGuard = typeof options.redirect === 'object' && options.redirect.shouldFollow;
+    if (contents.needsShouldFollow && !hasGuard && overrides.redirect === undefined) {
+      throw missing('the function redirect.shouldFollow', 'redirect');
+    }
+    return options;
+  });
+  for (const name of PARTS) Reflect.set(manager, name, overrides[name] ?? restoredPart(contents, name, manager[name]));
+  enforceHeaders(manager.requestSerializer, overrides);
+  return manager;
+}
+
+function restoredOptions(contents: ArchiveContents, given: HTTPSessionOptions): HTTPSessionOptions {
+  const { baseURL, proxy, trustedOrigins, query } = contents;
+  const settings = JSON.parse(JSON.stringify(contents.settings), (_, value: unknown) =>
+    value === 'Infinity' ? Infinity : value,
+  ) as Record<string, unknown>;
+  for (const [name, setting] of Object.entries(settings)) {
+    const own: unknown = given[name as keyof HTTPSessionOptions];
+    if (isRecord(setting) && isRecord(own)) settings[name] = { ...own, ...setting };
+  }
+  return {
+    ...given,
+    ...settings,
+    baseURL,
+    trustedOrigins,
+    proxy: proxy ?? given.proxy,
+    headers: { ...checkHeaders(given.headers ?? {}, 'ERR_INVALID_CONFIG'), ...contents.headers },
+    query: query === undefined ? given.query : new EncodedQuery(query),
+  };
+}
+
+function restoredPart(contents: ArchiveContents, name: (typeof PARTS)[number], constructed: Part): Part {
+  const archived = contents[name];
+  if (constructed instanceof HTTPRequestSerializer) {
+    // Headers come and go while a program runs, so they are carried over and not compared.
+    const headers = archived.options.headers as Record<string, string | null>;
+    const merged = {
+      ...archived,
+      options: { ...archived.options, headers: { ...constructed.headerChanges, ...headers } },
+    };
+    for (const header in headers) constructed.setHeader(header, headers[header]);
+    return sameOrRebuilt(merged, archivePart(constructed, true), constructed, name);
+  }
+  return sameOrRebuilt(archived, archivePart(constructed, contents.includesSecrets), constructed, name);
+}
+
+/** Keeps the constructor's own part if it is the one that was archived, since it still has its code and secrets. */
+function sameOrRebuilt(archived: ArchivedPart, present: ArchivedPart, constructed: Part, name: string): Part {
+  if (digestOf(archived) === digestOf(present)) return constructed;
+  const custom = customClassIn(archived);
+  if (custom !== undefined) throw missing(`the class ${custom}`, name);
+  return rebuildPart(archived);
+}
+
+function missing(what: string, option: string): HTTPSessionError {
+  const reason = `the archived manager used ${what}, which an archive cannot hold. Pass "${option}" in the overrides.`;
+  return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+}
