@@ -1,0 +1,77 @@
+import { resolve, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { aBoolean, anything, aString, checkOptions, type Rules } from '../../core/check-options';
+import { checkHeaders } from '../../core/headers';
+import { HTTPSessionError } from '../../core/http-session-error';
+import type { RequestParameters } from '../../serializers/request/http-request-serializer';
+import { CALL_RULES, type CallOptions } from '../session/call-options';
+import type { SpecialCall } from '../session/task-run';
+import { Checksum, CHECKSUM_RULE, type DownloadChecksum } from './checksum';
+import { downloadFile } from './download-file';
+
+/** The options of `download`. */
+export interface DownloadOptions extends Omit<CallOptions<string>, 'parse' | 'schema'> {
+  /** Only a GET is resumed. Default: `GET`. */
+  method?: string | undefined;
+  /** Encoded as for any call with this method. Default: none. */
+  parameters?: RequestParameters;
+  /**
+   * What the whole file must hash to. A mismatch is `ERR_DECODE`, and drops what was downloaded. Default: none.
+   *
+   * @example checksum: { algorithm: 'sha256', digest: release.sha256 }
+   */
+  checksum?: DownloadChecksum | undefined;
+  /** Whether to go on from where an earlier try stopped, and to keep the partial file on failure. Default: true. */
+  resume?: boolean | undefined;
+}
+
+const { parse: _parse, schema: _schema, ...SHARED_RULES } = CALL_RULES;
+const RULES: Rules<DownloadOptions> = {
+  ...SHARED_RULES,
+  method: aString,
+  parameters: anything,
+  checksum: CHECKSUM_RULE,
+  resume: aBoolean,
+};
+
+// A range counts bytes of the compressed form (RFC 9110 §14.1.2), so only a plain reply can be resumed.
+const HEADERS = { accept: '*/*', 'accept-encoding': 'identity' };
+
+/** Checks the arguments of `download`, and turns them into a call whose `data` is the file's absolute path. */
+export function downloadCall(
+  destination: string | URL,
+  options: DownloadOptions = {},
+): SpecialCall<CallOptions, string> {
+  const path = absolutePath(destination);
+  checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
+  const { method = 'GET', parameters, checksum, resume = true, headers = {}, ...rest } = options;
+  if (method.toUpperCase() === 'HEAD') throw invalid('a HEAD has no body to download. Use head() instead.');
+  const plan = { path, resume, checksum: checksum && new Checksum(checksum) };
+  return {
+    method,
+    parameters,
+    options: { ...(rest as CallOptions), headers: { ...HEADERS, ...checkHeaders(headers) } },
+    kind: (run) => downloadFile(run, plan),
+  };
+}
+
+function absolutePath(destination: string | URL): string {
+  const path = destination instanceof URL ? pathOf(destination) : destination;
+  if (typeof path !== 'string' || path === '' || path.includes('\0')) {
+    throw invalid('the destination must be a path, or the file: URL of one.');
+  }
+  if (path.endsWith('/') || path.endsWith(sep)) throw invalid("the destination names a folder. Add the file's name.");
+  return resolve(path);
+}
+
+function pathOf(url: URL): string | undefined {
+  try {
+    return fileURLToPath(url);
+  } catch {
+    return undefined;
+  }
+}
+
+function invalid(reason: string): HTTPSessionError {
+  return new HTTPSessionError('ERR_INVALID_REQUEST', reason);
+}

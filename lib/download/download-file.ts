@@ -1,0 +1,127 @@
+import type { HTTPRequest } from '../../core/http-request';
+import { HTTPResponse } from '../../core/http-response';
+import { hasCode, HTTPSessionError, inContext } from '../../core/http-session-error';
+import type { RawResponse } from '../../core/raw-response';
+import { readResponse, reportDownload } from '../session/read-response';
+import type { TaskRun } from '../session/task-run';
+import type { Checksum } from './checksum';
+import { Destination } from './destination';
+import { inBatches } from './in-batches';
+import { PartialFile } from './partial-file';
+import { contentRange, continuationEnd, isRecordOf, recordFor, type ResumeRecord } from './resume-record';
+
+export interface DownloadPlan {
+  /** The destination, as an absolute path. */
+  readonly path: string;
+  readonly resume: boolean;
+  readonly checksum: Checksum | undefined;
+}
+
+// Enough for an error page. A large file of the wrong type is not worth fetching only to refuse it.
+const MAX_REFUSED_BODY = 1024 * 1024;
+
+/** Fills a partial file from as many replies as it takes, and moves it to the destination once it is whole. */
+export async function downloadFile(
+  run: TaskRun,
+  { path, resume, checksum }: DownloadPlan,
+): Promise<HTTPResponse<string>> {
+  const { request, control } = run;
+  const resumes = resume && isResumable(request);
+  const isWanted = (record: ResumeRecord): boolean => resumes && isRecordOf(record, request, checksum !== undefined);
+  const file = await PartialFile.open(new Destination(path), isWanted);
+  try {
+    for (;;) {
+      file.leaveRoom();
+      const { record } = file;
+      const range = record && { range: `bytes=${file.size}-`, 'if-range': record.validator };
+      const raw = await run.send(range ? request.withCheckedHeaders(range) : request);
+      try {
+        const answersRange = record && (raw.status === 206 || raw.status === 416);
+        if (!answersRange && !run.serializer.acceptsStatus(raw.status))
+          await readResponse(raw, run.serializer, control);
+        // A 304 that the caller accepts says that the file they have is the right one.
+        if (raw.status !== 304) {
+          const isWhole = answersRange
+            ? await saveRest(run, raw, file, record)
+            : await saveAll(run, raw, file, resumes);
+          if (!isWhole) continue;
+          await file.commit(checksum, control);
+        }
+        return new HTTPResponse(raw, path, control.metrics);
+      } catch (error) {
+        const brokeOff = hasCode(error, 'ERR_NETWORK', 'ERR_TIMEOUT');
+        if (brokeOff && (await run.retries?.wait(request, true, error))) continue;
+        throw inContext(error, { response: new HTTPResponse(raw, undefined, control.metrics) });
+      } finally {
+        raw.discard();
+      }
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+/** A caller who asks for a range of their own gets just that. */
+function isResumable({ method, headers, body }: HTTPRequest): boolean {
+  return method === 'GET' && !body && headers.range === undefined && headers['if-range'] === undefined;
+}
+
+/** Saves a reply that is the file from its start. */
+async function saveAll(run: TaskRun, raw: RawResponse, file: PartialFile, resumes: boolean): Promise<true> {
+  const isUnaskedRange = raw.status === 206 && run.request.headers.range === undefined;
+  const range = contentRange(raw);
+  if (isUnaskedRange && (range?.start !== 0 || range.end !== range.total)) throw onlyPart();
+  await checkType(run, raw);
+  await file.restart((id) => (resumes ? recordFor(id, run.request, raw) : undefined));
+  await save(run, raw, file);
+  if (isUnaskedRange && file.size !== range?.total) throw onlyPart();
+  return true;
+}
+
+/** Saves the answer to our own Range, and says whether the file is whole. One that is in doubt drops the file. */
+async function saveRest(run: TaskRun, raw: RawResponse, file: PartialFile, record: ResumeRecord): Promise<boolean> {
+  const end = raw.status === 206 ? continuationEnd(record, file.size, raw) : undefined;
+  if (end !== undefined) {
+    // A 206 need not repeat the type (RFC 9110 §15.3.7).
+    if (raw.headers['content-type'] !== undefined) await checkType(run, raw);
+    raw.body.transfer.total = record.total - file.size;
+    try {
+      // A server may send less than was asked for, and the next request then asks for the rest.
+      if ((await save(run, raw, file, end)) && file.size === end) return end === record.total;
+    } catch (error) {
+      if (!hasCode(error, 'ERR_DECODE')) throw error; // A slice of a compressed form cannot be decoded.
+    }
+  }
+  file.distrust();
+  return false;
+}
+
+/** Appends the body to the file. It stops, and resolves to false, if the body would take the file past `limit`. */
+async function save(run: TaskRun, raw: RawResponse, file: PartialFile, limit = Infinity): Promise<boolean> {
+  const { onDownloadProgress } = run.options;
+  if (onDownloadProgress) reportDownload(raw, onDownloadProgress, run.control, file.size);
+  for await (const batch of inBatches(raw.stream(), run.control)) {
+    if (batch.reduce((size, chunk) => size + chunk.length, file.size) > limit) return false;
+    await file.append(batch);
+  }
+  return true;
+}
+
+/** Has the serializer refuse a type that it does not accept, unless the body is empty, as for any call. */
+async function checkType({ serializer, control }: TaskRun, raw: RawResponse): Promise<void> {
+  const type = raw.headers['content-type'];
+  if (serializer.acceptsContentType(type)) return;
+  raw.body.limit = Math.min(raw.body.limit, MAX_REFUSED_BODY);
+  const body = await control.race(raw.bytes()).catch((error: unknown) => {
+    if (!hasCode(error, 'ERR_TOO_LARGE')) throw error;
+  });
+  if (body?.length === 0) return;
+  if (body && serializer.acceptsStatus(raw.status)) serializer.serialize(raw, body, control.metrics);
+  const reason = `expected ${serializer.acceptableContentTypes?.join(' or ') || 'another type'} but got ${type ?? 'no type'}.`;
+  throw new HTTPSessionError('ERR_CONTENT_TYPE', `${reason} Give the download a responseSerializer that accepts it.`);
+}
+
+function onlyPart(): HTTPSessionError {
+  const reason = 'the server answered 206 with only part of the file, though the whole was asked for.';
+  return new HTTPSessionError('ERR_STATUS', `${reason} To save a part, send a Range header.`);
+}

@@ -1,0 +1,187 @@
+import { rename, unlink } from 'node:fs/promises';
+import { systemCodeOf } from '../../core/http-session-error';
+import type { TaskControl } from '../pipeline/task-control';
+import type { Checksum } from './checksum';
+import type { Destination } from './destination';
+import type { ResumeRecord } from './resume-record';
+import { WorkFiles, type HeldFile } from './work-files';
+
+const READ_SIZE = 1024 * 1024;
+// Flushing along the way leaves little for the last flush, which a cancel would have to wait for.
+const FLUSH_EVERY = 32 * 1024 * 1024;
+
+/**
+ * A download on its way to the destination.
+ *
+ * One file only ever holds one version of a resource, each byte written at its own position: starting again means a
+ * new file, never a truncation. So even a rival that wrongly takes it for abandoned cannot mix two versions.
+ */
+export class PartialFile {
+  readonly #destination: Destination;
+  readonly #files: WorkFiles;
+  #mode = 0o666;
+  #file!: HeldFile;
+  #record: ResumeRecord | undefined;
+  #isUsed = false;
+  #size = 0;
+  #flushedSize = 0;
+  #flushing: Promise<void> = Promise.resolve();
+
+  private constructor(destination: Destination) {
+    this.#destination = destination;
+    this.#files = new WorkFiles(destination.path);
+  }
+
+  /** Takes over an earlier download's file if `isWanted` says so, and otherwise makes an empty one. */
+  static async open(destination: Destination, isWanted: (record: ResumeRecord) => boolean): Promise<PartialFile> {
+    const partial = new PartialFile(destination);
+    try {
+      await destination.guard(partial.#open(isWanted));
+    } catch (error) {
+      await partial.close();
+      throw error;
+    }
+    return partial;
+  }
+
+  /** How many bytes it holds, which is where the next write goes. */
+  get size(): number {
+    return this.#size;
+  }
+
+  /** What it is the start of, if there is something to go on from. */
+  get record(): ResumeRecord | undefined {
+    return this.#size > 0 ? this.#record : undefined;
+  }
+
+  /** Steps back from the very end, since a server can vouch for a file only by sending some of it. */
+  leaveRoom(): void {
+    if (this.#size === this.#record?.total) this.#size--;
+  }
+
+  /** Marks what it holds as not to be resumed. */
+  distrust(): void {
+    this.#record = undefined;
+  }
+
+  /** Starts again from nothing. `describe` gives the record for the file with this id, if it can be resumed. */
+  restart(describe: (id: string) => ResumeRecord | undefined): Promise<void> {
+    return this.#destination.guard(this.#restart(describe));
+  }
+
+  append(chunks: Buffer[]): Promise<void> {
+    return this.#destination.guard(this.#append(chunks));
+  }
+
+  /** Checks the file, flushes it and moves it to the destination. */
+  async commit(checksum: Checksum | undefined, control: TaskControl): Promise<void> {
+    try {
+      await checksum?.verify(this.#read(control));
+    } catch (error) {
+      if (!control.isAborted) this.distrust();
+      throw error;
+    }
+    await this.#destination.guard(this.#flushing.then(() => this.#flush('sync')));
+    await control.whileSuspended();
+    control.throwIfAborted();
+    await this.#destination.guard(this.#move());
+    this.#record = undefined; // There is nothing left to resume.
+  }
+
+  /** Keeps the file if it can be resumed, and otherwise leaves nothing behind. It never rejects. */
+  async close(): Promise<void> {
+    const ignore = (): void => {};
+    const file = this.#file as HeldFile | undefined;
+    await this.#flushing.catch(ignore);
+    // A download that started later may have put its own record in place of this one's.
+    const keeps = file && this.record && (await this.#files.readRecord().catch(ignore))?.id === file.id;
+    if (file) await (keeps ? this.#files.release(file) : unlink(file.path)).catch(ignore);
+    await file?.handle.close().catch(ignore);
+    if (!keeps) await this.#files.leave(file?.id).catch(ignore);
+  }
+
+  async #open(isWanted: (record: ResumeRecord) => boolean): Promise<void> {
+    // What replaces a private file is private from its first byte.
+    this.#mode = ((await this.#destination.check()) ?? this.#mode) | 0o600;
+    const [file, record] = (await this.#files.enter(isWanted)) ?? [await this.#files.create(this.#mode)];
+    this.#file = file;
+    if (!record) return;
+    this.#isUsed = true;
+    this.#size = this.#flushedSize = (await file.handle.stat()).size;
+    if (this.#size <= record.total) this.#record = record;
+  }
+
+  async #restart(describe: (id: string) => ResumeRecord | undefined): Promise<void> {
+    this.distrust();
+    if (this.#isUsed) {
+      const old = this.#file;
+      await this.#flushing.catch(() => {});
+      this.#file = await this.#files.create(this.#mode);
+      this.#size = this.#flushedSize = 0;
+      this.#flushing = Promise.resolve();
+      await unlink(old.path).catch(() => {});
+      await old.handle.close();
+    }
+    this.#isUsed = true;
+    const record = describe(this.#file.id);
+    if (record) await this.#files.writeRecord(record);
+    this.#record = record;
+  }
+
+  async #append(chunks: Buffer[]): Promise<void> {
+    // A disk that is filling up takes part of a write, and refuses only the next.
+    for (let rest = chunks; rest.length > 0;) {
+      const { bytesWritten } = await this.#file.handle.writev(rest, this.#size);
+      this.#size += bytesWritten;
+      rest = after(rest, bytesWritten);
+    }
+    if (this.#size - this.#flushedSize < FLUSH_EVERY) return;
+    await this.#flushing;
+    this.#flushedSize = this.#size;
+    this.#flushing = this.#flush('datasync');
+    this.#flushing.catch(() => {}); // It is awaited before the next flush.
+  }
+
+  async #flush(how: 'sync' | 'datasync'): Promise<void> {
+    try {
+      await this.#file.handle[how]();
+    } catch (error) {
+      if (['EINVAL', 'ENOTSUP'].includes(systemCodeOf(error) ?? '')) return; // This file system has no such thing.
+      this.distrust(); // There is no telling which bytes were lost.
+      throw error;
+    }
+  }
+
+  /** Reads back what is on the disk, so that a checksum covers the bytes of earlier processes too. */
+  async *#read(control: TaskControl): AsyncGenerator<Buffer> {
+    const buffer = Buffer.allocUnsafe(READ_SIZE);
+    for (let position = 0; ;) {
+      control.throwIfAborted();
+      const { bytesRead } = await this.#destination.guard(this.#file.handle.read(buffer, { position }));
+      if (bytesRead === 0) return;
+      position += bytesRead;
+      yield buffer.subarray(0, bytesRead);
+    }
+  }
+
+  async #move(): Promise<void> {
+    const { path, handle } = this.#file;
+    const [mode, stats] = await Promise.all([this.#destination.check(), handle.stat()]);
+    if (mode !== undefined && mode !== (stats.mode & 0o777)) await handle.chmod(mode);
+    await rename(path, this.#destination.path).catch((cause: unknown) => {
+      if (systemCodeOf(cause) !== 'ENOENT') throw cause;
+      throw this.#destination.failure('something else moved or removed its partial file. Download it again.', cause);
+    });
+    await this.#destination.flushFolder();
+  }
+}
+
+/** What is left of `chunks` without their first `count` bytes. */
+function after(chunks: Buffer[], count: number): Buffer[] {
+  let skip = count;
+  return chunks.flatMap((chunk) => {
+    const start = skip;
+    skip = Math.max(0, skip - chunk.length);
+    return start < chunk.length ? [chunk.subarray(start)] : [];
+  });
+}

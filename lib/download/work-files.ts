@@ -1,0 +1,144 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { constants, lstat, open, readdir, rename, unlink, writeFile, type FileHandle } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { systemCodeOf } from '../../core/http-session-error';
+import { isHeld } from './is-held';
+import { parseRecord, type ResumeRecord } from './resume-record';
+
+/** A partial file that this process holds open. */
+export interface HeldFile {
+  readonly id: string;
+  readonly path: string;
+  readonly handle: FileHandle;
+}
+
+const PART = /^\.([\da-f]{16})(?:\.([1-9]\d{0,9}))?\.part$/;
+const MAX_RECORD_SIZE = 64 * 1024;
+
+/**
+ * The files that downloads keep beside one destination: one resume record, and a partial file for each download.
+ *
+ * There is no lock for a killed process to leave behind. A partial file has a random id and, while it is being
+ * written, its holder's pid in its name. It is taken over by a rename, which only one of two rivals can win.
+ */
+export class WorkFiles {
+  readonly #folder: string;
+  readonly #stem: string;
+  readonly #recordPath: string;
+  #cameFirst = false;
+
+  constructor(destination: string) {
+    const name = basename(destination);
+    // The name may be as long as the file system allows already, so it is cut short and told apart by a hash.
+    const hash = createHash('sha256').update(name).digest('hex').slice(0, 16);
+    this.#folder = dirname(destination);
+    this.#stem = `.${name.replace(/[^\w.-]/g, '_').slice(0, 40)}.${hash}`;
+    this.#recordPath = this.#path('resume');
+  }
+
+  /**
+   * Takes over the partial file of an earlier download, if its record is wanted, and clears away other leftovers.
+   * The record exists whenever a partial file does, if only empty, so a first download need not list a huge folder.
+   */
+  async enter(isWanted: (record: ResumeRecord) => boolean): Promise<[HeldFile, ResumeRecord] | undefined> {
+    try {
+      await writeFile(this.#recordPath, '', { flag: 'wx', mode: 0o600 });
+      this.#cameFirst = true;
+      return undefined;
+    } catch (error) {
+      if (systemCodeOf(error) !== 'EEXIST') throw error;
+    }
+    const record = await this.readRecord();
+    const { kept } = await this.#sweep(record && isWanted(record) ? record.id : undefined);
+    const file = record && kept && (await this.#claim(kept, record.id));
+    return file ? [file, record] : undefined;
+  }
+
+  /** Removes the record, unless another download has a use for it. `id` is that of the file which has just gone. */
+  async leave(id: string | undefined): Promise<void> {
+    const record = await this.readRecord();
+    const wasAlone = this.#cameFirst && (!record || record.id === id);
+    if (wasAlone || (await this.#sweep(record?.id)).isEmpty) await unlink(this.#recordPath);
+  }
+
+  /** A new, empty file. An exclusive create follows no symbolic link. */
+  async create(mode: number): Promise<HeldFile> {
+    const id = randomBytes(8).toString('hex');
+    const path = this.#path(id, process.pid, 'part');
+    return { id, path, handle: await open(path, 'wx+', mode) };
+  }
+
+  /** Lets any later download take the file over. It writes no data, so it works on a full disk. */
+  release({ id, path }: HeldFile): Promise<void> {
+    return rename(path, this.#path(id, 'part'));
+  }
+
+  async readRecord(): Promise<ResumeRecord | undefined> {
+    const handle = await openOwn(this.#recordPath, constants.O_RDONLY);
+    if (!handle) return undefined;
+    try {
+      const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(MAX_RECORD_SIZE));
+      return parseRecord(buffer.toString('utf8', 0, bytesRead));
+    } finally {
+      await handle.close();
+    }
+  }
+
+  /** Replaces the record in one step. Its draft is named as a partial file, so one left by a kill is swept up too. */
+  async writeRecord(record: ResumeRecord): Promise<void> {
+    const { path, handle } = await this.create(0o600);
+    try {
+      await handle.writeFile(`${JSON.stringify(record)}\n`);
+      await rename(path, this.#recordPath);
+    } catch (error) {
+      await unlink(path).catch(() => {});
+      throw error;
+    } finally {
+      await handle.close();
+    }
+  }
+
+  /** Deletes each partial file that nobody holds, except the one with `keptId`, whose path it gives. */
+  async #sweep(keptId: string | undefined): Promise<{ kept: string | undefined; isEmpty: boolean }> {
+    let kept: string | undefined;
+    let isInUse = false;
+    for (const name of await readdir(this.#folder)) {
+      const [, id, pid] = (name.startsWith(this.#stem) && PART.exec(name.slice(this.#stem.length))) || [];
+      if (!id) continue;
+      const path = join(this.#folder, name);
+      if (pid && (await isHeld(path, Number(pid)))) isInUse = true;
+      else if (id === keptId) kept = path;
+      else await unlink(path).catch(() => {});
+    }
+    return { kept, isEmpty: !isInUse && !kept };
+  }
+
+  async #claim(from: string, id: string): Promise<HeldFile | undefined> {
+    const path = this.#path(id, process.pid, 'part');
+    // It is opened first, so that it never bears this pid without being held.
+    const handle = await openOwn(from, constants.O_RDWR);
+    if (!handle) return undefined;
+    try {
+      await rename(from, path);
+      return { id, path, handle };
+    } catch {
+      await handle.close(); // Another download was quicker.
+      return undefined;
+    }
+  }
+
+  #path(...suffixes: (string | number)[]): string {
+    return join(this.#folder, [this.#stem, ...suffixes].join('.'));
+  }
+}
+
+/** Opens a plain file of this user's. In a shared folder, a link, a pipe or another's file may be a trap. */
+async function openOwn(path: string, access: number): Promise<FileHandle | undefined> {
+  const handle = await open(path, access | constants.O_NOFOLLOW | constants.O_NONBLOCK).catch(() => undefined);
+  // Windows has no O_NOFOLLOW, so the name itself is looked at as well.
+  const [opened, named] = (await Promise.all([handle?.stat(), lstat(path)]).catch(() => undefined)) ?? [];
+  const isOwn = opened?.nlink === 1 && opened.uid === (process.geteuid?.() ?? opened.uid);
+  if (isOwn && named?.isFile() && named.ino === opened.ino) return handle;
+  await handle?.close();
+  return undefined;
+}
