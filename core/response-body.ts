@@ -25,6 +25,7 @@ export interface Transfer {
   onProgress?: () => void;
 }
 
+/** A body's one reader. */
 interface Sink {
   data(chunk: Buffer): void;
   end(): void;
@@ -178,6 +179,18 @@ export class ResponseBody {
       fail: (error) => stream.destroy(error as Error),
     });
     return stream;
+  }
+
+  /** Hands `sink` the body as it arrives. The sink holds it back with `pause` and `resume`. */
+  drainTo(sink: Sink): void {
+    if (!this.#whole) return this.#attach(sink);
+    this.#whole.then(
+      (bytes) => {
+        sink.data(bytes);
+        sink.end();
+      },
+      (error) => sink.fail(error),
+    );
   }
 
   /** Throws the body away. A short one is read out so that its connection can be used again. */

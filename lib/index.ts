@@ -26,6 +26,7 @@ export {
 } from './streaming/read-server-sent-events';
 export type { PollOptions } from './polling/poll-call';
 export type { PaginateOptions } from './polling/paginate';
+export type { DownloadOptions } from './download/download-call';
 export { AxiosTransport } from './transport/axios-transport';
 export type { Transport, TransportContext } from './transport/transport';
 
@@ -62,6 +63,11 @@ export type { ServerTrust } from '../security/trust/server-trust';
 export type { PinningMode } from '../security/trust/pin-set';
 export type { CertificateInput } from '../security/trust/read-certificates';
 export type { ClientCertificate } from '../security/trust/client-certificate';
+
+export type { AuthenticationContext, Authenticator } from '../core/authenticator';
+export { CredentialStorage, type Credential, type ProtectionSpace } from '../security/challenges/credential-storage';
+export type { CredentialStore } from '../security/stores/credential-store';
+export { MemoryCredentialStore } from '../security/stores/memory-credential-store';
 
 export { HTTPRequest, type HTTPRequestInit } from '../core/http-request';
 export type { HTTPResponse } from '../core/http-response';

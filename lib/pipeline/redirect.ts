@@ -4,7 +4,6 @@ import { HTTPRequest } from '../../core/http-request';
 import { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { Interceptor } from '../../core/interceptor';
-import type { RawResponse } from '../../core/raw-response';
 import { bareURL } from '../../core/redaction';
 import type { ResponseHead } from '../../core/response-head';
 import { locationOf } from '../../core/url/location-of';
@@ -51,7 +50,7 @@ export function followRedirects(
 }
 
 /** The request to send next, by the method rules of RFC 9110 §15.4. */
-function redirected(request: HTTPRequest, status: number, target: URL, origins: OriginScope): HTTPRequest {
+export function redirected(request: HTTPRequest, status: number, target: URL, origins: OriginScope): HTTPRequest {
   const headers = origins.carries(request.target, target) ? { ...request.headers } : harmlessHeaders(request.headers);
   if (target.origin !== request.target.origin) delete headers.host;
   const becomesGet = status === 303 || (status <= 302 && request.method === 'POST');
@@ -60,7 +59,13 @@ function redirected(request: HTTPRequest, status: number, target: URL, origins: 
   return HTTPRequest.fromChecked(request.method === 'HEAD' ? 'HEAD' : 'GET', target, headers);
 }
 
-function assertMayFollow(policy: RedirectPolicy, response: RawResponse, following: HTTPRequest, hops: number): void {
+/** Throws `ERR_REDIRECT` if the policy forbids this hop. */
+export function assertMayFollow(
+  policy: RedirectPolicy,
+  response: ResponseHead,
+  following: HTTPRequest,
+  hops: number,
+): void {
   const { max = 20, allowInsecure = false } = policy;
   const refuse = (why: string): never => {
     const reason = `did not follow the ${response.status} to ${bareURL(following.target)}: ${why}`;

@@ -1,0 +1,108 @@
+import { inspect } from 'node:util';
+import { isRecord } from '../../core/check-options';
+import { checkHeaders, describesBody, harmlessHeaders } from '../../core/headers';
+import type { HTTPRequest } from '../../core/http-request';
+import type { HTTPResponse } from '../../core/http-response';
+import { HTTPSessionError } from '../../core/http-session-error';
+import { bareURL } from '../../core/redaction';
+import type { RequestParameters } from '../../serializers/request/request-parameters';
+import type { OriginScope } from '../pipeline/origin-scope';
+import type { CallOptions } from '../session/call-options';
+
+/** The arguments of the call for one page. */
+export interface PageCall {
+  readonly method: string;
+  readonly path: string | URL;
+  readonly parameters: RequestParameters;
+  readonly options: CallOptions;
+}
+
+/** Makes each page's call from the first. It remembers where it has been, and whether secrets may still travel. */
+export class PageTrail {
+  readonly #first: PageCall;
+  readonly #origins: OriginScope;
+  readonly #visited = new Set<string>();
+  #carriesSecrets = true;
+
+  constructor(first: PageCall, origins: OriginScope) {
+    this.#first = first;
+    this.#origins = origins;
+    this.#visited.add(parametersKey(first.parameters));
+  }
+
+  /** The first call again, with `changes` laid over its parameters. */
+  withParameters(changes: object, response: HTTPResponse): PageCall {
+    const first = this.#first;
+    const parameters = isRecord(first.parameters) && isRecord(changes) ? { ...first.parameters, ...changes } : changes;
+    this.#visit(parametersKey(parameters), response);
+    this.#carriesSecrets = true;
+    return { ...first, parameters };
+  }
+
+  /** A GET of `url`, which the reply to `sent` gave. */
+  following(url: URL, sent: HTTPRequest, response: HTTPResponse): PageCall {
+    const from = response.request.target;
+    if (sent.method === 'GET') this.#visited.add(urlKey(sent.target)).add(urlKey(from));
+    this.#visit(urlKey(url), response);
+    this.#carriesSecrets &&= this.#origins.carries(sent.target, from) && this.#origins.carries(from, url);
+    this.#assertMayFollow(url, response);
+
+    const { body, multipart, headers = {}, query, requestSerializer, ...rest } = this.#first.options;
+    const kept = Object.entries(checkHeaders(headers)).filter(
+      ([name]) => !describesBody(name) && (name !== 'host' || url.origin === sent.target.origin),
+    );
+    // A request serializer holds headers too.
+    const options = this.#carriesSecrets
+      ? { ...rest, headers: kept, query: missingFrom(url, query), requestSerializer }
+      : { ...rest, headers: harmlessHeaders(Object.fromEntries(kept)) };
+    return { method: 'GET', path: url, parameters: undefined, options };
+  }
+
+  #visit(key: string, response: HTTPResponse): void {
+    if (!this.#visited.has(key)) return void this.#visited.add(key);
+    const reason =
+      'the next page is one that has been read already, so the pages go round in a loop. ' +
+      'If that is how this API marks its last page, have the next option return nothing there.';
+    throw new HTTPSessionError('ERR_REDIRECT', reason, { response });
+  }
+
+  #assertMayFollow(url: URL, response: HTTPResponse): void {
+    const refuse = (why: string): never => {
+      throw new HTTPSessionError('ERR_REDIRECT', `did not go on to the page at ${bareURL(url)}: ${why}`, { response });
+    };
+    const from = response.request.target;
+    const { redirect } = this.#first.options;
+    const allowsInsecure = typeof redirect === 'object' && redirect.allowInsecure;
+    if (from.protocol === 'https:' && url.protocol === 'http:' && !allowsInsecure) {
+      refuse('it leaves https for plain http. Set redirect.allowInsecure on the call to permit that.');
+    }
+    // The manager would take this URL for one that its owner had named, and add its headers and credentials.
+    if (!this.#carriesSecrets && this.#origins.includes(url)) {
+      refuse(
+        "the way there crosses origins, and it would be sent the manager's credentials. " +
+          `Add ${(this.#origins.includes(from) ? url : from).origin} to trustedOrigins to permit that.`,
+      );
+    }
+  }
+}
+
+function urlKey({ origin, pathname, search }: Readonly<URL>): string {
+  return origin + pathname + search;
+}
+
+/** A cursor that is null or undefined asks for the first page, as no cursor does. */
+function parametersKey(parameters: RequestParameters): string {
+  const given = parameters ?? {};
+  const set = isRecord(given) ? Object.fromEntries(Object.entries(given).filter(([, value]) => value != null)) : given;
+  return inspect(set, { sorted: true, depth: null, maxArrayLength: null, maxStringLength: null });
+}
+
+/** The part of `query` that `url` does not have already. A link usually repeats it, or moves it on a page. */
+function missingFrom(url: URL, query: RequestParameters): RequestParameters {
+  if (!query) return undefined;
+  const rootOf = (name: unknown): string => String(name).split('[', 1)[0]!;
+  const taken = new Set(Array.from(url.searchParams.keys(), rootOf));
+  const entries = Symbol.iterator in query ? [...(query as Iterable<[string, string]>)] : Object.entries(query);
+  const missing = entries.filter(([name]) => !taken.has(rootOf(name)));
+  return query instanceof URLSearchParams ? new URLSearchParams(missing) : Object.fromEntries(missing);
+}

@@ -1,0 +1,83 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { isUtf8 } from 'node:buffer';
+import { aPositiveCount, checkOptions, type Rules } from '../../core/check-options';
+import { HTTPResponse } from '../../core/http-response';
+import { hasCode, HTTPSessionError } from '../../core/http-session-error';
+import { RawResponse } from '../../core/raw-response';
+import { applySchema } from '../../serializers/response/apply-schema';
+import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
+import { parseJSON, type JSONParsingOptions } from '../../serializers/response/parse-json';
+import { TASK_RULES } from '../session/call-options';
+import { UNBUILT_REQUEST } from '../session/unbuilt-request';
+import { LineSplitter } from './line-splitter';
+import { NO_ITEM, readLines, type LineFormat, type StreamSource } from './read-lines';
+
+/** The options of `readNDJSON`. */
+export interface NDJSONOptions<T = unknown> extends JSONParsingOptions {
+  /** The most bytes in one line. A longer one is `ERR_TOO_LARGE`. Default: 16 MiB. */
+  maxLineLength?: number | undefined;
+  /** Any Standard Schema. It validates each value and gives it its type. Default: none. */
+  schema?: StandardSchemaV1<unknown, T> | undefined;
+}
+
+const { bigIntegers, removesKeysWithNullValues, reviver } = JSONResponseSerializer.optionRules;
+const RULES: Rules<NDJSONOptions> = {
+  maxLineLength: aPositiveCount,
+  schema: TASK_RULES.schema,
+  bigIntegers,
+  removesKeysWithNullValues,
+  reviver,
+};
+
+/** `applySchema` works on a reply, and a file or a pipe is not one. */
+const NO_REPLY = new RawResponse({ request: UNBUILT_REQUEST });
+
+/**
+ * Reads newline-delimited JSON, one value a line. Blank lines are skipped, and leaving the loop closes the source.
+ *
+ * @example for await (const row of readNDJSON<Row>(api.stream('rows'))) console.log(row.id);
+ */
+export function readNDJSON<T = unknown>(source: StreamSource, options: NDJSONOptions<T> = {}): AsyncGenerator<T, void> {
+  return readLines(source, () => new NDJSONFormat(options));
+}
+
+class NDJSONFormat<T> implements LineFormat<T> {
+  readonly splitter: LineSplitter;
+  readonly #options: NDJSONOptions<T>;
+
+  constructor(options: NDJSONOptions<T>) {
+    checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
+    this.splitter = new LineSplitter(options.maxLineLength);
+    this.#options = options;
+  }
+
+  parse(line: Buffer, response: HTTPResponse | undefined): T | typeof NO_ITEM | Promise<T> {
+    const text = line.toString();
+    let value: unknown;
+    try {
+      if (text.includes('\ufffd') && !isUtf8(line)) {
+        throw new HTTPSessionError('ERR_DECODE', 'the reply is not valid UTF-8, which NDJSON must be.');
+      }
+      value = parseJSON(text, this.#options);
+    } catch (error) {
+      throw this.#aboutLine(error, text, response);
+    }
+    if (value === undefined) return NO_ITEM;
+    const { schema } = this.#options;
+    if (!schema) return value as T;
+    return applySchema(schema, new HTTPResponse(NO_REPLY, value)).then(
+      ({ data }) => data as T,
+      (error) => Promise.reject(this.#aboutLine(error, value, response)),
+    );
+  }
+
+  /** Restates an error about a whole reply as one about this line, which becomes its `response.data`. */
+  #aboutLine(error: unknown, data: unknown, head: HTTPResponse | undefined): unknown {
+    if (!hasCode(error, 'ERR_DECODE', 'ERR_SCHEMA')) return error;
+    const reason = error.reason.replace(/^the reply/, `line ${this.splitter.lineNumber}`);
+    return new HTTPSessionError(error.code, head ? reason : reason.replace(/ Its text is in .*/, ''), {
+      response: head && new HTTPResponse(head, data, head.metrics),
+      cause: error.cause,
+    });
+  }
+}
