@@ -31,6 +31,7 @@ export interface ArchiveContents extends Record<(typeof PARTS)[number], Archived
   readonly trustedOrigins: string[];
   readonly headers: HeaderChanges;
   readonly query: string | undefined;
+  readonly credential: HTTPSessionOptions['credential'];
   readonly settings: Record<string, unknown>;
   /** The one callback whose loss would weaken the manager. */
   readonly needsShouldFollow: boolean;
@@ -52,6 +53,7 @@ export function archiveManager(manager: URLSessionManager, archiveOptions: Archi
     trustedOrigins: trustedOrigins.map(String),
     headers: archiveHeaders(headers, includeSecrets),
     query: includeSecrets && query != null ? encodedQuery(query, requestSerializer) : undefined,
+    credential: includeSecrets ? options.credential : undefined,
     settings: JSON.parse(settings) as Record<string, unknown>,
     needsShouldFollow: typeof redirect === 'object' && redirect.shouldFollow !== undefined,
     requestSerializer: archivePart(manager.requestSerializer, includeSecrets),

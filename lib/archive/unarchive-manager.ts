@@ -46,6 +46,7 @@ function restoredOptions(contents: ArchiveContents, given: HTTPSessionOptions): 
     ...settings,
     baseURL,
     trustedOrigins,
+    credential: contents.credential ?? given.credential,
     proxy: proxy ?? given.proxy,
     headers: { ...checkHeaders(given.headers ?? {}, 'ERR_INVALID_CONFIG'), ...contents.headers },
     query: query === undefined ? given.query : new EncodedQuery(query),

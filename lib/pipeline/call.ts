@@ -20,11 +20,17 @@ export interface Network {
   readonly hosts: HostWatch;
 }
 
+export interface Authentication {
+  /** Undefined if nothing could authenticate a call that starts with this request. */
+  stageFor(request: HTTPRequest): Interceptor | undefined;
+}
+
 /** The parts of a manager that the chain works with. */
 export interface Environment {
   readonly origins: OriginScope;
   readonly interceptors: readonly Interceptor[];
   readonly network: Network;
+  readonly authentication: Authentication;
 }
 
 /** A call's options, with the manager's and the defaults filled in. */
@@ -43,11 +49,18 @@ export interface CallObserver {
   readonly retrying: (failure: FailedAttempt, delay: number) => void;
 }
 
-/** One task's passage through the chain. */
-export interface Call {
-  readonly environment: Environment;
+/** What it takes to send one request. */
+export interface Sending {
+  readonly network: Network;
   readonly settings: CallSettings;
   readonly control: TaskControl;
+}
+
+/** One task's passage through the chain. */
+export interface Call extends Sending {
+  /** The request that the task was made with. */
+  readonly request: HTTPRequest;
+  readonly environment: Environment;
   readonly observer: CallObserver;
   readonly retries: Retries | undefined;
 }

@@ -11,11 +11,14 @@ import { retry } from './retry';
 
 /** The one path that every request takes. A stage that is switched off is not in it. */
 export function buildChain(call: Call, readAhead?: (response: RawResponse) => Promise<unknown>): Next {
-  const { environment, settings, control, retries, observer } = call;
+  const { environment, network, settings, control, retries, observer } = call;
   const stages: Interceptor[] = [...environment.interceptors];
   if (retries) stages.push(retry(retries, control, readAhead));
   if (settings.redirect) stages.push(followRedirects(settings.redirect, environment.origins, observer.redirecting));
-  if (settings.waitsForConnectivity) stages.push(waitForConnectivity(environment.network.hosts, control));
+  // Outside authentication, so that a request is signed after the wait and not before it.
+  if (settings.waitsForConnectivity) stages.push(waitForConnectivity(network.hosts, control));
+  const authentication = environment.authentication.stageFor(call.request);
+  if (authentication) stages.push(authentication);
   stages.push(decompress);
   return stages.reduceRight<Next>(
     (next, stage) => (request) => stage(request, next),

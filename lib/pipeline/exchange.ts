@@ -9,7 +9,7 @@ import { hasNoBody } from '../../core/response-head';
 import { startLimit } from '../../core/start-timer';
 import type { Route } from '../transport/route';
 import type { TransportContext } from '../transport/transport';
-import type { Call } from './call';
+import type { Sending } from './call';
 import type { Participant } from './task-control';
 import { timedOut } from './timeouts';
 import { Upload, type UploadWatcher } from './upload';
@@ -23,7 +23,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   /** Whether it failed because a reused connection died before any byte of the reply. */
   wasStale = false;
   readonly #request: HTTPRequest;
-  readonly #call: Call;
+  readonly #call: Sending;
   readonly #isResend: boolean;
   #headers: Record<string, string> = {};
   #route: Route | undefined;
@@ -36,7 +36,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   #phase: 'preparing' | 'connecting' | 'sending' | 'over' = 'preparing';
   #isReplyPaused = false;
 
-  constructor(request: HTTPRequest, call: Call, isResend: boolean) {
+  constructor(request: HTTPRequest, call: Sending, isResend: boolean) {
     this.#request = request;
     this.#call = call;
     this.#isResend = isResend;
@@ -51,7 +51,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   }
 
   get route(): Route {
-    return (this.#route ??= this.#call.environment.network.connector.route(this.#request.target));
+    return (this.#route ??= this.#call.network.connector.route(this.#request.target));
   }
 
   get needsNewConnection(): boolean {
@@ -141,7 +141,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   }
 
   async #send(): Promise<RawResponse> {
-    const { environment, control } = this.#call;
+    const { network, control } = this.#call;
     const opening = Upload.open(this.#request, this.#call, this);
     this.#upload = opening instanceof Promise ? await opening : opening;
     if (control.isSuspended) await control.whileSuspended();
@@ -154,7 +154,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     this.#enter('sending');
     let response: RawResponse;
     try {
-      response = await environment.network.transport.send(this.#request, this);
+      response = await network.transport.send(this.#request, this);
     } catch (error) {
       throw networkError(error);
     }

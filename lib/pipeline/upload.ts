@@ -3,7 +3,7 @@ import { ofExactLength } from '../../core/body/stream-body';
 import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { progressOf } from '../../core/progress';
-import type { Call } from './call';
+import type { Sending } from './call';
 
 const SMALLEST_SLICE = 64 * 1024;
 const LARGEST_SLICE = 1024 * 1024;
@@ -18,14 +18,14 @@ export class Upload {
   readonly length: number | undefined;
   /** A small body whole, otherwise slices: the transport asks for each when the socket has taken the last. */
   readonly payload: Buffer | AsyncIterable<Uint8Array>;
-  readonly #call: Call;
+  readonly #call: Sending;
   readonly #opened: OpenedBody | undefined;
   #handedOver = 0;
   #reported = -1;
   #isClosed = false;
 
   /** Needs no I/O, and so no promise, for a small body in memory. */
-  static open(request: HTTPRequest, call: Call, watcher: UploadWatcher): Upload | Promise<Upload> | undefined {
+  static open(request: HTTPRequest, call: Sending, watcher: UploadWatcher): Upload | Promise<Upload> | undefined {
     const { body } = request;
     if (!body) return undefined;
     const { bytes } = body;
@@ -33,7 +33,7 @@ export class Upload {
     return body.open().then((opened) => new Upload(opened, request, call, watcher));
   }
 
-  private constructor(source: Buffer | OpenedBody, request: HTTPRequest, call: Call, watcher: UploadWatcher) {
+  private constructor(source: Buffer | OpenedBody, request: HTTPRequest, call: Sending, watcher: UploadWatcher) {
     this.#call = call;
     this.length = agreedLength(source.length, request.headers['content-length']);
     if (Buffer.isBuffer(source)) {

@@ -18,7 +18,8 @@ export function copyManager<Manager extends URLSessionManager>(
   const copy = reconstruct(original.constructor as ManagerClass<Manager>, options, () => options);
 
   // The subclass's constructor has run again, and may have set these back to how the original began.
-  Object.assign(copy, serializers(), { securityPolicy: options.securityPolicy });
+  const { securityPolicy, credential, credentialStorage } = options;
+  Object.assign(copy, serializers(), { securityPolicy, credential, credentialStorage });
   copy.queue.maxConcurrent = options.maxConcurrentTasks ?? Infinity;
   enforceHeaders(copy.requestSerializer, overrides);
   copyFields(original, copy, options);

@@ -1,8 +1,8 @@
-import { StreamBody, isByteStream } from '../../core/body/stream-body';
+import type { Readable } from 'node:stream';
 import { checkOptions } from '../../core/check-options';
-import { HTTPRequest } from '../../core/http-request';
+import type { HTTPRequest } from '../../core/http-request';
+import type { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { resolveURL } from '../../core/url/resolve-url';
 import {
   ReachabilityManager,
   type HostReachabilityOptions,
@@ -12,6 +12,10 @@ import type { RequestParameters } from '../../serializers/request/http-request-s
 import { archiveManager, type ArchiveOptions } from '../archive/archive-manager';
 import type { SessionArchive } from '../archive/session-archive';
 import { unarchiveManager } from '../archive/unarchive-manager';
+import { downloadCall, type DownloadOptions } from '../download/download-call';
+import { paginate, type PaginateOptions } from '../polling/paginate';
+import { pollCall, type PollOptions } from '../polling/poll-call';
+import { streamCall, type StreamOptions } from '../streaming/stream-call';
 import { buildRequest } from './build-request';
 import {
   CALL_RULES,
@@ -21,12 +25,12 @@ import {
   type SchemaCallOptions,
 } from './call-options';
 import { copyManager } from './copy-manager';
+import { failedCall } from './failed-call';
 import { checkedDefaults, globalDefaults } from './global-defaults';
 import { amendedOptions } from './reconstruct';
-import type { Session } from './session';
 import { CheckedOptions, HTTP_SESSION_RULES, type HTTPSessionOptions, type SessionDefaults } from './session-options';
 import type { SessionTask } from './session-task';
-import { UNBUILT_REQUEST } from './unbuilt-request';
+import { specialCall } from './special-call';
 import { sessionOf, URLSessionManager } from './url-session-manager';
 
 const sharedInstances = new WeakMap<object, HTTPSessionManager>();
@@ -189,9 +193,32 @@ export class HTTPSessionManager extends URLSessionManager {
       request = this.buildRequest(method, path, parameters, options);
       return this.dataTask(request, taskOptionsOf(options)).resume();
     } catch (error) {
-      const session = sessionOf(this);
-      return session.tasks.failed(request ?? standIn(session, method, path, options), options, error);
+      return failedCall(this, request ?? { method, path }, options, error);
     }
+  }
+
+  /** Saves a reply to a file, which appears only when it is whole. Called again after a failure, it resumes. */
+  download(path: string | URL, destination: string | URL, options?: DownloadOptions): SessionTask<string> {
+    return specialCall(this, path, options, () => downloadCall(destination, options));
+  }
+
+  /** Resolves once the status has been validated, with the body as a stream. */
+  stream(path: string | URL, parameters?: RequestParameters, options?: StreamOptions): SessionTask<Readable> {
+    return specialCall(this, path, options, () => streamCall(parameters, options));
+  }
+
+  /** Repeats a request until its reply is final: by default, until it is not a 202. */
+  poll<T = unknown>(path: string | URL, parameters?: RequestParameters, options?: PollOptions<T>): SessionTask<T> {
+    return specialCall(this, path, options, () => pollCall(parameters, options as PollOptions)) as SessionTask<T>;
+  }
+
+  /** Gives a listing's pages one at a time, following Link headers or your own `next`. */
+  paginate<T = unknown>(
+    path: string | URL,
+    parameters?: RequestParameters,
+    options?: PaginateOptions<T>,
+  ): AsyncGenerator<HTTPResponse<T>, void, undefined> {
+    return paginate({ request: this.request.bind(this), origins: sessionOf(this).origins }, path, parameters, options);
   }
 
   /**
@@ -206,15 +233,5 @@ export class HTTPSessionManager extends URLSessionManager {
   ): HTTPRequest {
     checkOptions(options, CALL_RULES, 'ERR_INVALID_REQUEST');
     return buildRequest(sessionOf(this), method, path, parameters, options);
-  }
-}
-
-/** As much of a failed call's request as can be built, to name in its error. A stream that it was given is let go. */
-function standIn(session: Session, method: string, path: string | URL, options?: RequestOptions): HTTPRequest {
-  if (isByteStream(options?.body)) new StreamBody(options.body, undefined).dispose();
-  try {
-    return HTTPRequest.fromChecked(method, resolveURL(path, session.baseURL), {});
-  } catch {
-    return UNBUILT_REQUEST;
   }
 }

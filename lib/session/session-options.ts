@@ -1,9 +1,12 @@
+import type { Authenticator } from '../../core/authenticator';
 import {
   aFunction,
   anObject,
   aPositiveCount,
   aURL,
+  either,
   instanceOf,
+  oneOf,
   listOf,
   withMethods,
   type Rules,
@@ -11,6 +14,7 @@ import {
 import type { Interceptor } from '../../core/interceptor';
 import { PROXY_RULE } from '../../core/net/proxy-server';
 import { ReachabilityManager } from '../../reachability/reachability-manager';
+import { aCredential, CredentialStorage, type Credential } from '../../security/challenges/credential-storage';
 import { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Transport } from '../transport/transport';
 import { BUILD_RULES, RUN_RULES, type BuildSettings, type RunSettings } from './call-options';
@@ -29,6 +33,12 @@ export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'req
   proxy?: string | URL | false | undefined;
   /** Default: `ReachabilityManager.shared()`. */
   reachabilityManager?: ReachabilityManager | undefined;
+  /** Answers Basic and Digest challenges from the base URL's origin and the trusted ones. Default: none. */
+  credential?: Credential | undefined;
+  /** Answers them by origin and realm, ahead of `credential`. Default: `false`. */
+  credentialStorage?: CredentialStorage | false | undefined;
+  /** OAuth and the like. The first that matches a request handles it. Default: none. */
+  authenticators?: readonly Authenticator[] | undefined;
   /** The most tasks that run at once; the rest wait in `queue`. Default: no limit. */
   maxConcurrentTasks?: number | undefined;
   /** Your own stages, outermost first. Each sees a call once, around its retries and redirects. Default: none. */
@@ -58,6 +68,9 @@ export const URL_SESSION_RULES: Rules<URLSessionOptions> = {
   securityPolicy: instanceOf(SecurityPolicy),
   proxy: PROXY_RULE,
   reachabilityManager: instanceOf(ReachabilityManager),
+  credential: aCredential,
+  credentialStorage: either(instanceOf(CredentialStorage), oneOf(false)),
+  authenticators: listOf(withMethods('an authenticator', 'matches', 'authenticate')),
   maxConcurrentTasks: aPositiveCount,
   delegate: anObject,
   interceptors: listOf(aFunction),

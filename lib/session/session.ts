@@ -9,6 +9,7 @@ import { JSONResponseSerializer } from '../../serializers/response/json-response
 import { checkedInterceptor } from '../pipeline/chain';
 import { OriginScope } from '../pipeline/origin-scope';
 import { checkedDefaults } from './global-defaults';
+import { SessionAuthentication } from './session-authentication';
 import type { SessionDelegate } from './session-delegate';
 import { SessionNetwork } from './session-network';
 import type { HTTPSessionOptions } from './session-options';
@@ -24,6 +25,7 @@ export class Session implements TaskSource {
   readonly origins: OriginScope;
   readonly interceptors: readonly Interceptor[];
   readonly network: SessionNetwork;
+  readonly authentication: SessionAuthentication;
   readonly queue: TaskQueue;
   readonly tasks: TaskFactory;
   delegate: SessionDelegate | undefined;
@@ -40,6 +42,7 @@ export class Session implements TaskSource {
     this.origins = new OriginScope(this.baseURL, (options.trustedOrigins ?? []).map(toOrigin));
     this.interceptors = (options.interceptors ?? []).map(checkedInterceptor);
     this.network = new SessionNetwork(options, this.baseURL);
+    this.authentication = new SessionAuthentication(this);
     this.queue = new TaskQueue(options.maxConcurrentTasks ?? Infinity);
     this.tasks = new TaskFactory(this, owner);
     this.delegate = options.delegate;
@@ -56,8 +59,9 @@ export class Session implements TaskSource {
   get currentOptions(): HTTPSessionOptions {
     const { baseURL, headers, delegate, network, queue } = this;
     const { securityPolicy, givenReachabilityManager: reachabilityManager } = network;
-    const maxConcurrentTasks = queue.maxConcurrent;
-    return { ...this.options, baseURL, headers, delegate, securityPolicy, reachabilityManager, maxConcurrentTasks };
+    const { credential, storage: credentialStorage } = this.authentication.challenges;
+    const assignable = { delegate, securityPolicy, reachabilityManager, credential, credentialStorage };
+    return { ...this.options, ...assignable, baseURL, headers, maxConcurrentTasks: queue.maxConcurrent };
   }
 
   get isClosed(): boolean {
@@ -72,7 +76,14 @@ export class Session implements TaskSource {
         runner.stop(new HTTPSessionError('ERR_CLOSED', 'the manager was closed while this task was suspended.'));
       }
     }
-    return (this.#closing ??= this.queue.onIdle().then(() => this.network.close()));
+    if (cancel) this.authentication.cancel();
+    return (this.#closing ??= this.#finish());
+  }
+
+  async #finish(): Promise<void> {
+    await this.queue.onIdle();
+    await this.authentication.finish();
+    await this.network.close();
   }
 }
 

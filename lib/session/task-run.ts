@@ -2,7 +2,7 @@ import type { HTTPRequest } from '../../core/http-request';
 import type { HTTPResponse } from '../../core/http-response';
 import type { RawResponse } from '../../core/raw-response';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
-import type { Call, CallObserver, CallSettings, Environment } from '../pipeline/call';
+import type { Call, CallObserver, CallSettings, Environment, Network } from '../pipeline/call';
 import { buildChain } from '../pipeline/chain';
 import { Retries } from '../pipeline/retry';
 import type { TaskControl } from '../pipeline/task-control';
@@ -29,6 +29,7 @@ export class TaskRun implements Call {
   readonly request: HTTPRequest;
   readonly options: TaskOptions;
   readonly control: TaskControl;
+  readonly network: Network;
   /** Undefined when retries are off. */
   readonly retries: Retries | undefined;
 
@@ -42,6 +43,7 @@ export class TaskRun implements Call {
     this.request = runner.plan.request;
     this.options = runner.plan.options;
     this.control = runner.control;
+    this.network = environment.network;
     this.retries = settings.retry ? new Retries(settings.retry, this.control, observer.retrying) : undefined;
   }
 

@@ -5,6 +5,7 @@ import type { HTTPResponse } from '../../core/http-response';
 import { printAsJSON } from '../../core/printable';
 import { bareURL } from '../../core/redaction';
 import type { ReachabilityManager } from '../../reachability/reachability-manager';
+import type { Credential, CredentialStorage } from '../../security/challenges/credential-storage';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
@@ -74,6 +75,26 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
   set reachabilityManager(reachabilityManager: ReachabilityManager) {
     checkAssigned('reachabilityManager', reachabilityManager);
     this.#session.network.reachabilityManager = reachabilityManager;
+  }
+
+  /** Answers Basic and Digest challenges. */
+  get credential(): Credential | undefined {
+    return this.#session.authentication.challenges.credential;
+  }
+
+  set credential(credential: Credential | undefined) {
+    checkOptions({ credential }, URL_SESSION_RULES);
+    this.#session.authentication.challenges.credential = credential && { ...credential };
+  }
+
+  /** Answers them by origin and realm. `false` switches it off. */
+  get credentialStorage(): CredentialStorage | false {
+    return this.#session.authentication.challenges.storage;
+  }
+
+  set credentialStorage(credentialStorage: CredentialStorage | false) {
+    checkAssigned('credentialStorage', credentialStorage);
+    this.#session.authentication.challenges.storage = credentialStorage;
   }
 
   /** Callbacks for every task that is made from now on. */

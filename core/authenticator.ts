@@ -1,0 +1,38 @@
+import type { HTTPRequest } from './http-request';
+import type { Next } from './interceptor';
+import type { RawResponse } from './raw-response';
+
+/**
+ * Adds credentials to requests. It is asked afresh for each attempt and each redirect, and only the first of a
+ * manager's authenticators that matches a request sees it.
+ *
+ * @example
+ * const signer: Authenticator = {
+ *   matches: (request, { isOwnOrigin }) => isOwnOrigin(request.url),
+ *   authenticate: (request, next) => next(request.withHeader('X-Signature', sign(request))),
+ * };
+ */
+export interface Authenticator {
+  matches(request: HTTPRequest, context: AuthenticationContext): boolean;
+  /** Sends the request with its credentials. It may send it again after a 401. */
+  authenticate(request: HTTPRequest, next: Next, context: AuthenticationContext): Promise<RawResponse>;
+  /** @internal Called when a manager is made with it. Throws if it cannot work with that base URL. */
+  checkBaseURL?(baseURL: URL | undefined): void;
+}
+
+/** What an authenticator may know and ask of the manager that is calling it. */
+export interface AuthenticationContext {
+  /** The origin of the manager's base URL. */
+  readonly baseOrigin: string | undefined;
+  /** Whether `url` is on the base URL's origin or a trusted one. With no base URL, the call's own origin counts. */
+  readonly isOwnOrigin: (url: Readonly<URL>) => boolean;
+  /**
+   * Runs work that belongs to no one task, such as fetching a token. Cancelling the task does not stop it, and the
+   * manager's `close` waits for it.
+   *
+   * `send` obeys the manager's security policy, proxy and timeouts, and resolves once the whole body has come. It
+   * bypasses the queue, interceptors, authenticators, cookies and cache, and follows no redirect. `signal` aborts on
+   * `close({ cancel: true })`.
+   */
+  readonly runAside: <T>(work: (send: Next, signal: AbortSignal) => Promise<T>) => Promise<T>;
+}

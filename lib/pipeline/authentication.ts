@@ -1,0 +1,10 @@
+import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
+import type { Interceptor } from '../../core/interceptor';
+
+/** Hands each attempt and each hop to the first authenticator that matches it. */
+export function authenticate(authenticators: readonly Authenticator[], context: AuthenticationContext): Interceptor {
+  return (request, next) => {
+    const authenticator = authenticators.find((each) => each.matches(request, context));
+    return authenticator ? authenticator.authenticate(request, next, context) : next(request);
+  };
+}

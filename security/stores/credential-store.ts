@@ -1,0 +1,16 @@
+import { withMethods } from '../../core/check-options';
+
+/** Keeps secrets, as text under keys. Anything with these methods will do. */
+export interface CredentialStore {
+  /** Resolves to undefined or null if there is nothing under `key`. */
+  get(key: string): Promise<string | null | undefined>;
+  set(key: string, value: string): Promise<unknown>;
+  delete(key: string): Promise<unknown>;
+  /**
+   * Runs `work` while nobody else who shares the store holds the lock for `key`. `work` calls `get` and `set`.
+   * Without it, two processes may both spend one refresh token. `signal` gives up the wait for the lock.
+   */
+  withLock?<T>(key: string, work: () => Promise<T>, signal?: AbortSignal): Promise<T>;
+}
+
+export const aCredentialStore = withMethods('a store, with get, set and delete', 'get', 'set', 'delete');

@@ -1,0 +1,79 @@
+import { isRecord } from '../../core/check-options';
+import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import type { CredentialStore } from './credential-store';
+
+const VERSION = 1;
+
+/** One value in a credential store, kept as JSON with its kind and a format version. Any failure is `ERR_STORAGE`. */
+export class StoredRecord<Fields extends object> {
+  readonly #store: CredentialStore;
+  readonly #key: string;
+  readonly #kind: string;
+  readonly #isValid: (fields: Record<string, unknown>) => boolean;
+
+  constructor(
+    store: CredentialStore,
+    key: string,
+    kind: string,
+    isValid: (fields: Record<string, unknown>) => boolean,
+  ) {
+    this.#store = store;
+    this.#key = key;
+    this.#kind = kind;
+    this.#isValid = isValid;
+  }
+
+  async read(): Promise<Fields | undefined> {
+    const text = await this.#attempt('read', () => this.#store.get(this.#key));
+    if (text === undefined || text === null) return undefined;
+    const { kind, version, ...fields } = parse(text);
+    if (kind === this.#kind && version === VERSION && this.#isValid(fields)) return fields as Fields;
+    const problem =
+      typeof version === 'number' && version > VERSION
+        ? 'was written by a newer release. Upgrade the library'
+        : `is damaged, or is not of the kind "${this.#kind}". Delete it, or use another key`;
+    throw new HTTPSessionError('ERR_STORAGE', `the stored entry ${JSON.stringify(this.#key)} ${problem}.`);
+  }
+
+  async write(fields: Fields): Promise<void> {
+    const text = JSON.stringify({ kind: this.#kind, version: VERSION, ...fields });
+    await this.#attempt('write', () => this.#store.set(this.#key, text));
+  }
+
+  async delete(): Promise<void> {
+    await this.#attempt('delete', () => this.#store.delete(this.#key));
+  }
+
+  /** Runs `work` under the store's lock, if it has one. What `work` throws passes unchanged. */
+  async locked<T>(work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+    if (!this.#store.withLock) return work();
+    let working: Promise<T> | undefined;
+    try {
+      return await this.#attempt('lock', () => this.#store.withLock!(this.#key, () => (working = work()), signal));
+    } catch (error) {
+      // Work that was done, such as spending a refresh token, counts even if the lock could not be released.
+      if (working) return working;
+      throw error;
+    }
+  }
+
+  async #attempt<T>(action: string, operation: () => Promise<T>): Promise<T> {
+    try {
+      return await operation();
+    } catch (cause) {
+      if (cause instanceof HTTPSessionError) throw cause;
+      // A client's own error may hold the command that failed, secret and all, so only its message is kept.
+      const reason = `the credential store could not ${action} ${JSON.stringify(this.#key)}: ${messageOf(cause)}`;
+      throw new HTTPSessionError('ERR_STORAGE', reason);
+    }
+  }
+}
+
+function parse(text: string): Record<string, unknown> {
+  try {
+    const value: unknown = JSON.parse(text);
+    return isRecord(value) ? value : {};
+  } catch {
+    return {};
+  }
+}
