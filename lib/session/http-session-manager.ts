@@ -209,7 +209,7 @@ export class HTTPSessionManager extends URLSessionManager {
 
   /** Repeats a request until its reply is final: by default, until it is not a 202. */
   poll<T = unknown>(path: string | URL, parameters?: RequestParameters, options?: PollOptions<T>): SessionTask<T> {
-    return specialCall(this, path, options, () => pollCall(parameters, options as PollOptions)) as SessionTask<T>;
+    return specialCall(this, path, options, () => pollCall(parameters, options)) as SessionTask<T>;
   }
 
   /** Gives a listing's pages one at a time, following Link headers or your own `next`. */
@@ -217,7 +217,7 @@ export class HTTPSessionManager extends URLSessionManager {
     path: string | URL,
     parameters?: RequestParameters,
     options?: PaginateOptions<T>,
-  ): AsyncGenerator<HTTPResponse<T>, void, undefined> {
+  ): AsyncGenerator<HTTPResponse<T>, void> {
     return paginate({ request: this.request.bind(this), origins: sessionOf(this).origins }, path, parameters, options);
   }
 
