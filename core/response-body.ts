@@ -1,6 +1,7 @@
 import { constants } from 'node:buffer';
 import { Readable } from 'node:stream';
 import { HTTPSessionError } from './http-session-error';
+import { unreadChunks } from './unread-chunks';
 
 /** How a body steers whatever fills it. */
 export interface Flow {
@@ -73,7 +74,10 @@ export class ResponseBody {
     });
     stream.on('data', (chunk: Buffer | string) => body.push(Buffer.isBuffer(chunk) ? chunk : Buffer.from(chunk)));
     stream.on('end', () => body.end());
-    stream.on('error', (error) => body.fail(translate(error)));
+    stream.on('error', (error) => {
+      for (const chunk of unreadChunks(stream)) body.push(chunk);
+      body.fail(translate(error));
+    });
     stream.on('close', () => {
       if (!body.#outcome) body.fail(new HTTPSessionError('ERR_NETWORK', "the reply's body was cut short."));
     });

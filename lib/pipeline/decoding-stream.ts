@@ -1,5 +1,6 @@
 import { Readable, type Duplex } from 'node:stream';
-import { HTTPSessionError, messageOf, systemCodeOf } from '../../core/http-session-error';
+import { hasCode, HTTPSessionError, messageOf, systemCodeOf } from '../../core/http-session-error';
+import { unreadChunks } from '../../core/unread-chunks';
 
 /** Enough to tell wrapped deflate from raw. */
 const START_LENGTH = 2;
@@ -44,8 +45,21 @@ export function decodingStream(source: Readable, coding: string, open: (start: B
     else begin();
   }
 
-  source.on('data', collect).on('end', endEarly);
-  source.on('error', (error) => output.destroy(error));
+  /** What came before a cut is still decoded. Ending the decoder would not do, since it drops its last output. */
+  function fail(error: Error): void {
+    const isCut = hasCode(error, 'ERR_NETWORK') || (hasCode(error, 'ERR_TIMEOUT') && error.phase === 'idle');
+    if (!isCut) return void output.destroy(error);
+    const rest = Buffer.concat([...unreadChunks(source)]);
+    const isOpen = decoder !== undefined;
+    if (!isOpen) collect(rest);
+    if (!decoder?.writable) return void output.destroy(error);
+    decoder.write(isOpen ? rest : Buffer.alloc(0), () => {
+      while (decoder?.read() != null); // Each read is also a 'data' event.
+      output.destroy(error);
+    });
+  }
+
+  source.on('data', collect).on('end', endEarly).on('error', fail);
   return output;
 }
 

@@ -8,6 +8,7 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import { RawResponse } from '../../core/raw-response';
 import { ResponseBody } from '../../core/response-body';
 import { cutShort } from '../../core/net/network-error';
+import { unreadChunks } from '../../core/unread-chunks';
 import { Dialer, PoolingAgent, type DialingOptions } from './pooling-agent';
 import { RoutePools } from './route-pools';
 import type { Transport, TransportContext } from './transport';
@@ -83,7 +84,10 @@ function toResponse(request: HTTPRequest, outgoing: ClientRequest, incoming: Inc
     abort: () => outgoing.destroy(),
   });
   incoming.on('data', (chunk: Buffer) => body.push(chunk));
-  incoming.on('error', (error) => body.fail(cutShort(error)));
+  incoming.on('error', (error) => {
+    for (const chunk of unreadChunks(incoming)) body.push(chunk);
+    body.fail(cutShort(error));
+  });
   // A body that runs until the connection closes "ends" on a reset too. Only the request hears of the difference.
   outgoing.on('error', (error) => incoming.complete || body.fail(cutShort(error)));
   incoming.on('end', () => {

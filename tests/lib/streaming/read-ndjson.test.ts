@@ -1,5 +1,8 @@
+import { randomBytes } from 'node:crypto';
 import { Readable } from 'node:stream';
+import { setTimeout as delay } from 'node:timers/promises';
 import { inspect } from 'node:util';
+import { constants, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { readNDJSON } from 'http-session-manager';
 import { z } from 'zod';
@@ -103,6 +106,21 @@ describe('from a task', () => {
     expect(await collect(readNDJSON(api.stream('rows')))).toMatchObject({
       items: [1, 2],
       error: { code: 'ERR_NETWORK' },
+    });
+  });
+
+  describe.each(['identity', 'gzip'])('in %s', (coding) => {
+    test.each([1400, 5000, 20_000])('a slow reader gets all %p lines that came before a cut', async (count) => {
+      const content = Array.from({ length: count }, () => `"${randomBytes(48).toString('hex')}"\n`).join('');
+      const wire = coding === 'gzip' ? gzipSync(content, { finishFlush: constants.Z_SYNC_FLUSH }) : content;
+      const { api } = await setUp(({ raw }, response) => {
+        response.setHeader('content-encoding', coding).write(wire, () => raw.socket.end());
+      });
+      let seen = 0;
+      const readSlowly = async () => {
+        for await (const row of readNDJSON(api.stream('rows'))) if (row && seen++ % 500 === 0) await delay(5);
+      };
+      expect([(await failureOf(readSlowly())).code, seen]).toEqual(['ERR_NETWORK', count]);
     });
   });
 
