@@ -68,6 +68,7 @@ export type { AuthenticationContext, Authenticator } from '../core/authenticator
 export { CredentialStorage, type Credential, type ProtectionSpace } from '../security/challenges/credential-storage';
 export type { CredentialStore } from '../security/stores/credential-store';
 export { MemoryCredentialStore } from '../security/stores/memory-credential-store';
+export { FileCredentialStore } from '../security/stores/file-credential-store';
 
 export { HTTPRequest, type HTTPRequestInit } from '../core/http-request';
 export type { HTTPResponse } from '../core/http-response';

@@ -1,29 +1,33 @@
 import type { CredentialStore } from './credential-store';
+import { assertText } from './store-errors';
+import { Turns } from './turns';
+
+/* eslint-disable @typescript-eslint/require-await -- Bad input must reject, as it does in the other stores. */
 
 /** Keeps secrets for as long as the process lives. It is the default store. */
 export class MemoryCredentialStore implements CredentialStore {
   readonly #values = new Map<string, string>();
-  readonly #turns = new Map<string, Promise<unknown>>();
+  readonly #turns = new Turns();
 
-  get(key: string): Promise<string | undefined> {
-    return Promise.resolve(this.#values.get(key));
+  async get(key: string): Promise<string | undefined> {
+    assertText('key', key);
+    return this.#values.get(key);
   }
 
-  set(key: string, value: string): Promise<void> {
+  async set(key: string, value: string): Promise<void> {
+    assertText('key', key);
+    assertText('value', value);
     this.#values.set(key, value);
-    return Promise.resolve();
   }
 
-  delete(key: string): Promise<void> {
+  async delete(key: string): Promise<void> {
+    assertText('key', key);
     this.#values.delete(key);
-    return Promise.resolve();
   }
 
-  withLock<T>(key: string, work: () => Promise<T>): Promise<T> {
-    const result = (this.#turns.get(key) ?? Promise.resolve()).then(() => work());
-    const forget = (): unknown => this.#turns.get(key) === turn && this.#turns.delete(key);
-    const turn: Promise<unknown> = result.then(forget, forget);
-    this.#turns.set(key, turn);
-    return result;
+  /** Runs `work` while no other caller holds the lock for `key`. `signal` gives up the wait. */
+  async withLock<T>(key: string, work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+    assertText('key', key);
+    return this.#turns.take(key, work, signal);
   }
 }

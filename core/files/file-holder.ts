@@ -1,0 +1,61 @@
+import { createHash } from 'node:crypto';
+import { readFileSync, readlinkSync } from 'node:fs';
+import { access, constants, readlink } from 'node:fs/promises';
+import { hostname } from 'node:os';
+import { basename } from 'node:path';
+import { systemCodeOf } from '../http-session-error';
+import { lazy } from '../lazy';
+
+/** Who has a file open. */
+export interface FileHolder {
+  /** The holder's `pidSpace()`. */
+  readonly space: string;
+  readonly pid: number;
+  readonly descriptor: number;
+}
+
+/** Undefined unless /proc is Linux's and numbers processes as this one does. */
+const linuxSpace = lazy(() => {
+  try {
+    if (readlinkSync('/proc/self') !== String(process.pid)) return undefined;
+    return readFileSync('/proc/sys/kernel/random/boot_id', 'utf8') + readlinkSync('/proc/self/ns/pid');
+  } catch {
+    return undefined;
+  }
+});
+
+/** Equal for processes that mean the same by a pid. Those in two containers, or on two machines, do not. */
+export const pidSpace = lazy(() =>
+  createHash('sha256')
+    .update(linuxSpace() ?? hostname())
+    .digest('hex')
+    .slice(0, 16),
+);
+
+/**
+ * Whether `holder` still has open the file whose name contains `id`, or undefined if the system cannot tell.
+ * Linux is asked about the descriptor, so neither a reused pid nor a terminated worker thread passes for a holder.
+ */
+export async function stillHolds({ space, pid, descriptor }: FileHolder, id: string): Promise<boolean | undefined> {
+  if (space !== pidSpace()) return undefined;
+  if (linuxSpace()) {
+    try {
+      await access(`/proc/${pid}/fd`, constants.R_OK);
+      return await readlink(`/proc/${pid}/fd/${descriptor}`).then(
+        (target) => basename(target).includes(id),
+        (error) => (systemCodeOf(error) === 'ENOENT' ? false : undefined),
+      );
+    } catch {
+      // The process has gone, or is another user's.
+    }
+  }
+  return hasExited(pid) ? false : undefined;
+}
+
+function hasExited(pid: number): boolean {
+  try {
+    return !process.kill(pid, 0);
+  } catch (error) {
+    return systemCodeOf(error) === 'ESRCH';
+  }
+}
