@@ -15,6 +15,7 @@ export type { SessionEvents } from './session/session-events';
 export type { FailedAttempt, RetryPolicy } from './pipeline/retry-policy';
 export type { TaskQueue } from './session/task-queue';
 export type { RedirectPolicy } from './pipeline/redirect';
+export type { CookieJar } from './pipeline/cookies';
 export type { Timeouts } from './pipeline/timeouts';
 export type { StreamOptions } from './streaming/stream-call';
 export type { StreamSource } from './streaming/read-lines';

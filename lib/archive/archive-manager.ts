@@ -32,6 +32,7 @@ export interface ArchiveContents extends Record<(typeof PARTS)[number], Archived
   readonly headers: HeaderChanges;
   readonly query: string | undefined;
   readonly credential: HTTPSessionOptions['credential'];
+  readonly hasOwnCookieJar: boolean | undefined;
   readonly settings: Record<string, unknown>;
   /** The one callback whose loss would weaken the manager. */
   readonly needsShouldFollow: boolean;
@@ -54,6 +55,7 @@ export function archiveManager(manager: URLSessionManager, archiveOptions: Archi
     headers: archiveHeaders(headers, includeSecrets),
     query: includeSecrets && query != null ? encodedQuery(query, requestSerializer) : undefined,
     credential: includeSecrets ? options.credential : undefined,
+    hasOwnCookieJar: options.cookieJar === true,
     settings: JSON.parse(settings) as Record<string, unknown>,
     needsShouldFollow: typeof redirect === 'object' && redirect.shouldFollow !== undefined,
     requestSerializer: archivePart(manager.requestSerializer, includeSecrets),

@@ -47,6 +47,7 @@ function restoredOptions(contents: ArchiveContents, given: HTTPSessionOptions): 
     baseURL,
     trustedOrigins,
     credential: contents.credential ?? given.credential,
+    cookieJar: given.cookieJar ?? contents.hasOwnCookieJar,
     proxy: proxy ?? given.proxy,
     headers: { ...checkHeaders(given.headers ?? {}, 'ERR_INVALID_CONFIG'), ...contents.headers },
     query: query === undefined ? given.query : new EncodedQuery(query),

@@ -5,6 +5,7 @@ import type { ResponseHead } from '../../core/response-head';
 import type { Connector } from '../transport/connector';
 import type { Transport } from '../transport/transport';
 import type { HostWatch } from './connectivity';
+import type { CookieJar } from './cookies';
 import type { OriginScope } from './origin-scope';
 import type { RedirectPolicy } from './redirect';
 import type { Retries } from './retry';
@@ -31,6 +32,7 @@ export interface Environment {
   readonly interceptors: readonly Interceptor[];
   readonly network: Network;
   readonly authentication: Authentication;
+  readonly cookieJar: CookieJar | undefined;
 }
 
 /** A call's options, with the manager's and the defaults filled in. */
@@ -40,6 +42,7 @@ export interface CallSettings {
   readonly retry: RetryPolicy | false;
   readonly maxResponseSize: number;
   readonly waitsForConnectivity: boolean;
+  readonly cookies: boolean;
   readonly onUploadProgress: ProgressHandler | undefined;
 }
 

@@ -4,6 +4,7 @@ import type { Interceptor, Next } from '../../core/interceptor';
 import { RawResponse } from '../../core/raw-response';
 import type { Call } from './call';
 import { waitForConnectivity } from './connectivity';
+import { exchangeCookies } from './cookies';
 import { decompress } from './decompression';
 import { sendOverNetwork } from './network';
 import { followRedirects } from './redirect';
@@ -19,6 +20,8 @@ export function buildChain(call: Call, readAhead?: (response: RawResponse) => Pr
   if (settings.waitsForConnectivity) stages.push(waitForConnectivity(network.hosts, control));
   const authentication = environment.authentication.stageFor(call.request);
   if (authentication) stages.push(authentication);
+  // Inside authentication, so that a cookie which comes with a 401 goes with the answer to it.
+  if (environment.cookieJar && settings.cookies) stages.push(exchangeCookies(environment.cookieJar));
   stages.push(decompress);
   return stages.reduceRight<Next>(
     (next, stage) => (request) => stage(request, next),

@@ -75,6 +75,8 @@ export interface RequestOptions extends BuildSettings, Pick<RunSettings, 'respon
 export interface TaskOptions<T = unknown> extends RunSettings, TaskCallbacks<T> {
   /** Cancels the task when it aborts. Default: none. */
   signal?: AbortSignal | undefined;
+  /** `false` neither sends nor stores the cookies of the manager's jar. Default: true. */
+  cookies?: boolean | undefined;
   /** A higher number leaves the queue sooner. Default: 0. */
   priority?: number | undefined;
   /**
@@ -120,6 +122,7 @@ export const TASK_RULES: Rules<TaskOptions> = {
   ...RUN_RULES,
   ...CALLBACK_RULES,
   signal: aSignal,
+  cookies: aBoolean,
   priority: rule('a finite number', Number.isFinite),
   parse: aFunction,
   schema: rule('a Standard Schema', (value) => '~standard' in Object(value)),

@@ -3,29 +3,29 @@ import { DEFAULT_TIME_LIMITS, overrideTimeLimits } from '../pipeline/timeouts';
 import type { RunSettings, TaskOptions } from './call-options';
 import { checkedDefaults } from './global-defaults';
 
-const BUILT_IN: CallSettings = {
+type Inherited = Omit<CallSettings, 'cookies' | 'onUploadProgress'>;
+
+const BUILT_IN: Inherited = {
   limits: DEFAULT_TIME_LIMITS,
   redirect: {},
   retry: false,
   maxResponseSize: 128 * 1024 * 1024,
   waitsForConnectivity: false,
-  onUploadProgress: undefined,
 };
 
 /** A call's option wins over the manager's, which wins over the defaults. Policies merge field by field. */
 export function resolveSettings(manager: RunSettings, call: TaskOptions): CallSettings {
   const settings = [checkedDefaults(), manager, call].reduce(override, BUILT_IN);
-  return { ...settings, onUploadProgress: call.onUploadProgress };
+  return { ...settings, cookies: call.cookies ?? true, onUploadProgress: call.onUploadProgress };
 }
 
-function override(below: CallSettings, level: RunSettings): CallSettings {
+function override(below: Inherited, level: RunSettings): Inherited {
   return {
     limits: overrideTimeLimits(below.limits, level.timeout),
     redirect: overridePolicy(below.redirect, level.redirect === true ? {} : level.redirect),
     retry: overridePolicy(below.retry, typeof level.retry === 'number' ? { max: level.retry } : level.retry),
     maxResponseSize: level.maxResponseSize ?? below.maxResponseSize,
     waitsForConnectivity: level.waitsForConnectivity ?? below.waitsForConnectivity,
-    onUploadProgress: undefined,
   };
 }
 

@@ -16,6 +16,7 @@ import { PROXY_RULE } from '../../core/net/proxy-server';
 import { ReachabilityManager } from '../../reachability/reachability-manager';
 import { aCredential, CredentialStorage, type Credential } from '../../security/challenges/credential-storage';
 import { SecurityPolicy } from '../../security/trust/security-policy';
+import { COOKIE_JAR_RULE, type CookieJar } from '../pipeline/cookies';
 import type { Transport } from '../transport/transport';
 import { BUILD_RULES, RUN_RULES, type BuildSettings, type RunSettings } from './call-options';
 import type { SessionDelegate } from './session-delegate';
@@ -39,6 +40,8 @@ export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'req
   credentialStorage?: CredentialStorage | false | undefined;
   /** OAuth and the like. The first that matches a request handles it. Default: none. */
   authenticators?: readonly Authenticator[] | undefined;
+  /** A tough-cookie jar, or `true` for one of the manager's own, in memory. Default: no cookies. */
+  cookieJar?: CookieJar | boolean | undefined;
   /** The most tasks that run at once; the rest wait in `queue`. Default: no limit. */
   maxConcurrentTasks?: number | undefined;
   /** Your own stages, outermost first. Each sees a call once, around its retries and redirects. Default: none. */
@@ -71,6 +74,7 @@ export const URL_SESSION_RULES: Rules<URLSessionOptions> = {
   credential: aCredential,
   credentialStorage: either(instanceOf(CredentialStorage), oneOf(false)),
   authenticators: listOf(withMethods('an authenticator', 'matches', 'authenticate')),
+  cookieJar: COOKIE_JAR_RULE,
   maxConcurrentTasks: aPositiveCount,
   delegate: anObject,
   interceptors: listOf(aFunction),

@@ -7,6 +7,7 @@ import { CompoundResponseSerializer } from '../../serializers/response/compound-
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
 import { checkedInterceptor } from '../pipeline/chain';
+import { jarFor, type CookieJar } from '../pipeline/cookies';
 import { OriginScope } from '../pipeline/origin-scope';
 import { checkedDefaults } from './global-defaults';
 import { SessionAuthentication } from './session-authentication';
@@ -26,6 +27,7 @@ export class Session implements TaskSource {
   readonly interceptors: readonly Interceptor[];
   readonly network: SessionNetwork;
   readonly authentication: SessionAuthentication;
+  readonly cookieJar: CookieJar | undefined;
   readonly queue: TaskQueue;
   readonly tasks: TaskFactory;
   delegate: SessionDelegate | undefined;
@@ -43,6 +45,7 @@ export class Session implements TaskSource {
     this.interceptors = (options.interceptors ?? []).map(checkedInterceptor);
     this.network = new SessionNetwork(options, this.baseURL);
     this.authentication = new SessionAuthentication(this);
+    this.cookieJar = jarFor(options.cookieJar);
     this.queue = new TaskQueue(options.maxConcurrentTasks ?? Infinity);
     this.tasks = new TaskFactory(this, owner);
     this.delegate = options.delegate;

@@ -9,6 +9,7 @@ import type { Credential, CredentialStorage } from '../../security/challenges/cr
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
+import type { CookieJar } from '../pipeline/cookies';
 import { runBatch, type BatchItem, type BatchOptions, type BatchResults } from './batch';
 import type { TaskOptions } from './call-options';
 import { Session } from './session';
@@ -105,6 +106,11 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
   set delegate(delegate: SessionDelegate | undefined) {
     checkOptions({ delegate }, URL_SESSION_RULES);
     this.#session.delegate = delegate;
+  }
+
+  /** The jar that was given, or the one made for `cookieJar: true`. */
+  get cookieJar(): CookieJar | undefined {
+    return this.#session.cookieJar;
   }
 
   get queue(): TaskQueue {

@@ -1,0 +1,56 @@
+import { either, oneOf, withMethods } from '../../core/check-options';
+import type { HTTPRequest } from '../../core/http-request';
+import { HTTPResponse } from '../../core/http-response';
+import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import type { Interceptor } from '../../core/interceptor';
+import { lazy } from '../../core/lazy';
+import type { RawResponse } from '../../core/raw-response';
+import { bareURL } from '../../core/redaction';
+
+/** The part of tough-cookie's `CookieJar` that is used here. A jar from version 4 or later fits. */
+export interface CookieJar {
+  getCookieString(url: string): Promise<string | undefined>;
+  setCookie(cookie: string, url: string, options?: { ignoreError?: boolean }): Promise<unknown>;
+  removeAllCookies(): Promise<unknown>;
+}
+
+export const COOKIE_JAR_RULE = either(withMethods('a cookie jar', 'getCookieString', 'setCookie'), oneOf(true, false));
+
+const toughCookie = lazy(() => require('tough-cookie') as typeof import('tough-cookie'));
+
+export function jarFor(option: CookieJar | boolean | undefined): CookieJar | undefined {
+  return option === true ? new (toughCookie().CookieJar)() : option || undefined;
+}
+
+/** Sends the jar's cookies with each request, and keeps those that its reply sets. */
+export function exchangeCookies(jar: CookieJar): Interceptor {
+  return async (request, next) => {
+    const url = bareURL(request.target);
+    const stored = await inJar(() => jar.getCookieString(url));
+    const response = await next(stored ? withCookies(request, stored) : request);
+    // In order, since a later cookie replaces an earlier one. One that the jar must refuse is passed over.
+    for (const cookie of response.headers['set-cookie'] ?? []) {
+      await inJar(() => jar.setCookie(cookie, url, { ignoreError: true }), response);
+    }
+    return response;
+  };
+}
+
+/** A cookie that the request sets by hand wins over the jar's of the same name. */
+function withCookies(request: HTTPRequest, stored: string): HTTPRequest {
+  const own = request.headers.cookie;
+  if (!own) return request.withHeader('cookie', stored);
+  const nameOf = (cookie: string): string => cookie.split('=', 1)[0]!.trim();
+  const taken = new Set(own.split(';').map(nameOf));
+  return request.withHeader('cookie', [own, ...stored.split('; ').filter((cookie) => !taken.has(nameOf(cookie)))]);
+}
+
+async function inJar<T>(operation: () => Promise<T>, reply?: RawResponse): Promise<T> {
+  try {
+    return await operation();
+  } catch (error) {
+    const response = reply && new HTTPResponse(reply, undefined);
+    // The store's own error may hold the cookie, so only its message is kept.
+    throw new HTTPSessionError('ERR_STORAGE', `the cookie jar failed: ${messageOf(error)}`, { response });
+  }
+}
