@@ -50,7 +50,7 @@ export function archiveManager(manager: URLSessionManager, archiveOptions: Archi
   return seal({
     includesSecrets: includeSecrets,
     baseURL: baseURL && (includeSecrets ? baseURL.href : bareURL(baseURL)),
-    proxy: proxy && (includeSecrets ? String(proxy) : String(proxy).replace(/^(\s*\w+:\/\/)?.*@/s, '$1')),
+    proxy: proxy && (includeSecrets ? String(proxy) : withoutPassword(proxy)),
     trustedOrigins: trustedOrigins.map(String),
     headers: archiveHeaders(headers, includeSecrets),
     query: includeSecrets && query != null ? encodedQuery(query, requestSerializer) : undefined,
@@ -62,4 +62,8 @@ export function archiveManager(manager: URLSessionManager, archiveOptions: Archi
     responseSerializer: archivePart(manager.responseSerializer, includeSecrets),
     securityPolicy: archivePart(manager.securityPolicy, includeSecrets),
   } satisfies ArchiveContents);
+}
+
+export function withoutPassword(url: string | URL): string {
+  return String(url).replace(/^(\s*\w+:\/\/)?[^/]*@/s, '$1');
 }

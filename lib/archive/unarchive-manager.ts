@@ -1,13 +1,14 @@
 import { checkOptions, isRecord } from '../../core/check-options';
 import { checkHeaders } from '../../core/headers';
 import { HTTPSessionError } from '../../core/http-session-error';
+import { SecurityPolicy } from '../../security/trust/security-policy';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import { EncodedQuery } from '../session/build-request';
+import { enforceHeaders, withOverrides } from '../session/overrides';
 import { reconstruct, type ManagerClass } from '../session/reconstruct';
 import { HTTP_SESSION_RULES, type HTTPSessionOptions } from '../session/session-options';
-import { enforceHeaders, withOverrides } from '../session/overrides';
 import type { URLSessionManager } from '../session/url-session-manager';
-import { PARTS, type ArchiveContents } from './archive-manager';
+import { PARTS, withoutPassword, type ArchiveContents } from './archive-manager';
 import { archivePart, customClassIn, rebuildPart, type ArchivedPart, type Part } from './archived-part';
 import { digestOf, unseal } from './session-archive';
 
@@ -21,6 +22,10 @@ export function unarchiveManager<Manager extends URLSessionManager>(
   const contents = unseal(archive) as ArchiveContents;
   const manager = reconstruct(type, withOverrides(restoredOptions(contents, {}), overrides), (given) => {
     const options = withOverrides(restoredOptions(contents, given), overrides);
+    const [own, archived] = [given.baseURL, contents.baseURL].map((url) => url && new URL(url).origin);
+    if (own && own !== archived && overrides.baseURL === undefined) {
+      throw conflict(`its base URL is not on ${own}, which is where the constructor's secrets belong`, 'baseURL');
+    }
     const hasGuard = typeof options.redirect === 'object' && options.redirect.shouldFollow;
     if (contents.needsShouldFollow && !hasGuard && overrides.redirect === undefined) {
       throw missing('the function redirect.shouldFollow', 'redirect');
@@ -44,14 +49,23 @@ function restoredOptions(contents: ArchiveContents, given: HTTPSessionOptions): 
   return {
     ...given,
     ...settings,
-    baseURL,
+    baseURL: withOwnPassword(baseURL, given.baseURL),
     trustedOrigins,
     credential: contents.credential ?? given.credential,
     cookieJar: given.cookieJar ?? contents.hasOwnCookieJar,
-    proxy: proxy ?? given.proxy,
+    proxy: proxy === false ? false : (withOwnPassword(proxy, given.proxy) ?? given.proxy),
     headers: { ...checkHeaders(given.headers ?? {}, 'ERR_INVALID_CONFIG'), ...contents.headers },
     query: query === undefined ? given.query : new EncodedQuery(query),
   };
+}
+
+/** Prefers the constructor's URL if it is the archived one, plus the user and password that were left out. */
+function withOwnPassword(
+  archived: string | undefined,
+  own: string | URL | false | undefined,
+): string | URL | undefined {
+  const plain = (url: string | URL): string => withoutPassword(url).replace(/\/$/, '');
+  return archived && own && plain(own) === archived.replace(/\/$/, '') ? own : archived;
 }
 
 function restoredPart(contents: ArchiveContents, name: (typeof PARTS)[number], constructed: Part): Part {
@@ -74,7 +88,26 @@ function sameOrRebuilt(archived: ArchivedPart, present: ArchivedPart, constructe
   if (digestOf(archived) === digestOf(present)) return constructed;
   const custom = customClassIn(archived);
   if (custom !== undefined) throw missing(`the class ${custom}`, name);
-  return rebuildPart(archived);
+  const rebuilt = rebuildPart(archived);
+  if (constructed instanceof SecurityPolicy && unpins(constructed, rebuilt as SecurityPolicy)) {
+    throw conflict('its security policy leaves a host unpinned that the constructor pins', name);
+  }
+  return rebuilt;
+}
+
+function unpins(own: SecurityPolicy, archived: SecurityPolicy): boolean {
+  // One name under each pattern, and one under none.
+  const hosts = ['*.invalid', ...Object.keys({ ...own.hosts, ...archived.hosts })].map((host) =>
+    host.replace('*', 'any'),
+  );
+  return hosts.some((host) => own.requiresTLS(host) && !archived.requiresTLS(host));
+}
+
+function conflict(what: string, option: string): HTTPSessionError {
+  return new HTTPSessionError(
+    'ERR_INVALID_CONFIG',
+    `the archive does not fit this class: ${what}. Pass "${option}" in the overrides.`,
+  );
 }
 
 function missing(what: string, option: string): HTTPSessionError {

@@ -53,6 +53,10 @@ export function followRedirects(
 export function redirected(request: HTTPRequest, status: number, target: URL, origins: OriginScope): HTTPRequest {
   const headers = origins.carries(request.target, target) ? { ...request.headers } : harmlessHeaders(request.headers);
   if (target.origin !== request.target.origin) delete headers.host;
+  else if (!target.username && !target.password) {
+    target.username = request.target.username;
+    target.password = request.target.password;
+  }
   const becomesGet = status === 303 || (status <= 302 && request.method === 'POST');
   if (!becomesGet) return HTTPRequest.fromChecked(request.method, target, headers, request.body);
   for (const name in headers) if (describesBody(name)) delete headers[name];

@@ -99,10 +99,11 @@ export class TaskControl {
   }
 
   /** Calls one of the user's callbacks from inside an I/O event. If it throws, the task fails with that error. */
-  notify<T>(callback: (value: T) => void, value: T): void {
+  notify<T>(callback: (value: T) => unknown, value: T): void {
     if (this.#outcome) return;
     try {
-      callback(value);
+      const result = callback(value);
+      if (result instanceof Promise) result.catch((error: unknown) => this.abort(error));
     } catch (error) {
       this.abort(error);
     }

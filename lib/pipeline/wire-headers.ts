@@ -3,6 +3,9 @@ import type { HTTPRequest } from '../../core/http-request';
 import type { ProxyServer } from '../../core/net/proxy-server';
 import { agreedLength, type Upload } from './upload';
 
+// The connection is ours alone to manage: a header that disagreed with the body could split one request into two.
+const CONNECTION_HEADERS = ['transfer-encoding', 'expect', 'keep-alive', 'upgrade'];
+
 /** A request's headers as they are sent. `forwarder` is the proxy that will read them, if one will. */
 export function wireHeaders(
   request: HTTPRequest,
@@ -11,8 +14,7 @@ export function wireHeaders(
 ): Record<string, string> {
   const headers = { ...request.headers, ...forwarder?.headers };
   if (!forwarder && 'proxy-authorization' in headers) delete headers['proxy-authorization'];
-  // Framing is ours alone: a header that disagreed with the body would split one request into two.
-  if ('transfer-encoding' in headers) delete headers['transfer-encoding'];
+  for (const name of CONNECTION_HEADERS) if (name in headers) delete headers[name];
   if (!upload) agreedLength(0, headers['content-length']);
   else if (upload.length !== undefined) headers['content-length'] = String(upload.length);
   const authorization = basicAuthorizationOf(request.target);

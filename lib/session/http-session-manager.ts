@@ -75,9 +75,11 @@ export class HTTPSessionManager extends URLSessionManager {
   }
 
   /** The one instance of this subclass, made at first use, and made anew if it has been closed. */
-  static shared<Manager extends HTTPSessionManager>(this: new () => Manager): Manager {
+  static shared<Manager extends HTTPSessionManager>(this: { prototype: Manager }): Manager {
     let instance = sharedInstances.get(this);
-    if (!instance || sessionOf(instance).isClosed) sharedInstances.set(this, (instance = new this()));
+    // Typed by its prototype, so that a singleton can make its constructor private.
+    if (!instance || sessionOf(instance).isClosed)
+      sharedInstances.set(this, (instance = new (this as new () => Manager)()));
     return instance as Manager;
   }
 

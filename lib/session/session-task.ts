@@ -6,6 +6,9 @@ import type { TaskRunner, TaskState } from './task-runner';
 /** @internal */
 export let runnerOf: (task: SessionTask) => TaskRunner;
 
+/** Taken from a method so that, as with a promise, a handler may name the type of error that it expects. */
+type OnRejected<Result> = { handle(error: unknown): Result | PromiseLike<Result> }['handle'];
+
 /**
  * One call. Await it as a promise of its `HTTPResponse`. It settles once, after its own callbacks have finished.
  *
@@ -84,14 +87,12 @@ export class SessionTask<T = unknown> implements Promise<HTTPResponse<T>>, Dispo
 
   then<Fulfilled = HTTPResponse<T>, Rejected = never>(
     onFulfilled?: ((response: HTTPResponse<T>) => Fulfilled | PromiseLike<Fulfilled>) | null,
-    onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
+    onRejected?: OnRejected<Rejected> | null,
   ): Promise<Fulfilled | Rejected> {
     return this.#promise.then(onFulfilled, onRejected);
   }
 
-  catch<Rejected = never>(
-    onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
-  ): Promise<HTTPResponse<T> | Rejected> {
+  catch<Rejected = never>(onRejected?: OnRejected<Rejected> | null): Promise<HTTPResponse<T> | Rejected> {
     return this.#promise.catch(onRejected);
   }
 

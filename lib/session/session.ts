@@ -33,7 +33,8 @@ export class Session implements TaskSource {
   delegate: SessionDelegate | undefined;
   requestSerializer: HTTPRequestSerializer;
   responseSerializer: HTTPResponseSerializer;
-  #closing: Promise<void> | undefined;
+  #isClosed = false;
+  #released: Promise<void> | undefined;
 
   /** `options` have been checked against their rules. */
   constructor(options: HTTPSessionOptions, owner: TaskOwner) {
@@ -68,25 +69,22 @@ export class Session implements TaskSource {
   }
 
   get isClosed(): boolean {
-    return this.#closing !== undefined;
+    return this.#isClosed;
   }
 
-  close(cancel: boolean): Promise<void> {
+  async close(cancel: boolean): Promise<void> {
+    this.#isClosed = true;
     for (const runner of this.queue.tasks.map(runnerOf)) {
+      const isHeld = runner.state === 'suspended' || (runner.plan.slot.isWaiting && this.queue.isSuspended);
       if (cancel) runner.cancel();
-      // Nothing would ever start these, so waiting for them would never end.
-      else if (runner.state === 'suspended' || (runner.plan.slot.isWaiting && this.queue.isSuspended)) {
+      else if (runner.isDetached) runner.resume();
+      // Nothing would ever start it, so waiting for it would never end.
+      else if (isHeld)
         runner.stop(new HTTPSessionError('ERR_CLOSED', 'the manager was closed while this task was suspended.'));
-      }
     }
     if (cancel) this.authentication.cancel();
-    return (this.#closing ??= this.#finish());
-  }
-
-  async #finish(): Promise<void> {
-    await this.queue.onIdle();
-    await this.authentication.finish();
-    await this.network.close();
+    await this.queue.drain();
+    await (this.#released ??= this.authentication.finish().then(() => this.network.close()));
   }
 }
 

@@ -3,6 +3,9 @@ import type { HTTPRequest } from '../../core/http-request';
 import type { HTTPResponse } from '../../core/http-response';
 import type { HTTPSessionError } from '../../core/http-session-error';
 
+/** One of our errors, or whatever your own code threw. */
+export type TaskFailure = HTTPSessionError | (Error & { code?: undefined; response?: undefined });
+
 /** A task waits for a callback that returns a promise. If one throws, the task rejects with that error. */
 export interface TaskCallbacks<T = unknown> {
   /** Called when the task leaves the queue, before anything is sent. Default: none. */
@@ -11,9 +14,9 @@ export interface TaskCallbacks<T = unknown> {
   onSuccess?(this: void, response: HTTPResponse<T>): unknown;
   /**
    * Called before the task rejects, on cancellation too. With it, a failure is never an unhandled rejection.
-   * The error is an `HTTPSessionError` unless your own code threw it. Default: none.
+   * Default: none.
    */
-  onFailure?(this: void, error: HTTPSessionError | Error): unknown;
+  onFailure?(this: void, error: TaskFailure): unknown;
 }
 
 export const CALLBACK_RULES: Rules<TaskCallbacks> = { onStart: aFunction, onSuccess: aFunction, onFailure: aFunction };

@@ -4,9 +4,10 @@ import { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import type { CallObserver, Environment } from '../pipeline/call';
+import { adaptCallbacks } from './adapt-callbacks';
 import { TASK_RULES, type RunSettings, type TaskOptions } from './call-options';
 import { resolveSettings } from './call-settings';
-import { withDelegate, type SessionDelegate } from './session-delegate';
+import type { SessionDelegate } from './session-delegate';
 import type { SessionEvents } from './session-events';
 import { SessionTask } from './session-task';
 import type { TaskQueue } from './task-queue';
@@ -23,10 +24,8 @@ export interface TaskSource extends Environment {
   readonly isClosed: boolean;
 }
 
-/** What it needs from the manager itself. */
-export type TaskOwner = Parameters<typeof announce>[0] & {
-  dataTask(request: HTTPRequest, options?: TaskOptions): SessionTask;
-};
+/** The manager itself, whose listeners hear of its tasks. */
+export type TaskOwner = Parameters<typeof announce>[0];
 
 /** Makes one manager's tasks, and tells its queue and its listeners how they fare. */
 export class TaskFactory {
@@ -48,9 +47,9 @@ export class TaskFactory {
       checkOptions(options, TASK_RULES, 'ERR_INVALID_REQUEST');
       if (this.#source.isClosed)
         throw new HTTPSessionError('ERR_CLOSED', 'the manager has been closed. Make a new one.');
-      const joined = this.#joined(options, () => task);
+      const joined = adaptCallbacks(options, this.#source.delegate, () => task);
       const work = this.#work(joined, () => task);
-      const task: SessionTask = this.#add(request, joined, work, () => this.#owner.dataTask(request, options));
+      const task: SessionTask = this.#add(request, joined, work, () => this.create(request, options));
       return task;
     } catch (error) {
       return this.failed(request, options, error);
@@ -60,14 +59,9 @@ export class TaskFactory {
   /** A task that reports a bad argument. Of its options, which may be what is bad, it keeps only `onFailure`. */
   failed(request: HTTPRequest, options: Pick<TaskOptions, 'onFailure'> | undefined, error: unknown): SessionTask {
     const onFailure = options?.onFailure;
-    const joined = this.#joined(aFunction.test(onFailure) ? { onFailure } : {}, () => task);
+    const joined = adaptCallbacks(aFunction.test(onFailure) ? { onFailure } : {}, this.#source.delegate, () => task);
     const task: SessionTask = this.#add(request, joined, { error }, () => this.failed(request, options, error));
     return task;
-  }
-
-  #joined(options: TaskOptions, task: () => SessionTask): TaskOptions {
-    const { delegate } = this.#source;
-    return delegate ? withDelegate(options, delegate, task) : options;
   }
 
   #work(options: TaskOptions & { [TASK_KIND]?: TaskKind }, task: () => SessionTask): TaskWork {

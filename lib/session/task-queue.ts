@@ -9,6 +9,8 @@ export class TaskQueue {
   readonly #tasks = new Set<SessionTask>();
   readonly #active = new Set<SessionTask>();
   readonly #idleWaiters: (() => void)[] = [];
+  readonly #drains = new Set<{ pending: Set<SessionTask>; resolve: () => void }>();
+  #isDraining = false;
 
   /** @internal */
   constructor(maxConcurrent: number) {
@@ -36,7 +38,7 @@ export class TaskQueue {
 
   /** Starts no more tasks until `resume`. Running ones go on. */
   suspend(): void {
-    this.#scheduler.isSuspended = true;
+    if (!this.#isDraining) this.#scheduler.isSuspended = true;
   }
 
   resume(): void {
@@ -72,8 +74,22 @@ export class TaskQueue {
     this.#active.add(task);
   }
 
+  /**
+   * @internal Runs what is left, and resolves when it has settled. It passes over tasks whose last callback is already
+   * running, since that callback may be what is waiting here.
+   */
+  drain(): Promise<void> {
+    this.#isDraining = true;
+    this.resume();
+    const pending = new Set([...this.#active].filter((task) => !runnerOf(task).isSettling));
+    return new Promise((resolve) => (pending.size === 0 ? resolve() : this.#drains.add({ pending, resolve })));
+  }
+
   /** @internal Returns whether that left the queue idle. */
   deactivate(task: SessionTask): boolean {
+    for (const drain of this.#drains) {
+      if (drain.pending.delete(task) && drain.pending.size === 0 && this.#drains.delete(drain)) drain.resolve();
+    }
     if (!this.#active.delete(task) || this.#active.size > 0) return false;
     for (const resolve of this.#idleWaiters.splice(0)) resolve();
     return true;

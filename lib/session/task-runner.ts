@@ -7,6 +7,7 @@ import { TaskControl } from '../pipeline/task-control';
 import { timedOut, type TimeLimits } from '../pipeline/timeouts';
 import type { TaskOptions } from './call-options';
 import type { Slot } from './scheduler';
+import type { TaskFailure } from './task-callbacks';
 import { UNBUILT_REQUEST } from './unbuilt-request';
 
 export type TaskState = 'suspended' | 'queued' | 'running' | 'completed' | 'failed' | 'cancelled';
@@ -43,6 +44,7 @@ export class TaskRunner {
   #state: TaskState = 'suspended';
   #hasStarted = false;
   #isDetached = false;
+  #isSettling = false;
   #queuedAt = 0;
   #totalTimer: NodeJS.Timeout | undefined;
   #afterlife: Promise<unknown> | undefined;
@@ -72,6 +74,11 @@ export class TaskRunner {
     return this.#isDetached;
   }
 
+  /** Whether `onSuccess` or `onFailure` has been reached. */
+  get isSettling(): boolean {
+    return this.#isSettling;
+  }
+
   /** Whether there is anything left to cancel: work to do, or a stream that is still open. */
   get isLive(): boolean {
     return this.#hasStarted ? !this.control.isAborted : this.#state === 'suspended' || this.#state === 'queued';
@@ -84,7 +91,15 @@ export class TaskRunner {
     if (this.#hasStarted) return;
     this.#queuedAt = performance.now();
     this.plan.queued();
-    this.plan.slot.take(() => void this.#run());
+    // Going on from a promise keeps the caller's async context, whichever task frees the slot. It also lets the caller
+    // have the task, and cancel it, before any callback runs.
+    void new Promise<void>((granted) => {
+      this.plan.slot.take(() => {
+        this.#hasStarted = true;
+        this.#state = 'running';
+        granted();
+      });
+    }).then(() => this.#run());
   }
 
   suspend(): void {
@@ -127,9 +142,6 @@ export class TaskRunner {
   async #run(): Promise<void> {
     const { control, plan } = this;
     const work = plan.work as TaskWork;
-    this.#hasStarted = true;
-    this.#state = 'running';
-    await Promise.resolve(); // The caller gets the task before any callback runs, and can still cancel it.
     const started = performance.now();
     control.metrics.queue = started - this.#queuedAt;
     this.#totalTimer = startLimit(work.limits.total, () => control.abort(timedOut('total', work.limits)));
@@ -158,9 +170,10 @@ export class TaskRunner {
   #endUnstarted(state: 'failed' | 'cancelled', reason: unknown): void {
     this.#state = state;
     this.plan.slot.give();
-    queueMicrotask(() => {
+    // Not queueMicrotask, which fake timers hold back.
+    void Promise.resolve().then(() => {
       this.#release();
-      void this.#settle({ status: 'rejected', reason });
+      return this.#settle({ status: 'rejected', reason });
     });
   }
 
@@ -175,12 +188,13 @@ export class TaskRunner {
   async #settle(outcome: PromiseSettledResult<HTTPResponse>): Promise<void> {
     const { request, options } = this.plan;
     let result = outcome;
+    this.#isSettling = true;
     try {
       if (result.status === 'fulfilled') {
         if (options.onSuccess) await options.onSuccess(result.value);
       } else {
         result.reason = inContext(result.reason, { request: request === UNBUILT_REQUEST ? undefined : request });
-        if (options.onFailure) await options.onFailure(result.reason as Error);
+        if (options.onFailure) await options.onFailure(result.reason as TaskFailure);
         if (options.onFailure || this.#state === 'cancelled') this.promise.catch(() => {});
       }
     } catch (reason) {

@@ -21,7 +21,7 @@ export class AxiosTransport implements Transport {
   readonly #agents = new RoutePools((protocol) => new PoolingAgent(protocol));
 
   send(request: HTTPRequest, context: TransportContext): Promise<RawResponse> {
-    const { protocol, origin } = request.target;
+    const { protocol, origin, pathname, search } = request.target;
     const agent = this.#agents.get(context.route, protocol);
     // If the newest connection in the pool cannot be relied on, the others are no better.
     if (context.needsNewConnection) agent.closeIdle();
@@ -31,7 +31,7 @@ export class AxiosTransport implements Transport {
       const start = (options: DialingOptions, onResponse: (reply: IncomingMessage) => void): ClientRequest => {
         options.agent = agent as unknown as http.Agent;
         options.dialer = new Dialer(() => context.connect());
-        options.path = context.requestTarget;
+        options.path = pathname + search;
         options.headers = context.headers; // axios would add its own, and silently edit ours.
         if (context.body && !context.headers['content-length']) context.headers['transfer-encoding'] = 'chunked';
         const outgoing = (protocol === 'https:' ? https : http).request(options, (incoming) => {
@@ -39,6 +39,12 @@ export class AxiosTransport implements Transport {
           onResponse(incoming);
         });
         supervise(outgoing, context, reject);
+        const used = agentOf(outgoing);
+        // Only now, because nock cannot read the absolute form that a proxy needs.
+        if (used === agent) outgoing.path = context.requestTarget;
+        else if (used && used.customAgent !== agent && protocol === 'https:' && context.route.isGuarded) {
+          outgoing.destroy(agentReplaced());
+        }
         return outgoing;
       };
       const config = {
@@ -60,6 +66,18 @@ export class AxiosTransport implements Transport {
   }
 }
 
+/** The agent that a request ended up with. nock wraps the one that it was given, and keeps it as `customAgent`. */
+function agentOf(outgoing: ClientRequest): (object & { customAgent?: unknown }) | undefined {
+  return (outgoing as { agent?: object }).agent;
+}
+
+function agentReplaced(): HTTPSessionError {
+  const reason =
+    'another module has patched https.request to use its own agent, which would skip the security policy. ' +
+    'Use the proxy option in place of that module, or use UndiciTransport.';
+  return new HTTPSessionError('ERR_TRUST', reason);
+}
+
 /** Ties the request to the task, and reports how it failed if no reply comes. */
 function supervise(outgoing: ClientRequest, context: TransportContext, fail: (error: unknown) => void): void {
   context.onAbort(() => outgoing.destroy());
@@ -70,6 +88,7 @@ function supervise(outgoing: ClientRequest, context: TransportContext, fail: (er
     if (readBefore !== undefined && outgoing.socket?.bytesRead === readBefore) context.wentStale();
     fail(error);
   });
+  outgoing.on('information', () => context.moved());
   outgoing.on('upgrade', (_reply, socket) => {
     socket.destroy();
     fail(new HTTPSessionError('ERR_NETWORK', 'the server switched protocols, which this client cannot follow.'));

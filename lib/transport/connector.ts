@@ -1,4 +1,6 @@
+import { isDeepStrictEqual } from 'node:util';
 import { HTTPSessionError } from '../../core/http-session-error';
+import { lazy } from '../../core/lazy';
 import type { Secure } from '../../core/net/dial';
 import { endpointOf } from '../../core/net/endpoint';
 import type { ProxySelector, ProxyServer } from '../../core/net/proxy-server';
@@ -27,7 +29,7 @@ export class Connector {
     }
     const proxy = this.#selectProxy(url);
     let route = this.#routes.get(proxy);
-    if (!route) this.#routes.set(proxy, (route = new Route(proxy, this.#tls, this.secureProxy)));
+    if (!route) this.#routes.set(proxy, (route = new Route(proxy, this.#tls, this.secureProxy, this.#isGuarded)));
     return route;
   }
 
@@ -43,6 +45,12 @@ export class Connector {
     this.#proxyTLS.set(host, tls);
     return tls.secure(socket, endpoint, signal);
   };
+
+  readonly #isGuarded = lazy(
+    () =>
+      this.policy.constructor !== SecurityPolicy ||
+      !isDeepStrictEqual(this.policy.options, new SecurityPolicy().options),
+  );
 
   /** Drops every pooled connection. Those in use close when their reply ends. */
   retire(): void {

@@ -19,12 +19,19 @@ export class Route {
   readonly #proxy: ProxyServer | undefined;
   readonly #tls: TLSConnector;
   readonly #secureProxy: Secure;
+  readonly #isGuarded: () => boolean;
   readonly #onRetire = new Set<() => void>();
 
-  constructor(proxy: ProxyServer | undefined, tls: TLSConnector, secureProxy: Secure) {
+  constructor(proxy: ProxyServer | undefined, tls: TLSConnector, secureProxy: Secure, isGuarded: () => boolean) {
+    this.#isGuarded = isGuarded;
     this.#proxy = proxy;
     this.#tls = tls;
     this.#secureProxy = secureProxy;
+  }
+
+  /** Whether the policy asks anything of a server that Node would not ask by itself. */
+  get isGuarded(): boolean {
+    return this.#isGuarded();
   }
 
   /** The proxy that reads the request itself, as it does for plain http. An https request is tunnelled past it. */

@@ -41,6 +41,8 @@ export interface TransportContext {
   wentStale(): void;
   /** @internal Does what `signal` does, without the cost of making one. */
   onAbort(stop: (reason: unknown) => void): void;
+  /** @internal The server has shown life without a final reply, as with a 102. */
+  moved(): void;
   /** @internal The socket has taken a body that was given as one Buffer. */
   bodySent(): void;
 }

@@ -125,3 +125,37 @@ test('an archive of version 1 opens, whatever the order of its keys', () => {
     expect(api.archive().contents.settings).toMatchObject({ timeout: { idle: 'Infinity', total: 5000 }, retry: 3 });
   }
 });
+
+describe('a subclass with a password and pins of its own', () => {
+  const baseURL = 'https://ann:own@api.example.com/v1';
+  class API extends HTTPSessionManager {
+    constructor() {
+      const securityPolicy = new SecurityPolicy({ pinningMode: 'public-key', pins: [PIN] });
+      super({ baseURL, securityPolicy, proxy: 'http://ann:own@proxy.example.com' });
+    }
+  }
+
+  test('keeps its passwords', () => {
+    const original = new API();
+    const restored = API.unarchive(original.archive());
+    expect(restored.archive({ includeSecrets: true })).toEqual(original.archive({ includeSecrets: true }));
+  });
+
+  test.each([
+    ['securityPolicy', { baseURL }],
+    [
+      'securityPolicy',
+      {
+        baseURL,
+        securityPolicy: new SecurityPolicy({
+          pinningMode: 'public-key',
+          pins: [PIN],
+          hosts: { 'api.example.com': {} },
+        }),
+      },
+    ],
+    ['baseURL', { baseURL: 'https://other.example.com' }],
+  ])('refuses an archive with a %s that would expose it', (option, options) => {
+    expect(() => API.unarchive(new HTTPSessionManager(options).archive())).toThrow(`Pass "${option}"`);
+  });
+});

@@ -83,3 +83,9 @@ test('a redirect whose body never ends does not hold the call up', async () => {
   const { api } = await setUp([(_, response) => response.writeHead(302, { location: '/b' }).write('…'), json(1)]);
   expect((await api.get('a')).data).toBe(1);
 });
+
+test("the URL's user and password follow an absolute Location on the same origin", async () => {
+  const { server } = await setUp([(request, response) => redirect(302, `${server.url}/b`)(request, response), json(1)]);
+  await managerFor(server.url.replace('//', '//ann:pw@')).get('a');
+  expect(server.requests[1].headers.authorization).toBe(`Basic ${btoa('ann:pw')}`);
+});

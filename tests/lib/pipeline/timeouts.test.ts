@@ -75,3 +75,12 @@ test('a task leaves no timer behind, however it ends', async () => {
   expect(timers.length).toBeGreaterThan(3);
   expect(timers.filter((timer) => !timer._destroyed)).toEqual([]);
 });
+
+test('102 replies keep the idle timer from tripping', async () => {
+  const working = async (_, response) => {
+    for (let i = 0; i < 40; i++) await delay(20).then(() => response.writeProcessing());
+    response.end();
+  };
+  const { api } = await setUp(working, { timeout: { idle: 500 } });
+  expect((await api.get('x')).status).toBe(200);
+});

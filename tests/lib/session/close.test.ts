@@ -50,3 +50,24 @@ test('an idle manager holds nothing that keeps the process alive', async () => {
   `);
   expect({ code, stdout }).toEqual({ code: 0, stdout: '[]\n' });
 });
+
+test('callbacks can await close', async () => {
+  const { api } = await setUp();
+  const onSuccess = async () => {
+    await new Promise(setImmediate);
+    await api.close();
+  };
+  const results = await api.batch([api.get('a', null, { onSuccess }), api.get('b', null, { onSuccess })]);
+  expect(results.map(({ status }) => status)).toEqual(['fulfilled', 'fulfilled']);
+});
+
+test('close sends a detached task even if the queue is suspended, before or after', async () => {
+  const { api, requests } = await setUp(undefined, { maxConcurrentTasks: 1 });
+  api.queue.suspend();
+  api.post('a').detach();
+  api.post('b').detach();
+  const closed = api.close();
+  api.queue.suspend();
+  await closed;
+  expect(requests).toHaveLength(2);
+});

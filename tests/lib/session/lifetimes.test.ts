@@ -1,5 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { failureOf, setUp } from '../../support/manager';
+import { HTTPSessionManager } from 'http-session-manager';
+import { closing, failureOf, setUp } from '../../support/manager';
 import { runProgram } from '../../support/run-program';
 import { json, reply, serve, stall } from '../../support/server';
 import { until } from '../../support/until';
@@ -46,6 +47,19 @@ test('retry sends the same request as a new task, with the same options', async 
   const second = first.retry();
   expect([(await second).data, first.state, onSuccess.mock.calls.length]).toEqual([7, 'failed', 1]);
   expect(requests.map(({ text }) => text)).toEqual(['a=1', 'a=1']);
+});
+
+test("retry does not put the request through a subclass's dataTask a second time", async () => {
+  class Signed extends HTTPSessionManager {
+    dataTask(request, options) {
+      return super.dataTask(request.with({ url: `${request.url}!` }), options);
+    }
+  }
+  const server = await serve();
+  const task = closing(new Signed(server.url)).get('x');
+  await task;
+  await task.retry();
+  expect(server.requests.map(({ url }) => url)).toEqual(['/x!', '/x!']);
 });
 
 test('retry cancels a task that is still running, and never sends one that could not be built', async () => {

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { getEventListeners } from 'node:events';
 import { failureOf, setUp } from '../../support/manager';
 import { runProgram } from '../../support/run-program';
@@ -70,6 +71,38 @@ describe('a task', () => {
     await until(() => server.requests.length === 1);
     expect((await failureOf(task.cancel())).code).toBe('ERR_CANCELLED');
     await until(() => server.sockets.size === 0);
+  });
+
+  test("runs its interceptors and callbacks in its caller's async context, whoever frees its slot", async () => {
+    const user = new AsyncLocalStorage();
+    const interceptors = [(request, next) => next(request.withHeader('X-User', user.getStore()))];
+    const { api, requests } = await setUp(undefined, { maxConcurrentTasks: 1, interceptors });
+    const seen = [];
+    const note = () => seen.push(user.getStore());
+    const tasks = ['a', 'b', 'c'].map((name) =>
+      user.run(name, () => api.get(name, null, { onDownloadProgress: note, onFailure: note })),
+    );
+    user.run('canceller', () => tasks[2].cancel());
+    await api.batch(tasks);
+    expect(requests.map(({ headers }) => headers['x-user'])).toEqual(['a', 'b']);
+    expect(seen).toEqual(['c', 'a', 'b']);
+  });
+
+  test('does not wait for itself, or for a detached task, when a callback returns one', async () => {
+    const { api } = await setUp([json(1), stall]);
+    const task = api.get('x', null, { onStart: () => task.resume(), onSuccess: () => api.post('log').detach() });
+    expect((await task).data).toBe(1);
+  });
+
+  test('rejects when an async progress callback does', async () => {
+    const { api } = await setUp(stall);
+    expect(await failureOf(api.post('x', { a: 1 }, { onUploadProgress: async () => throwBug() }))).toBe(bug);
+  });
+
+  test('with a bad argument settles under fake timers', async () => {
+    const { api } = await setUp();
+    jest.useFakeTimers();
+    expect((await failureOf(api.get('x', null, { timout: 1 }))).code).toBe('ERR_INVALID_REQUEST');
   });
 
   test('ignores cancel once it has ended', async () => {

@@ -37,3 +37,8 @@ test('a request that nock lets through reaches a real server', async () => {
   expect([requests[0].text.length, data.length]).toEqual([300_000, 300_000]);
   expect((await failureOf(managerFor(await closedPortURL()).get('x'))).cause.code).toBe('ECONNREFUSED');
 });
+
+test('nock intercepts plain http even when a proxy is set', async () => {
+  nock('http://127.0.0.1:9').get('/x').reply(204);
+  expect((await managerFor('http://127.0.0.1:9', { proxy: await closedPortURL() }).get('x')).status).toBe(204);
+});
