@@ -25,6 +25,7 @@ export class PartialFile {
   #isUsed = false;
   #size = 0;
   #flushedSize = 0;
+  #isFlushing = false;
   #flushing: Promise<void> = Promise.resolve();
 
   private constructor(destination: Destination) {
@@ -135,11 +136,12 @@ export class PartialFile {
       this.#size += bytesWritten;
       rest = after(rest, bytesWritten);
     }
-    if (this.#size - this.#flushedSize < FLUSH_EVERY) return;
-    await this.#flushing;
+    if (this.#isFlushing || this.#size - this.#flushedSize < FLUSH_EVERY) return;
+    await this.#flushing; // It has ended, but it may have failed.
     this.#flushedSize = this.#size;
-    this.#flushing = this.#flush('datasync');
-    this.#flushing.catch(() => {}); // It is awaited before the next flush.
+    this.#isFlushing = true;
+    this.#flushing = this.#flush('datasync').finally(() => (this.#isFlushing = false));
+    this.#flushing.catch(() => {});
   }
 
   async #flush(how: 'sync' | 'datasync'): Promise<void> {
