@@ -1,0 +1,6 @@
+// The entry point `http-session-manager/keychain`. Whatever is named here stays in every later release.
+
+export {
+  KeychainCredentialStore,
+  type KeychainCredentialStoreOptions,
+} from '../security/stores/keychain-credential-store';

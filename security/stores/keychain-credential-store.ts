@@ -1,0 +1,96 @@
+import type { AsyncEntry } from '@napi-rs/keyring';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { checkOptions, rule, type Rules } from '../../core/check-options';
+import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import type { CredentialStore } from './credential-store';
+import { withKeychainEntry } from './keychain-entry';
+import { assertText } from './store-errors';
+import { Turns } from './turns';
+import { withFileLock } from './with-file-lock';
+
+export interface KeychainCredentialStoreOptions {
+  /** The name that the keychain files the entries under, such as `com.example.photos`. Required. */
+  service: string;
+}
+
+// A keychain's names are C strings, and half of a surrogate pair would come back as U+FFFD.
+const UNFIT_NAME = /^$|[\0\p{Surrogate}]/u;
+const UNFIT_VALUE = /\p{Surrogate}/u;
+
+const RULES: Rules<KeychainCredentialStoreOptions> = {
+  service: rule('a name, such as "com.example.photos"', (name) => typeof name === 'string' && !UNFIT_NAME.test(name)),
+};
+
+const ADVICE: Partial<Record<NodeJS.Platform, string>> = {
+  darwin: 'Unlock the login keychain and allow this program to use it',
+  win32: 'Credential Manager needs a logon session, and holds at most 1,280 characters in an entry',
+};
+const SECRET_SERVICE_ADVICE =
+  'It needs a Secret Service, such as GNOME Keyring, on the session bus, with an unlocked default keyring';
+
+/**
+ * Keeps secrets in the operating system's keychain: the macOS Keychain, Windows Credential Manager or a Secret Service.
+ * It needs the package `@napi-rs/keyring`. Without the package or a keychain, every call fails with `ERR_STORAGE`.
+ */
+export class KeychainCredentialStore implements CredentialStore {
+  readonly #service: string;
+  readonly #calls = new Turns();
+  readonly #locks = new Turns();
+
+  constructor(options: KeychainCredentialStoreOptions) {
+    checkOptions(options, RULES);
+    if (options?.service === undefined) {
+      throw new HTTPSessionError('ERR_INVALID_CONFIG', `the option "service" must be ${RULES.service.expected}.`);
+    }
+    this.#service = options.service;
+  }
+
+  async get(key: string): Promise<string | undefined> {
+    return (await this.#attempt('read', key, (entry) => entry.getPassword())) ?? undefined;
+  }
+
+  async set(key: string, value: string): Promise<void> {
+    assertText('value', value);
+    if (UNFIT_VALUE.test(value)) {
+      throw new HTTPSessionError('ERR_INVALID_CONFIG', 'a keychain value must be well-formed Unicode. Encode it.');
+    }
+    await this.#attempt('write', key, (entry) => entry.setPassword(value));
+  }
+
+  async delete(key: string): Promise<void> {
+    await this.#attempt('delete', key, (entry) => entry.deleteCredential());
+  }
+
+  /** Runs `work` while no other process, thread or caller holds the lock for `key`. `signal` gives up the wait. */
+  async withLock<T>(key: string, work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+    assertText('key', key);
+    const name = JSON.stringify([this.#service, key]);
+    return this.#locks.take(key, () => withFileLock(lockFolder(), name, work, signal), signal);
+  }
+
+  async #attempt<T>(action: string, key: string, operation: (entry: AsyncEntry) => Promise<T>): Promise<T> {
+    assertText('key', key);
+    if (UNFIT_NAME.test(key)) {
+      const reason = 'a keychain key must be well-formed Unicode, not empty and without NUL.';
+      throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+    }
+    try {
+      // The calls run on a thread pool, where a later one could overtake an earlier one.
+      return await this.#calls.take(key, () => withKeychainEntry(this.#service, key, operation));
+    } catch (cause) {
+      if (cause instanceof HTTPSessionError) throw cause;
+      const problem = `the keychain could not ${action} ${JSON.stringify(key)}: ${messageOf(cause)}`;
+      const advice = `${ADVICE[process.platform] ?? SECRET_SERVICE_ADVICE}. Otherwise use FileCredentialStore.`;
+      throw new HTTPSessionError('ERR_STORAGE', `${problem}. ${advice}`, { cause });
+    }
+  }
+}
+
+/** It ignores the XDG variables, on which a desktop session and a cron job that share a keychain may disagree. */
+function lockFolder(): string {
+  const { platform } = process;
+  const state =
+    platform === 'darwin' ? 'Library/Application Support' : platform === 'win32' ? 'AppData/Local' : '.local/state';
+  return join(homedir(), state, 'http-session-manager', 'locks');
+}
