@@ -1,9 +1,19 @@
 // PACKAGE_TEST_NODE  the Node binary that runs the consumer's programs. Default: the one running this test.
 // PACKAGE_TEST_NOCK  the version, range or tag of nock that the consumer installs. Default: the project's own.
 import { execFile } from 'node:child_process';
-import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { certificate } from '../support/certificates';
 import { TEMP_PREFIX } from '../support/resources';
 import { json, serve } from '../support/server';
 
@@ -12,8 +22,20 @@ const NODE = process.env.PACKAGE_TEST_NODE || process.execPath;
 const NOCK = process.env.PACKAGE_TEST_NOCK || versionInUse('nock');
 const TOOLS = [`nock@${NOCK}`, ...['jest', 'typescript', '@types/node'].map((name) => `${name}@${versionInUse(name)}`)];
 
+function manifestIn(folder: string) {
+  return JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+}
+
 function versionInUse(name: string) {
-  return JSON.parse(readFileSync(join(ROOT, 'node_modules', name, 'package.json'), 'utf8')).version;
+  return manifestIn(join(ROOT, 'node_modules', name)).version;
+}
+
+/** What a user can import from the package in `folder`. */
+function entryPointsIn(folder: string) {
+  const { name, exports } = manifestIn(folder);
+  return Object.keys(exports)
+    .filter((subpath) => subpath !== './package.json')
+    .map((subpath) => name + subpath.slice(1));
 }
 
 /** What a command prints. If it fails, so does the test, with all of its output. */
@@ -60,6 +82,7 @@ describe.each([
   ['git URL', () => `git+${pathToFileURL(ROOT)}`],
 ])('installed into an empty folder from the %s', (source, specifier) => {
   let project: string;
+  let entryPoints: string[];
   const install = (...packages: string[]) => run(project, 'npm', 'install', '--no-audit', '--no-fund', ...packages);
 
   beforeAll(async () => {
@@ -68,6 +91,7 @@ describe.each([
     writeFileSync(join(project, 'package.json'), '{ "private": true }');
     await install(specifier());
     cpSync(join(__dirname, 'consumer'), project, { recursive: true });
+    entryPoints = entryPointsIn(join(project, 'node_modules/http-session-manager'));
   });
 
   test.each([
@@ -80,11 +104,29 @@ describe.each([
     expect(requests).toMatchObject([{ method: 'GET', url: '/albums?id=42' }]);
   });
 
-  test('import and require give the very same exports', async () => {
-    const { same, different } = JSON.parse(await run(project, NODE, 'compare-exports.mjs'));
+  test('every entry point loads without the optional peers, and gives import and require the very same exports', async () => {
+    const report = JSON.parse(await run(project, NODE, 'compare-exports.mjs', ...entryPoints));
 
-    expect(same).toEqual(expect.arrayContaining(['HTTPSessionManager', 'HTTPSessionError']));
-    expect(different).toEqual([]);
+    expect(report['http-session-manager'].same).toEqual(
+      expect.arrayContaining(['HTTPSessionManager', 'HTTPSessionError']),
+    );
+    const agreement = { same: expect.arrayContaining([expect.any(String)]), different: [] };
+    expect(report).toEqual(Object.fromEntries(entryPoints.map((name) => [name, agreement])));
+  });
+
+  test('the keychain store says which package it lacks', async () => {
+    expect(JSON.parse(await run(project, NODE, 'keychain-without-peer.mjs'))).toEqual({
+      isOurs: true,
+      code: 'ERR_STORAGE',
+      message: expect.stringContaining('npm install @napi-rs/keyring'),
+    });
+  });
+
+  test('npx http-session-manager pins prints the pin of a certificate file', async () => {
+    const { pem, pin } = await certificate();
+    writeFileSync(join(project, 'server.pem'), pem);
+
+    expect(await run(project, 'npx', '--no', '--', 'http-session-manager', 'pins', 'server.pem')).toContain(pin);
   });
 
   // These come second, so that no tool can supply a dependency that the package forgot to declare.
@@ -97,7 +139,9 @@ describe.each([
       expect(report).toMatchObject({ success: true, numPassedTests: 4 });
     });
 
-    test('its types compile under strict with skipLibCheck off, as CommonJS and as an ES module', async () => {
+    test('the types of every entry point compile under strict with skipLibCheck off, as CommonJS and as an ES module', async () => {
+      const imports = entryPoints.map((name, index) => `export * as entry${index} from '${name}';\n`);
+      appendFileSync(join(project, 'typed.mts'), imports.join(''));
       cpSync(join(project, 'typed.mts'), join(project, 'typed.cts'));
       const options = ['--noEmit', '--strict', '--skipLibCheck', 'false', '--module', 'node16', '--target', 'es2022'];
       const inputs = ['--lib', 'es2022', '--types', 'node', 'typed.mts', 'typed.cts'];

@@ -1,8 +1,11 @@
 import { createRequire } from 'node:module';
-import * as imported from 'http-session-manager';
 
-const required = createRequire(import.meta.url)('http-session-manager');
-
-const names = Object.keys(required);
-const same = names.filter((name) => imported[name] === required[name]);
-console.log(JSON.stringify({ same, different: names.filter((name) => !same.includes(name)) }));
+const report = {};
+for (const entryPoint of process.argv.slice(2)) {
+  const imported = await import(entryPoint);
+  const required = createRequire(import.meta.url)(entryPoint);
+  const names = Object.keys(required);
+  const same = names.filter((name) => imported[name] === required[name]);
+  report[entryPoint] = { same, different: names.filter((name) => !same.includes(name)) };
+}
+console.log(JSON.stringify(report));
