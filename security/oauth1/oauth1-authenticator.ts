@@ -1,0 +1,87 @@
+import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
+import { aURL, checkOptions, listOf, type Rules } from '../../core/check-options';
+import type { HTTPRequest } from '../../core/http-request';
+import { HTTPSessionError } from '../../core/http-session-error';
+import type { Next } from '../../core/interceptor';
+import type { RawResponse } from '../../core/raw-response';
+import { resolveURL } from '../../core/url/resolve-url';
+import { aCredentialStore, type CredentialStore } from '../stores/credential-store';
+import { anAccessToken, OAuth1Token, someText, type OAuth1TokenInit } from './oauth1-token';
+import { Signer } from './signer';
+import { SIGNING_RULES, type SigningOptions } from './signing-options';
+import { StoredToken } from './stored-token';
+
+export interface OAuth1AuthenticatorOptions extends SigningOptions {
+  /** The access token, with its secret. Default: the one in `store`, or else the consumer signs alone. */
+  token?: OAuth1TokenInit | undefined;
+  /** Where an `OAuth1SessionManager` saves the access token. It is read for each request. Default: none. */
+  store?: CredentialStore | undefined;
+  /** The token's key in `store`. Default: the base URL's host, or with no base URL the request's. */
+  storeKey?: string | undefined;
+  /** The origins to sign for. Default: the base URL's and `trustedOrigins`. A manager with no base URL needs it. */
+  origins?: readonly (string | URL)[] | undefined;
+}
+
+const RULES: Rules<OAuth1AuthenticatorOptions> = {
+  ...SIGNING_RULES,
+  token: anAccessToken,
+  store: aCredentialStore,
+  storeKey: someText,
+  origins: listOf(aURL),
+};
+
+/**
+ * Signs any manager's requests by RFC 5849. To obtain an access token, use `OAuth1SessionManager`.
+ *
+ * @example
+ * const signer = new OAuth1Authenticator({ consumerKey, consumerSecret, token: { token, secret } });
+ * const api = new HTTPSessionManager({ baseURL: 'https://api.example.com', authenticators: [signer] });
+ */
+export class OAuth1Authenticator implements Authenticator {
+  readonly #signer: Signer;
+  readonly #token: OAuth1Token | undefined;
+  readonly #store: CredentialStore | undefined;
+  readonly #storeKey: string | undefined;
+  readonly #origins: readonly URL[] | undefined;
+
+  constructor(options: OAuth1AuthenticatorOptions) {
+    checkOptions(options ?? null, RULES);
+    this.#signer = new Signer(options);
+    this.#token = options.token && new OAuth1Token(options.token);
+    this.#store = options.store;
+    this.#storeKey = options.storeKey;
+    this.#origins = options.origins?.map(wholeOrigin);
+  }
+
+  /** @internal */
+  checkBaseURL(baseURL: URL | undefined): void {
+    const signedFor = this.#origins ?? (baseURL && [baseURL]);
+    if (!signedFor) {
+      const reason = 'OAuth1Authenticator does not know whom to sign for. Give it origins, or the manager a baseURL.';
+      throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+    }
+    for (const url of signedFor) this.#signer.assertMaySignFor(url);
+  }
+
+  matches({ target }: HTTPRequest, context: AuthenticationContext): boolean {
+    return this.#origins?.some(({ origin }) => origin === target.origin) ?? context.isOwnOrigin(target);
+  }
+
+  async authenticate(request: HTTPRequest, next: Next, context: AuthenticationContext): Promise<RawResponse> {
+    const token = this.#token ?? (await this.#storedToken(context.baseOrigin ?? request.target.origin));
+    return next(await this.#signer.sign(request, token));
+  }
+
+  async #storedToken(origin: string): Promise<OAuth1Token | undefined> {
+    return this.#store && new StoredToken(this.#store, this.#storeKey ?? new URL(origin).host).read();
+  }
+}
+
+function wholeOrigin(input: string | URL): URL {
+  const url = resolveURL(input, undefined, 'ERR_INVALID_CONFIG');
+  if (url.href !== `${url.origin}/` || url.host.includes('*')) {
+    const reason = 'each of "origins" must be a scheme, a host and at most a port, with no path or wildcard.';
+    throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+  }
+  return url;
+}

@@ -1,0 +1,43 @@
+import { REDACTED } from '../../core/redaction';
+import type { Fields } from './provider-fields';
+
+// The first three are from the OAuth Problem Reporting extension.
+const REASONS = [
+  'oauth_problem',
+  'oauth_problem_advice',
+  'oauth_parameters_absent',
+  'error',
+  'error_description',
+  'message',
+];
+const LONGEST = 300;
+/** A secret this short is hidden only as a whole word, since it is also a part of ordinary words. */
+const SHORT_SECRET = 6;
+
+/** What the provider said went wrong, in a form that is safe to log. */
+export function reasonInFields(fields: Fields, secrets: readonly string[] = []): string | undefined {
+  const said = REASONS.flatMap((name) => fields[name] || []);
+  // Twitter's callback, which gives the request token as the value.
+  if (fields.denied !== undefined) said.push('the user denied access');
+  return said.length > 0 ? quotable(said.join(': '), secrets) : undefined;
+}
+
+/** The same from a body that is one line of prose, such as "Invalid consumer key". */
+export function reasonInText(body: string, secrets: readonly string[]): string | undefined {
+  const text = body.trim();
+  return text.length <= LONGEST && /^[^\n<{]+$/.test(text) && !/token.secret/i.test(text)
+    ? quotable(text, secrets)
+    : undefined;
+}
+
+/** Providers echo the header or the base string that they refused, so secrets and anything encoded are taken out. */
+function quotable(text: string, secrets: readonly string[]): string {
+  const long = secrets.filter((secret) => secret.length > SHORT_SECRET);
+  return long
+    .reduce((rest, secret) => rest.replaceAll(secret, REDACTED), text)
+    .split(/[\s\p{C}]+/u)
+    .map((word) => (/[=%&]/.test(word) || secrets.includes(word.replace(/^\W|\W$/g, '')) ? REDACTED : word))
+    .join(' ')
+    .slice(0, LONGEST)
+    .replace(/\.$/, '');
+}

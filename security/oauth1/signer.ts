@@ -1,0 +1,103 @@
+import { createHmac, createPrivateKey, randomBytes, sign, type KeyObject } from 'node:crypto';
+import { types } from 'node:util';
+import type { HTTPRequest } from '../../core/http-request';
+import { HTTPSessionError } from '../../core/http-session-error';
+import { percentEncode } from '../../core/url/percent-encode';
+import { hasFormBody, withBodyInMemory } from './form-body';
+import type { OAuth1Token } from './oauth1-token';
+import { signatureBaseString } from './signature-base-string';
+import type { OAuth1SignatureMethod, SigningOptions } from './signing-options';
+
+/** Protocol parameters by name, not yet encoded. */
+export type ProtocolParameters = Readonly<Record<string, string | undefined>>;
+
+/** Signs requests for one consumer (RFC 5849 §3). */
+export class Signer {
+  readonly method: OAuth1SignatureMethod;
+  readonly #options: SigningOptions;
+  readonly #privateKey: KeyObject | undefined;
+
+  /** `options` have been checked against their rules. */
+  constructor(options: SigningOptions) {
+    const { consumerKey, consumerSecret, privateKey, signatureMethod } = options;
+    this.method = signatureMethod ?? (privateKey === undefined ? 'HMAC-SHA1' : 'RSA-SHA1');
+    this.#options = { ...options };
+    if (consumerKey === undefined) throw invalid('OAuth 1 needs the option "consumerKey".');
+    if (this.method === 'RSA-SHA1') this.#privateKey = rsaKey(privateKey);
+    else if (consumerSecret === undefined) throw invalid(`${this.method} needs the option "consumerSecret".`);
+  }
+
+  get privateKey(): KeyObject | undefined {
+    return this.#privateKey;
+  }
+
+  /** §3.4.4: a PLAINTEXT signature is the secrets themselves. */
+  assertMaySignFor({ protocol, origin }: Readonly<URL>): void {
+    if (this.method !== 'PLAINTEXT' || protocol === 'https:') return;
+    throw invalid(`PLAINTEXT would send the secrets to ${origin} unencrypted. Use https, or another signatureMethod.`);
+  }
+
+  /** The request with an Authorization header that has a nonce and timestamp of its own. */
+  async sign(unsigned: HTTPRequest, token: OAuth1Token | undefined, more?: ProtocolParameters): Promise<HTTPRequest> {
+    this.assertMaySignFor(unsigned.target);
+    const signsBody = this.method !== 'PLAINTEXT' && hasFormBody(unsigned);
+    const request = signsBody ? await withBodyInMemory(unsigned) : unsigned;
+    const pairs = Object.entries({ ...this.#protocolParameters(), oauth_token: token?.token, ...more }).flatMap(
+      ([name, value]) => (value === undefined ? [] : [[name, percentEncode(value)] as const]),
+    );
+    const baseString = signatureBaseString(request, signsBody ? request.body?.bytes : undefined, pairs);
+    pairs.push(['oauth_signature', percentEncode(this.#signature(baseString, token?.secret))]);
+    const { realm } = this.#options;
+    if (realm !== undefined) pairs.unshift(['realm', realm.replace(/["\\]/g, '\\$&')]);
+    const authorization = `OAuth ${pairs.map(([name, value]) => `${name}="${value}"`).join(', ')}`;
+    return request.withCheckedHeaders({ authorization });
+  }
+
+  #protocolParameters(): ProtocolParameters {
+    const { consumerKey, version = '1.0', nonce = randomNonce, timestamp = () => Date.now() / 1000 } = this.#options;
+    const [once, seconds] = [nonce(), Math.floor(timestamp())];
+    if (typeof once !== 'string' || once === '') throw invalid('"nonce" must return a string that is not empty.');
+    if (!Number.isSafeInteger(seconds) || seconds < 0) throw invalid('"timestamp" must return seconds since 1970.');
+    return {
+      oauth_consumer_key: consumerKey,
+      oauth_nonce: once,
+      oauth_signature_method: this.method,
+      oauth_timestamp: String(seconds),
+      oauth_version: version || undefined,
+    };
+  }
+
+  #signature(baseString: string, tokenSecret = ''): string {
+    if (this.#privateKey) return sign('sha1', Buffer.from(baseString), this.#privateKey).toString('base64');
+    const key = `${percentEncode(this.#options.consumerSecret ?? '')}&${percentEncode(tokenSecret)}`;
+    if (this.method === 'PLAINTEXT') return key;
+    const hash = this.method === 'HMAC-SHA256' ? 'sha256' : 'sha1';
+    return createHmac(hash, key).update(baseString).digest('base64');
+  }
+}
+
+/** Providers built on oauthlib take only 20 to 30 letters and digits, unless they are told otherwise. */
+function randomNonce(): string {
+  return randomBytes(15).toString('hex');
+}
+
+function rsaKey(input: SigningOptions['privateKey']): KeyObject {
+  if (input === undefined) throw invalid('RSA-SHA1 needs the option "privateKey".');
+  const key = types.isKeyObject(input) ? input : readPEM(input);
+  if (key?.type === 'private' && key.asymmetricKeyType === 'rsa') return key;
+  throw invalid(
+    'the option "privateKey" must be an RSA private key in PEM. If it has a passphrase, open it with crypto.createPrivateKey.',
+  );
+}
+
+function readPEM(pem: string | Uint8Array): KeyObject | undefined {
+  try {
+    return createPrivateKey(Buffer.from(pem));
+  } catch {
+    return undefined;
+  }
+}
+
+function invalid(reason: string): HTTPSessionError {
+  return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+}
