@@ -71,6 +71,16 @@ export type { CredentialStore } from '../security/stores/credential-store';
 export { MemoryCredentialStore } from '../security/stores/memory-credential-store';
 export { FileCredentialStore } from '../security/stores/file-credential-store';
 
+export { OAuth1SessionManager } from './session/oauth1-session-manager';
+export type {
+  OAuth1AccessTokenOptions,
+  OAuth1RequestTokenOptions,
+  OAuth1SessionOptions,
+} from './session/oauth1-options';
+export { OAuth1Authenticator, type OAuth1AuthenticatorOptions } from '../security/oauth1/oauth1-authenticator';
+export { OAuth1Token, type OAuth1TokenInit } from '../security/oauth1/oauth1-token';
+export type { OAuth1SignatureMethod } from '../security/oauth1/signing-options';
+
 export { HTTPRequest, type HTTPRequestInit } from '../core/http-request';
 export type { HTTPResponse } from '../core/http-response';
 export { RawResponse, type RawResponseInit } from '../core/raw-response';
