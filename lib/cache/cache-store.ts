@@ -1,0 +1,20 @@
+import { withMethods } from '../../core/check-options';
+
+/**
+ * Where cached replies are kept. Keys and values are ASCII text, and a Keyv fits as it is. A store may drop any value
+ * at any time, and must bound its own size. One that fails or is slow causes misses, never a failed request.
+ */
+export interface CacheStore {
+  /** Resolves to what was set. Anything else, such as `undefined` or `null`, is a miss. */
+  get(key: string): Promise<unknown>;
+  /** Reports a failure by rejecting, or by resolving to `false` as Keyv does. */
+  set(key: string, value: string): Promise<unknown>;
+  delete(key: string): Promise<unknown>;
+}
+
+export const aCacheStore = withMethods(
+  'a MemoryCache, a FileCache or another store with get, set and delete',
+  'get',
+  'set',
+  'delete',
+);

@@ -1,0 +1,96 @@
+import type { HTTPRequest } from '../../core/http-request';
+import { hasCode, HTTPSessionError } from '../../core/http-session-error';
+import type { Next } from '../../core/interceptor';
+import type { RawResponse } from '../../core/raw-response';
+import type { Place } from './reply-index';
+import { storedHeadOf, StoredReply } from './stored-reply';
+
+/** A body is copied several times on its way to a store, so a larger one costs more than it could save. */
+const LARGEST_BODY = 32 * 1024 * 1024;
+const SERVER_ERRORS = new Set([500, 502, 503, 504]); // RFC 5861 §4
+
+/** Asks the server what the cache could not answer alone, and brings the cache up to date with the reply. */
+export class CachedExchange {
+  readonly #request: HTTPRequest;
+  readonly #next: Next;
+  readonly #place: Place;
+  readonly #limit: number;
+
+  constructor(request: HTTPRequest, next: Next, place: Place, limit: number) {
+    this.#request = request;
+    this.#next = next;
+    this.#place = place;
+    this.#limit = limit;
+  }
+
+  /** Sends the request, on the condition that `stored` has changed if it has a validator. */
+  async run(stored?: StoredReply): Promise<RawResponse> {
+    const conditions = stored?.conditions;
+    const requestedAt = Date.now();
+    const response = await this.#next(conditions ? this.#request.withCheckedHeaders(conditions) : this.#request);
+    const head = storedHeadOf(response, requestedAt);
+    if (!conditions || response.status !== 304) {
+      this.#keep(new StoredReply(head), response);
+      return response;
+    }
+    response.discard();
+    const validated = stored.validatedBy(head);
+    if (!validated) return withCookiesOf(response, await this.run());
+    if (validated.isStorable) this.#place.save(validated);
+    else this.#place.drop();
+    return validated.toResponse(this.#request, this.#limit, response.headers);
+  }
+
+  /** The same, answering with `stored` if the server or the network fails while `mayUse` holds. */
+  async runOrFallBack(stored: StoredReply, mayUse: () => boolean): Promise<RawResponse> {
+    let response: RawResponse | undefined;
+    try {
+      response = await this.run(stored);
+      if (!SERVER_ERRORS.has(response.status)) {
+        // The network can still fail half way through the body.
+        if (response.status === 200) await response.bytes();
+        return response;
+      }
+      if (!mayUse()) return response;
+      response.discard();
+    } catch (error) {
+      if (!isOutage(error) || !mayUse()) {
+        if (response) return response; // Its reader meets the same failure.
+        throw error;
+      }
+    }
+    return stored.toResponse(this.#request, this.#limit, response?.headers);
+  }
+
+  #keep(reply: StoredReply, response: RawResponse): void {
+    const { status } = response;
+    // These say nothing of the resource, so what is stored is still the best that is known.
+    if (status === 408 || status === 429 || SERVER_ERRORS.has(status)) return;
+    const dropOld = (): void => this.#place.stored && this.#place.drop();
+    if (!reply.isStorable || endsWithConnection(response) || (response.body.transfer.total ?? 0) > LARGEST_BODY) {
+      return dropOld();
+    }
+    // This is first in line for the body, so the write is queued before the caller has its reply.
+    response.bytes().then(
+      (body) => (body.length > LARGEST_BODY ? dropOld() : this.#place.save(new StoredReply(reply.head, body))),
+      () => {}, // A cut body is not stored, and its reader reports it.
+    );
+  }
+}
+
+/** Whether nothing but the connection's end marks the body's, so that a cut one looks whole (RFC 9112 §6.3). */
+function endsWithConnection({ headers, body }: RawResponse): boolean {
+  return body.transfer.total === undefined && !headers['transfer-encoding'] && /close/i.test(headers.connection ?? '');
+}
+
+/** A server that is not trusted is not an outage: a stale reply would hide what may be an attack. */
+function isOutage(error: unknown): boolean {
+  if (!(error instanceof HTTPSessionError) || error.phase === 'total') return false;
+  if ([error, error.cause].some((each) => hasCode(each, 'ERR_TRUST', 'ERR_PIN_MISMATCH'))) return false;
+  return error.couldNotConnect || hasCode(error, 'ERR_NETWORK', 'ERR_TIMEOUT');
+}
+
+function withCookiesOf(earlier: RawResponse, response: RawResponse): RawResponse {
+  const cookies = [earlier, response].flatMap(({ headers }) => headers['set-cookie'] ?? []);
+  return cookies.length > 0 ? response.with({ headers: { 'set-cookie': cookies } }) : response;
+}

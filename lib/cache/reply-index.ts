@@ -1,0 +1,137 @@
+import { randomUUID } from 'node:crypto';
+import type { HTTPRequest } from '../../core/http-request';
+import type { SecurityPolicy } from '../../security/trust/security-policy';
+import { attempt } from './attempt';
+import type { CacheStore } from './cache-store';
+import { isAnonymousHeader, requestIdentity } from './request-identity';
+import { Slot, type Contents } from './slot';
+import { activityOf, type StoreActivity } from './store-activity';
+import { StoredReply, type StoredHead } from './stored-reply';
+
+/** The longest that a request waits for the store. */
+const WAIT_LIMIT = 1000;
+
+/**
+ * A store cannot list its keys, so each path has a generation, and a reply counts only while the generation that it
+ * was fetched in lasts. One write then invalidates the path for every query, credential and variant, and for replies
+ * that are still on their way.
+ */
+interface Generation {
+  readonly id: string;
+  /** Whether it was begun to store a reply, and not by an invalidation. */
+  readonly isFirst: boolean;
+}
+
+type Entry = StoredHead & { readonly generation: string };
+
+/** Stands where an entry would, to say that there is one for each value of these request headers. */
+interface Variants {
+  readonly vary: readonly string[];
+}
+
+/** One request's place in the cache. Writes go on in the background, and later look-ups wait for them. */
+export interface Place {
+  readonly stored: StoredReply | undefined;
+  save(reply: StoredReply): void;
+  /** Removes `stored`. */
+  drop(): void;
+}
+
+/** Finds, stores and invalidates replies in a store. No fault of the store's gets past it. */
+export class ReplyIndex {
+  readonly #store: CacheStore;
+  readonly #activity: StoreActivity;
+
+  constructor(store: CacheStore) {
+    this.#store = store;
+    this.#activity = activityOf(store);
+  }
+
+  /** Undefined if the store failed. Nothing may be saved then, since an invalidation could go unnoticed. */
+  find(request: HTTPRequest, policy: SecurityPolicy): Promise<Place | undefined> {
+    return attempt(this.#find(request, new Slot(requestIdentity(request, policy))), WAIT_LIMIT);
+  }
+
+  async invalidate(url: Readonly<URL>): Promise<void> {
+    const path = pathSlot(url);
+    const writing = this.#activity.writes.add(path.key, () => this.#begin(path, false));
+    if (await attempt(writing, WAIT_LIMIT)) return;
+    this.#activity.distrustedUntil = Date.now();
+    // A full store may still delete, and a path without a generation has no replies.
+    await attempt(this.#delete(path), WAIT_LIMIT);
+  }
+
+  finish(): Promise<void> {
+    return this.#activity.writes.finish();
+  }
+
+  async #find(request: HTTPRequest, main: Slot<Entry | Variants>): Promise<Place> {
+    const { writes } = this.#activity;
+    const path = pathSlot(request.target);
+    await writes.settled(main.key);
+    await writes.settled(path.key);
+    const [generation, first] = await Promise.all([this.#read(path), this.#read(main)]);
+    const seen = generation?.fields.id;
+    const slot = first && 'vary' in first.fields ? variantSlot(main, first.fields.vary, request) : main;
+    const found = slot === main ? first : await this.#read(slot);
+    return {
+      stored: found && this.#ifCurrent(found, seen),
+      drop: () => void writes.add(main.key, () => this.#delete(slot)),
+      save: ({ head, body, vary: names }) => {
+        // The caller is about to be given the same bytes, and may change them.
+        const bytes = Buffer.from(body);
+        const vary = [...new Set(names.filter(isAnonymousHeader))].sort();
+        void writes.add(main.key, async () => {
+          const id = await this.#generationSince(path, seen);
+          if (id === undefined) return;
+          const target = vary.length > 0 ? variantSlot(main, vary, request) : main;
+          await this.#write(target, { ...head, generation: id }, bytes);
+          if (target !== main && target.key !== slot.key) await this.#write(main, { vary });
+        });
+      },
+    };
+  }
+
+  #ifCurrent({ fields, bytes }: Contents<Entry | Variants>, generation: string | undefined): StoredReply | undefined {
+    if ('vary' in fields || fields.generation !== generation) return undefined;
+    return fields.requestedAt > this.#activity.distrustedUntil ? new StoredReply(fields, bytes) : undefined;
+  }
+
+  /** The generation for a reply whose request began in `seen`, or undefined if the path has been invalidated since. */
+  async #generationSince(path: Slot<Generation>, seen: string | undefined): Promise<string | undefined> {
+    const current = (await this.#read(path))?.fields;
+    if (seen !== undefined) return current?.id === seen ? seen : undefined;
+    if (current) return current.isFirst ? current.id : undefined;
+    return this.#activity.writes.add(path.key, async () => {
+      const latest = (await this.#read(path))?.fields;
+      if (!latest) return this.#begin(path, true);
+      return latest.isFirst ? latest.id : undefined;
+    });
+  }
+
+  async #begin(path: Slot<Generation>, isFirst: boolean): Promise<string | undefined> {
+    const id = randomUUID();
+    return (await this.#write(path, { id, isFirst })) ? id : undefined;
+  }
+
+  async #read<Fields>(slot: Slot<Fields>): Promise<Contents<Fields> | undefined> {
+    return slot.open(await this.#store.get(slot.key));
+  }
+
+  async #write<Fields>(slot: Slot<Fields>, fields: Fields, bytes?: Buffer): Promise<boolean> {
+    return (await this.#store.set(slot.key, slot.seal(fields, bytes))) !== false;
+  }
+
+  async #delete({ key }: { key: string }): Promise<void> {
+    await this.#store.delete(key);
+  }
+}
+
+/** Without the query, since a credential in it must not hide one user's change from another. */
+function pathSlot({ origin, pathname }: Readonly<URL>): Slot<Generation> {
+  return new Slot(['path', origin + pathname]);
+}
+
+function variantSlot(main: Slot<Entry | Variants>, vary: readonly string[], { headers }: HTTPRequest): typeof main {
+  return main.child(vary.map((name) => [name, headers[name]]));
+}

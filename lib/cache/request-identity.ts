@@ -1,0 +1,42 @@
+import { createHash } from 'node:crypto';
+import type { HTTPRequest } from '../../core/http-request';
+import type { SecurityPolicy } from '../../security/trust/security-policy';
+
+// A credential can travel under any name, so these are the headers known not to say who is asking.
+const ANONYMOUS_HEADER =
+  /^(?:accept(?:-language|-charset)?|user-agent|cache-control|pragma|x-(?:request|correlation)-id|trace(?:parent|state)|b3|x-b3-[a-z]+|sentry-trace)$/;
+
+const fingerprints = new WeakMap<SecurityPolicy, string>();
+
+/** Whether the header is left out of a request's identity, and so counts only when a reply's Vary names it. */
+export function isAnonymousHeader(name: string): boolean {
+  return ANONYMOUS_HEADER.test(name);
+}
+
+/** All that two requests must have in common to share a reply. It holds their credentials, so it is only ever hashed. */
+export function requestIdentity({ method, target, headers }: HTTPRequest, policy: SecurityPolicy): unknown[] {
+  const names = Object.keys(headers).filter((name) => !isAnonymousHeader(name));
+  const { origin, pathname, search, username, password } = target;
+  const identifying = names.sort().map((name) => [name, headers[name]]);
+  return [method, origin + pathname + search, username, password, identifying, fingerprintOf(policy)];
+}
+
+/** Whether it is signed with a nonce, as by Digest or OAuth 1, so that no later request can have its identity. */
+export function isUnrepeatable({ headers, target }: HTTPRequest): boolean {
+  return /^(?:digest|oauth)\s.*nonce=/i.test(headers.authorization ?? '') || /[?&]oauth_nonce=/.test(target.search);
+}
+
+/** A client certificate is a credential, and a reply fetched without pins must not reach a manager that has them. */
+function fingerprintOf(policy: SecurityPolicy): string {
+  let fingerprint = fingerprints.get(policy);
+  if (fingerprint === undefined) {
+    const { pinningMode, pins, trustedCertificates, clientCertificate } = policy.options;
+    const checks = [policy.constructor.name, policy.allowInvalidCertificates, policy.validatesDomainName];
+    const hosts = Object.entries(policy.hosts).map(([host, entry]) => [host, fingerprintOf(entry)]);
+    const client = clientCertificate?.cert ?? clientCertificate?.pfx;
+    const parts = [...checks, pinningMode, pins, trustedCertificates, client, hosts];
+    fingerprint = createHash('sha256').update(JSON.stringify(parts)).digest('hex');
+    fingerprints.set(policy, fingerprint);
+  }
+  return fingerprint;
+}

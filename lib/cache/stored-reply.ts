@@ -1,0 +1,135 @@
+import type Semantics from 'http-cache-semantics';
+import type { HeaderChanges, ResponseHeaders } from '../../core/headers';
+import type { HTTPRequest } from '../../core/http-request';
+import { lazy } from '../../core/lazy';
+import { RawResponse } from '../../core/raw-response';
+import type { ResponseHead } from '../../core/response-head';
+import { CacheDirectives } from './cache-directives';
+
+const semantics = lazy(() => require('http-cache-semantics') as typeof Semantics);
+
+const LONGEST_GUESS = 24 * 60 * 60;
+/** Meant for the one request that they answer. */
+const PERSONAL = ['set-cookie', 'set-cookie2', 'authentication-info'];
+const HOP_BY_HOP = /^(?:connection|keep-alive|te|trailer|transfer-encoding|upgrade|proxy-.+)$/; // RFC 9111 §3.1
+const ABOUT_THE_BYTES = /^content-(?:length|encoding|range)$/; // §3.2
+
+/** The head of a reply, as it is written to a store. */
+export interface StoredHead {
+  readonly status: number;
+  readonly statusText: string;
+  readonly headers: Readonly<Record<string, string>>;
+  /** When the request that fetched or last validated it began, in milliseconds since 1970. */
+  readonly requestedAt: number;
+}
+
+export function storedHeadOf({ status, statusText, headers }: ResponseHead, requestedAt: number): StoredHead {
+  const perHop = (headers.connection ?? '').split(',').map((name) => name.trim().toLowerCase());
+  const isKept = (name: string): boolean =>
+    !HOP_BY_HOP.test(name) && !PERSONAL.includes(name) && !perHop.includes(name);
+  const kept = Object.fromEntries(Object.entries(headers).filter(([name]) => isKept(name))) as Record<string, string>;
+  // Expires is measured from Date, so one is supplied if it is missing (RFC 9110 §6.6.1).
+  if (Number.isNaN(Date.parse(kept.date ?? ''))) kept.date = new Date().toUTCString();
+  return { status, statusText, headers: kept, requestedAt };
+}
+
+/**
+ * A reply in the cache, and what RFC 9111 lets a private cache do with it.
+ *
+ * http-cache-semantics says whether it can be stored and how long it stays fresh. Reuse is decided here, since that
+ * library reads directives in lower case only, refuses a fresh reply that has must-revalidate, lets max-stale override
+ * no-cache and stale-if-error override must-revalidate, and drops the headers that a 304 adds.
+ */
+export class StoredReply {
+  readonly #directives: CacheDirectives;
+  readonly #rules: Semantics;
+
+  constructor(
+    readonly head: StoredHead,
+    readonly body: Buffer = Buffer.alloc(0),
+  ) {
+    const { date, expires, 'last-modified': lastModified } = head.headers;
+    const directives = (this.#directives = new CacheDirectives(head.headers));
+    const tidied = ['no-store', 'no-cache', 'public'].filter((name) => directives.has(name));
+    if (directives.has('max-age')) tidied.push(`max-age=${directives.seconds('max-age')}`);
+    const headers = {
+      'cache-control': tidied.join(),
+      date,
+      // Date.parse would take "3600" for a year, where §5.3 wants it to mean "already expired".
+      expires: expires === undefined || /\d:\d\d:\d/.test(expires) ? expires : 'invalid',
+      'last-modified': lastModified,
+    };
+    this.#rules = new (semantics())({ headers: {} }, { status: head.status, headers }, { shared: false });
+  }
+
+  get isStorable(): boolean {
+    return this.#rules.storable() && !this.vary.includes('*');
+  }
+
+  /** The request headers that it was chosen by. */
+  get vary(): string[] {
+    return this.head.headers.vary?.toLowerCase().match(/[^\s,]+/g) ?? [];
+  }
+
+  /** The headers that ask the server whether it still holds. Undefined if it has no validator. */
+  get conditions(): HeaderChanges | undefined {
+    const { etag, 'last-modified': date } = this.head.headers;
+    if (!etag && !date) return undefined;
+    return { ...(etag && { 'if-none-match': etag }), ...(date && { 'if-modified-since': date }) };
+  }
+
+  /** Whether it answers a request with these directives, without the server being asked (§4.2, §5.2.1). */
+  satisfies(asked: CacheDirectives): boolean {
+    if (asked.has('no-cache') || this.#age >= (asked.seconds('max-age') ?? Infinity)) return false;
+    const left = this.#lifetime - this.#age;
+    if (asked.has('min-fresh')) return left > asked.seconds('min-fresh')!;
+    return left > 0 || this.#isWithin(asked.seconds('max-stale', Infinity));
+  }
+
+  /** Whether it may be used when the server fails (RFC 5861 §4). */
+  coversErrors(asked: CacheDirectives): boolean {
+    const allowance = asked.seconds('stale-if-error') ?? this.#directives.seconds('stale-if-error');
+    return !asked.has('no-cache') && this.#isWithin(allowance);
+  }
+
+  /** This reply with the headers of a 304, or undefined if the 304 speaks of another version (§4.3.4). */
+  validatedBy(update: StoredHead): StoredReply | undefined {
+    const { age: _, ...old } = this.head.headers;
+    const name = old.etag && update.headers.etag ? 'etag' : 'last-modified';
+    const [ours, theirs] = [old[name], update.headers[name]].map((validator) => validator?.replace(/^W\//, ''));
+    if (ours && theirs && ours !== theirs) return undefined;
+    const changes = Object.entries(update.headers).filter(([each]) => !ABOUT_THE_BYTES.test(each));
+    const headers = { ...old, ...Object.fromEntries(changes) };
+    return new StoredReply({ ...this.head, headers, requestedAt: update.requestedAt }, this.body);
+  }
+
+  /** The answer to `request`. `live` are the headers of a reply that it stands in for, whose cookies still count. */
+  toResponse(request: HTTPRequest, limit: number, live: ResponseHeaders = {}): RawResponse {
+    const { status, statusText } = this.head;
+    const personal = Object.fromEntries(PERSONAL.map((name) => [name, live[name]]));
+    const headers = { ...this.head.headers, ...personal, age: String(Math.floor(Math.min(this.#age, 2 ** 31))) };
+    const response = new RawResponse({ request, status, statusText, headers, body: this.body, fromCache: true });
+    response.body.limit = limit;
+    response.body.transfer.total = this.body.length;
+    return response;
+  }
+
+  /** In seconds (§4.2.3). It does not rest on Date, so a server's clock need not agree with ours. */
+  get #age(): number {
+    const elapsed = (Date.now() - this.head.requestedAt) / 1000;
+    // Once the clock has been set back, there is no telling how old it is.
+    return elapsed < 0 ? Infinity : elapsed + Number(/^\d+/.exec(this.head.headers.age ?? '')?.[0] ?? 0);
+  }
+
+  get #lifetime(): number {
+    const isStated = this.#directives.has('max-age') || this.head.headers.expires !== undefined;
+    return Math.min(this.#rules.maxAge(), isStated ? Infinity : LONGEST_GUESS);
+  }
+
+  /** Whether it may be used stale at all (§4.2.4), and has been so for less than `allowance` seconds. */
+  #isWithin(allowance: number | undefined): boolean {
+    if (allowance === undefined || this.#directives.has('must-revalidate') || this.#directives.has('no-cache'))
+      return false;
+    return this.#age < this.#lifetime + allowance;
+  }
+}
