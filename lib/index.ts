@@ -27,7 +27,12 @@ export {
 } from './streaming/read-server-sent-events';
 export type { PollOptions } from './polling/poll-call';
 export type { PaginateOptions } from './polling/paginate';
+export type { DownloadChecksum } from './download/checksum';
 export type { DownloadOptions } from './download/download-call';
+export type { CachePolicy } from './cache/cache-policy';
+export type { CacheStore } from './cache/cache-store';
+export { FileCache, type FileCacheOptions } from './cache/file-cache';
+export { MemoryCache, type MemoryCacheOptions } from './cache/memory-cache';
 export { AxiosTransport } from './transport/axios-transport';
 export type { Transport, TransportContext } from './transport/transport';
 
@@ -36,6 +41,7 @@ export type { HTTPRequestSerializerOptions } from '../serializers/request/http-r
 export type { RequestParameters } from '../serializers/request/request-parameters';
 export { JSONRequestSerializer } from '../serializers/request/json-request-serializer';
 export { MultipartRequestSerializer } from '../serializers/request/multipart-request-serializer';
+export { PropertyListRequestSerializer } from '../serializers/request/property-list-request-serializer';
 export type { MultipartForm } from '../serializers/request/multipart-form';
 export type { PartOptions } from '../serializers/request/part-options';
 export { FilePart } from '../serializers/request/file-part';
@@ -50,6 +56,11 @@ export {
 } from '../serializers/response/json-response-serializer';
 export { TextResponseSerializer } from '../serializers/response/text-response-serializer';
 export type { TextResponseSerializerOptions } from '../serializers/response/textual-response-serializer';
+export {
+  XMLResponseSerializer,
+  type XMLResponseSerializerOptions,
+} from '../serializers/response/xml-response-serializer';
+export { PropertyListResponseSerializer } from '../serializers/response/property-list-response-serializer';
 export { CompoundResponseSerializer } from '../serializers/response/compound-response-serializer';
 
 export {
@@ -69,6 +80,9 @@ export type { AuthenticationContext, Authenticator } from '../core/authenticator
 export { CredentialStorage, type Credential, type ProtectionSpace } from '../security/challenges/credential-storage';
 export type { CredentialStore } from '../security/stores/credential-store';
 export { MemoryCredentialStore } from '../security/stores/memory-credential-store';
+export { OAuth2Authenticator } from '../security/oauth2/oauth2-authenticator';
+export type { OAuth2Options, OAuth2TokenRequest } from '../security/oauth2/oauth2-options';
+export type { OAuth2Token } from '../security/oauth2/oauth2-token';
 export { FileCredentialStore } from '../security/stores/file-credential-store';
 
 export { OAuth1SessionManager } from './session/oauth1-session-manager';
@@ -93,3 +107,6 @@ export type { Interceptor, Next } from '../core/interceptor';
 export type { Progress, ProgressHandler } from '../core/progress';
 export type { TaskMetrics } from '../core/task-metrics';
 export { path } from '../core/url/path';
+export type { ParsedQuery } from '../core/url/parse-query';
+export type { QueryOptions } from '../core/url/query-options';
+export type { QueryParameters } from '../core/url/query-parameters';

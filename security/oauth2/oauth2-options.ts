@@ -1,0 +1,162 @@
+import { types } from 'node:util';
+import { aDuration, aFunction, anObject, aString, aURL, checkOptions, either } from '../../core/check-options';
+import { isRecord, listOf, oneOf, rule, shape, type Rules } from '../../core/check-options';
+import { isToken, type HeadersInput } from '../../core/headers';
+import type { HTTPRequest } from '../../core/http-request';
+import { HTTPSessionError } from '../../core/http-session-error';
+import type { ResponseHead } from '../../core/response-head';
+import type { Credential } from '../challenges/credential-storage';
+import { aCredentialStore, type CredentialStore } from '../stores/credential-store';
+import type { OAuth2Token } from './oauth2-token';
+
+type Awaitable<T> = T | Promise<T>;
+
+/** The fields of a form or query. A list repeats its name, and `undefined` is left out. */
+export type TokenFields = Readonly<Record<string, string | number | boolean | readonly string[] | undefined>>;
+
+export type URLPattern = string | URL | RegExp | ((url: URL, request: HTTPRequest) => boolean);
+
+/** Changes to the request that goes to `tokenURL`. */
+export interface OAuth2TokenRequest {
+  /** GET sends no form. Default: `POST`. */
+  method?: string | undefined;
+  /** Added to the URL. Default: none. */
+  query?: TokenFields | undefined;
+  /** Default: `Accept: application/json`, and the client's Authorization. */
+  headers?: HeadersInput | undefined;
+  /**
+   * Replaces the grant's form, and `null` sends nothing. An object is sent as a form, or as JSON if `headers` has a
+   * JSON Content-Type. Default: the grant's form.
+   */
+  body?: string | Uint8Array | URLSearchParams | Readonly<Record<string, unknown>> | null | undefined;
+}
+
+export interface OAuth2Options {
+  /** The provider's token endpoint, as an absolute URL. */
+  tokenURL: string | URL;
+  /** Default: none. */
+  clientId?: string | undefined;
+  /** Default: none, as for a public client, whose `clientId` goes in the form. */
+  clientSecret?: string | undefined;
+  /** Where the id and secret go: in a Basic header, or in the form (RFC 6749 §2.3.1). Default: `'basic'`. */
+  clientAuthentication?: 'basic' | 'body' | undefined;
+  /** Default: none, which leaves it to the provider. */
+  scope?: string | readonly string[] | undefined;
+  /**
+   * More fields for the form. A function is called for each token request. Default: none.
+   *
+   * @example parameters: { audience: 'https://api.example.com' }
+   */
+  parameters?: TokenFields | (() => Awaitable<TokenFields>) | undefined;
+  /**
+   * The URLs that get the token: an absolute prefix that ends on a path boundary, a RegExp for the URL without its
+   * query, a function, or a list of these. Default: the origin of the manager's base URL.
+   */
+  match?: URLPattern | readonly URLPattern[] | undefined;
+  /** The token to start from while the store is empty. Default: none. */
+  token?: OAuth2Token | undefined;
+  /**
+   * What to do when there is no refresh token that works: ask as the client, or (`'refresh_token'`) fail.
+   * Default: `'client_credentials'`, but never in place of a refresh token that you supplied.
+   */
+  grant?: 'client_credentials' | 'refresh_token' | undefined;
+  /** How many milliseconds before it expires a token is renewed, up to half of its lifetime. Default: 30,000. */
+  refreshMargin?: number | undefined;
+  /** For an endpoint that is not standard. A function is called for each token request. Default: none. */
+  tokenRequest?:
+    OAuth2TokenRequest | ((held: { refreshToken: string | undefined }) => Awaitable<OAuth2TokenRequest>) | undefined;
+  /**
+   * Gives the Basic credentials of each token request, as `'user:password'` or an object. `request` is the call that
+   * needs the token. Default: `clientId` and `clientSecret`.
+   */
+  credentials?: ((request: HTTPRequest) => Awaitable<string | Credential>) | undefined;
+  /**
+   * Finds the token, or just the access token, in a 2xx reply. `data` is its JSON, its form fields or else its text.
+   * Default: reads the fields of RFC 6749 §5.1.
+   */
+  parseToken?:
+    ((data: unknown, response: ResponseHead) => Awaitable<string | OAuth2Token | null | undefined>) | undefined;
+  /**
+   * Told of each failure to get a token. Return `true` to try again, for up to five attempts in all. A trust error is
+   * never tried again. Default: give up.
+   *
+   * @example onError: (error, { attempt }) => error.response?.status === 503 && setTimeout(attempt * 500, true)
+   */
+  onError?:
+    | ((error: HTTPSessionError, failure: { attempt: number; request: HTTPRequest }) => Awaitable<boolean | void>)
+    | undefined;
+  /** Where the token is kept. Default: in this authenticator's memory. */
+  store?: CredentialStore | undefined;
+  /** Give each user their own. Default: one made from the token URL, client, scope and parameters. */
+  storeKey?: string | undefined;
+}
+
+const isScalar = (value: unknown): boolean => ['string', 'number', 'boolean', 'undefined'].includes(typeof value);
+const aName = rule('a string that is not empty', (value) => typeof value === 'string' && value !== '');
+const aPattern = rule(
+  'a URL prefix, RegExp or function',
+  (value) => aURL.test(value) || types.isRegExp(value) || aFunction.test(value),
+);
+
+export const someFields = rule(
+  'an object of strings, numbers, booleans or lists of strings',
+  (value) => isRecord(value) && Object.values(value).every((each) => isScalar(each) || listOf(aString).test(each)),
+);
+
+export const aTokenRequest = shape({
+  method: rule('an HTTP method', isToken),
+  query: someFields,
+  headers: anObject,
+  body: rule(
+    'text, bytes, URLSearchParams, an object or null',
+    (value) =>
+      value === null ||
+      typeof value === 'string' ||
+      types.isUint8Array(value) ||
+      value instanceof URLSearchParams ||
+      isRecord(value),
+  ),
+} satisfies Rules<OAuth2TokenRequest>);
+
+const RULES: Rules<OAuth2Options> = {
+  tokenURL: aURL,
+  clientId: aName,
+  clientSecret: aString,
+  clientAuthentication: oneOf('basic', 'body'),
+  scope: either(aString, listOf(aString)),
+  parameters: either(someFields, aFunction),
+  match: either(
+    aPattern,
+    rule('a list of one or more', (value) => listOf(aPattern).test(value) && (value as unknown[]).length > 0),
+  ),
+  token: anObject,
+  grant: oneOf('client_credentials', 'refresh_token'),
+  refreshMargin: aDuration,
+  tokenRequest: either(aTokenRequest, aFunction),
+  credentials: aFunction,
+  parseToken: aFunction,
+  onError: aFunction,
+  store: aCredentialStore,
+  storeKey: aName,
+};
+
+export function invalidOAuth2(reason: string): HTTPSessionError {
+  return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+}
+
+export function checkOAuth2Options(options: OAuth2Options): void {
+  checkOptions(options, RULES);
+  if (options?.tokenURL === undefined) throw invalidOAuth2('an OAuth2Authenticator needs the option "tokenURL".');
+  const { clientId, clientSecret, clientAuthentication, credentials } = options;
+  if (clientSecret === undefined) return;
+  if (clientId === undefined) throw invalidOAuth2('the option "clientSecret" needs "clientId" too.');
+  if (credentials && clientAuthentication !== 'body') {
+    throw invalidOAuth2(
+      '"credentials" and "clientSecret" both fill the Authorization header. Drop one, or set clientAuthentication to "body".',
+    );
+  }
+}
+
+export function scopesOf({ scope = [] }: OAuth2Options): string[] {
+  return [scope].flat().flatMap((each) => each.split(' ').filter(Boolean));
+}

@@ -1,0 +1,115 @@
+import { FORM_URLENCODED } from '../../core/body/to-request-body';
+import { isRecord } from '../../core/check-options';
+import { HTTPResponse } from '../../core/http-response';
+import { hasCode, HTTPSessionError } from '../../core/http-session-error';
+import type { RawResponse } from '../../core/raw-response';
+import type { OAuth2Options } from './oauth2-options';
+import { checkToken, isTime, isTokenText, type HeldToken, type OAuth2Token } from './oauth2-token';
+import { secretScrubber } from './secret-scrubber';
+
+const REASON_FIELDS = ['error', 'error_description', 'error_uri', 'message'];
+const LONGEST_REASON = 300;
+
+export type IssuedToken = HeldToken & { readonly accessToken: string };
+
+/**
+ * Reads the token endpoint's reply. No error holds its body, which may have a token in it however malformed it is.
+ *
+ * @param issuedAt When the request was sent, from which its lifetime is counted.
+ * @param held The token that is being replaced.
+ */
+export async function readTokenReply(
+  response: RawResponse,
+  parseToken: OAuth2Options['parseToken'],
+  issuedAt: number,
+  held: HeldToken | undefined,
+): Promise<IssuedToken> {
+  const data = decode(await response.bytes(), response.headers['content-type']);
+  const fields = isRecord(data) ? data : {};
+  const failure = (problem: string): HTTPSessionError => replyError(response, fields, problem, held);
+  if (response.status >= 400) throw failure('');
+  if (response.status >= 300) throw failure(', a redirect, which is not followed. Set tokenURL to where it leads');
+
+  const token = parseToken ? await customToken(parseToken, data, response, failure) : standardToken(fields, issuedAt);
+  const { accessToken, refreshToken, expiresAt = 0 } = token;
+  if (!accessToken) {
+    const advice = parseToken ? 'parseToken found no token' : 'no usable access_token. Read it with parseToken';
+    throw failure(fields.error ? '' : `, but ${advice}`);
+  }
+  // Some providers write 0 for "never". Taken at its word, it would cost every call a token request.
+  return { accessToken, refreshToken, expiresAt: expiresAt > issuedAt ? expiresAt : undefined, issuedAt };
+}
+
+/** Whether the provider turned the grant down, as opposed to failing or not knowing the client. */
+export function isRefusal(error: unknown): boolean {
+  if (!hasCode(error, 'ERR_AUTH') || !error.response) return false;
+  const { status, data } = error.response as HTTPResponse<Record<string, string>>;
+  return data.error !== 'invalid_client' && (status < 300 ? 'error' in data : [400, 401, 403].includes(status));
+}
+
+/** Token endpoints often mislabel their replies, so the text counts for more than its type. */
+function decode(bytes: Buffer, contentType = ''): unknown {
+  const text = bytes.toString().trim();
+  try {
+    const value: unknown = JSON.parse(text);
+    if (typeof value === 'object' || /[/+]json\b/i.test(contentType)) return value;
+  } catch {
+    // It is a form, or plain text.
+  }
+  const isForm = contentType.toLowerCase().startsWith(FORM_URLENCODED) || /(?:^|&)(?:access_token|error)=/.test(text);
+  return isForm ? Object.fromEntries(new URLSearchParams(text)) : text;
+}
+
+function standardToken({ access_token, refresh_token, expires_in }: Record<string, unknown>, now: number): HeldToken {
+  const seconds = typeof expires_in === 'string' || typeof expires_in === 'number' ? Number(expires_in) : NaN;
+  const expiresAt = Math.round(now + seconds * 1000);
+  return {
+    accessToken: isTokenText(access_token) ? access_token : undefined,
+    refreshToken: isTokenText(refresh_token) ? refresh_token : undefined,
+    expiresAt: isTime(expiresAt) ? expiresAt : undefined,
+  };
+}
+
+async function customToken(
+  parseToken: NonNullable<OAuth2Options['parseToken']>,
+  data: unknown,
+  response: RawResponse,
+  failure: (problem: string) => HTTPSessionError,
+): Promise<HeldToken> {
+  let token: string | OAuth2Token | null | undefined;
+  try {
+    token = await parseToken(data, response);
+  } catch (error) {
+    // A parser's message quotes its input, so only the kind of error is told.
+    const { name = 'an error' } = Object(error) as { name?: string };
+    throw failure(`, but parseToken threw ${name}`);
+  }
+  try {
+    return token ? checkToken(typeof token === 'string' ? { accessToken: token } : token) : {};
+  } catch (error) {
+    throw failure(`, but parseToken gave a bad token: ${(error as HTTPSessionError).reason.slice(0, -1)}`);
+  }
+}
+
+/** An error that holds the provider's reason (RFC 6749 §5.2), and nothing else from the body. */
+function replyError(
+  response: RawResponse,
+  fields: Record<string, unknown>,
+  problem: string,
+  held: HeldToken | undefined,
+): HTTPSessionError {
+  const tokens = Object.entries(fields).flatMap(([name, value]) => (/token$/i.test(name) ? [value] : []));
+  const scrub = secretScrubber(response.request, [held?.accessToken, held?.refreshToken, ...tokens]);
+  const source = isRecord(fields.error) ? { error: fields.error.code, message: fields.error.message } : fields;
+  const data: Record<string, string> = {};
+  for (const name of REASON_FIELDS) {
+    const text = source[name];
+    if (typeof text !== 'string' || !text) continue;
+    data[name] = scrub(text)
+      .replace(/\p{Cc}+/gu, ' ')
+      .slice(0, LONGEST_REASON);
+  }
+  const given = [data.error, data.error_description ?? data.message].filter(Boolean).join(': ');
+  const reason = `the token endpoint answered ${response.status}${given && ` (${given})`}${problem}.`;
+  return new HTTPSessionError('ERR_AUTH', reason, { response: new HTTPResponse(response, data) });
+}

@@ -1,0 +1,119 @@
+import type { HTTPRequest } from '../../core/http-request';
+import { hasCode, HTTPSessionError, messageOf } from '../../core/http-session-error';
+import type { Next } from '../../core/interceptor';
+import type { OAuth2Options } from './oauth2-options';
+import type { HeldToken } from './oauth2-token';
+import { isRefusal, readTokenReply, type IssuedToken } from './token-reply';
+import { buildTokenRequest, replacesForm } from './token-request';
+import type { TokenVault } from './token-vault';
+import { unlessAborted } from './unless-aborted';
+
+const MOST_ATTEMPTS = 5;
+const MOST_LOST_RACES = 2;
+
+/** One renewal: the token that will not do, the call that found this out, and the means to send. */
+export interface Errand {
+  readonly stale: HeldToken | undefined;
+  readonly request: HTTPRequest;
+  readonly send: Next;
+  readonly signal: AbortSignal;
+}
+
+/** Gets a new token: from the store if another process has put one there, and otherwise from the provider. */
+export class TokenSource {
+  readonly #url: URL;
+  readonly #options: OAuth2Options;
+  readonly #vault: TokenVault;
+  readonly #grant: OAuth2Options['grant'];
+  readonly #canRefresh: boolean;
+
+  constructor(url: URL, options: OAuth2Options, vault: TokenVault) {
+    const { grant, token, tokenRequest = {} } = options;
+    this.#url = url;
+    this.#options = options;
+    this.#vault = vault;
+    this.#canRefresh = typeof tokenRequest === 'function' || !replacesForm(tokenRequest);
+    this.#grant = grant ?? (token?.refreshToken && this.#canRefresh ? 'refresh_token' : undefined);
+  }
+
+  /** Whether `token` has long enough to live that there is no call to renew it. */
+  isFresh(token: HeldToken | undefined): token is IssuedToken {
+    if (!token?.accessToken) return false;
+    const { expiresAt, issuedAt = -Infinity } = token;
+    if (expiresAt === undefined) return true;
+    // A token that lives less than the margin would otherwise be due from the start.
+    return Date.now() < expiresAt - Math.min(this.#options.refreshMargin ?? 30_000, (expiresAt - issuedAt) / 2);
+  }
+
+  async renew(errand: Errand): Promise<IssuedToken> {
+    const { request, signal } = errand;
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await this.#vault.exclusively(() => this.#attempt(errand), signal);
+      } catch (thrown) {
+        const error = coded(thrown);
+        // The lock has been let go, so onError may take its time, or call setToken.
+        const retries = await unlessAborted(signal, () => this.#options.onError?.(error, { attempt, request })).catch(
+          (failure: unknown) => Promise.reject(isDistrust(error) ? error : coded(failure)),
+        );
+        if (retries !== true || attempt === MOST_ATTEMPTS || isDistrust(error)) throw error;
+      }
+    }
+  }
+
+  async #attempt(errand: Errand): Promise<IssuedToken> {
+    const vault = this.#vault;
+    await vault.sync();
+    for (let lostRaces = 0; ; lostRaces++) {
+      const held = vault.token;
+      const { refreshToken, supplied } = held ?? {};
+      if (held !== errand.stale && this.isFresh(held)) return held;
+      if (!refreshToken || !this.#canRefresh) break;
+      try {
+        return await this.#fetch(errand, { refreshToken, supplied });
+      } catch (error) {
+        if (!isRefusal(error)) throw error;
+        if (lostRaces < MOST_LOST_RACES && (await vault.wasRotatedElsewhere(errand.signal))) continue;
+        const redeemed = vault.displaced && (await this.#redeemDisplaced(errand));
+        if (redeemed) return redeemed;
+        // Going on as the client would change whom the calls act for, so it has to have been asked for.
+        if (this.#grant ? this.#grant === 'refresh_token' : supplied) throw error;
+        break;
+      }
+    }
+    if (this.#grant !== 'refresh_token') return this.#fetch(errand, {});
+    throw new HTTPSessionError('ERR_AUTH', 'there is no refresh token. Sign in, and pass the token to setToken.');
+  }
+
+  /** The stored token is dead, so the `token` option may be a new one that was put there to mend this. */
+  async #redeemDisplaced(errand: Errand): Promise<IssuedToken | undefined> {
+    try {
+      return await this.#fetch(errand, { refreshToken: this.#vault.displaced, supplied: true });
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      this.#vault.displaced = undefined;
+      return undefined;
+    }
+  }
+
+  async #fetch({ request, send, signal }: Errand, { refreshToken, supplied }: HeldToken): Promise<IssuedToken> {
+    const asking = await unlessAborted(signal, () =>
+      buildTokenRequest(this.#url, this.#options, refreshToken, request),
+    );
+    const issuedAt = Date.now();
+    const issued = await readTokenReply(await send(asking), this.#options.parseToken, issuedAt, this.#vault.token);
+    // A reply with no refresh token leaves the old one good (RFC 6749 §6).
+    const token = { ...issued, refreshToken: issued.refreshToken ?? refreshToken, supplied };
+    await this.#vault.keep(token);
+    return token;
+  }
+}
+
+export function isDistrust(error: unknown): boolean {
+  return hasCode(error, 'ERR_TRUST', 'ERR_PIN_MISMATCH');
+}
+
+function coded(cause: unknown): HTTPSessionError {
+  if (cause instanceof HTTPSessionError) return cause;
+  return new HTTPSessionError('ERR_AUTH', `a callback threw: ${messageOf(cause)}`, { cause });
+}

@@ -1,0 +1,247 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { MemoryCredentialStore, OAuth2Authenticator } from 'http-session-manager';
+import { afterTest } from '../../support/cleanup';
+import { failureOf } from '../../support/manager';
+import { until } from '../../support/until';
+import { formOf, gate, setUpOAuth, startProvider, stopClock, USER_TOKEN } from './provider';
+
+const shared = () => ({ store: new MemoryCredentialStore(), storeKey: 'k', token: USER_TOKEN });
+const spent = (provider) => provider.asked.map((request) => formOf(request).refresh_token);
+const stored = async (store) => JSON.parse(await store.get('k'));
+
+/** A store with no lock. */
+function plainStore(entries = {}) {
+  const values = new Map<string, string>(Object.entries(entries));
+  return { values, get: async (key) => values.get(key), set: async (k, v) => values.set(k, v), delete: jest.fn() };
+}
+
+describe('a stored token', () => {
+  test('wins over the token option after a restart', async () => {
+    const options = shared();
+    const { provider, api } = await setUpOAuth(options);
+    await api.get('a');
+
+    await provider.client(options).api.get('a');
+
+    expect(provider.sent()).toEqual(['Bearer expired', 'Bearer access-1', 'Bearer access-1']);
+    expect(spent(provider)).toEqual(['refresh-0']);
+  });
+
+  test('gives way to a new token option once it is refused', async () => {
+    const options = shared();
+    const provider = await startProvider();
+    await provider.client(options).oauth.setToken({ refreshToken: 'revoked' });
+
+    await provider.client(options).api.get('a');
+
+    expect(spent(provider)).toEqual(['revoked', 'refresh-0']);
+    expect(await stored(options.store)).toMatchObject({ refreshToken: 'refresh-1' });
+  });
+
+  test('that a rival rotated first, with no lock, is taken after the refusal', async () => {
+    const store = plainStore();
+    const { opened, open } = gate();
+    const provider = await startProvider();
+    const slow = { ...store, set: (key, value) => opened.then(() => store.set(key, value)) };
+    const winner = provider.client({ store: slow, token: USER_TOKEN }).api.get('a');
+    await until(() => provider.asked.length === 1);
+    const get = jest.fn(store.get);
+    const loser = provider.client({ store: { ...store, get }, token: USER_TOKEN }).api.get('a');
+    await until(() => get.mock.calls.length >= 3);
+
+    open();
+
+    expect((await loser).data).toEqual((await winner).data);
+    expect(spent(provider)).toEqual(['refresh-0', 'refresh-0']);
+  });
+
+  test('that someone else cleared is not brought back by a refresh', async () => {
+    const advance = stopClock();
+    const options = shared();
+    const { provider, api } = await setUpOAuth(options);
+    await api.get('a');
+
+    await provider.client(options).oauth.clearToken();
+    advance(3600);
+
+    expect((await failureOf(api.get('a'))).message).toContain('there is no refresh token');
+    expect(await options.store.get('k')).toBeUndefined();
+  });
+
+  test.each([
+    ['damaged', '{"kind":"oauth2-token","version":1,"accessToken":7}'],
+    ['newer release', '{"kind":"oauth2-token","version":2}'],
+  ])('that cannot be read (%s) is ERR_STORAGE, and is left until setToken', async (problem, text) => {
+    const store = plainStore({ k: text });
+    const { api, oauth } = await setUpOAuth({ store, storeKey: 'k' });
+
+    const error = await failureOf(api.get('a'));
+
+    expect(error).toMatchObject({ code: 'ERR_STORAGE', message: expect.stringContaining(problem) });
+    expect(store.values.get('k')).toBe(text);
+    await oauth.setToken({ accessToken: 'access-0' });
+    expect((await api.get('a')).status).toBe(200);
+  });
+
+  test('of format 1 is found under its default key, and opens', async () => {
+    const entries = JSON.parse(readFileSync(join(__dirname, '../../fixtures/oauth2-token/version-1.json'), 'utf8'));
+    const oauth = new OAuth2Authenticator({
+      tokenURL: 'https://id.example.com/token',
+      clientId: 'app',
+      scope: 'write read',
+      parameters: { audience: 'photos' },
+      store: plainStore(entries),
+    });
+
+    expect(await oauth.getToken()).toMatchObject({
+      accessToken: 'fixture-access',
+      refreshToken: 'fixture-refresh',
+      expiresAt: new Date('2030-01-01T01:00:00Z'),
+    });
+  });
+
+  test('is written in the documented format', async () => {
+    stopClock();
+    const options = shared();
+
+    await (await setUpOAuth(options)).api.get('a');
+
+    expect(await stored(options.store)).toEqual({
+      kind: 'oauth2-token',
+      version: 1,
+      accessToken: 'access-1',
+      refreshToken: 'refresh-1',
+      expiresAt: Date.now() + 3_600_000,
+      issuedAt: Date.now(),
+      supplied: true,
+    });
+  });
+});
+
+test('the default key keeps clients, scopes and audiences apart, and ignores order and the secret', async () => {
+  const store = plainStore();
+  const save = (options) =>
+    new OAuth2Authenticator({ tokenURL: 'https://id.example.com/a', clientId: 'a', store, ...options }).setToken(
+      USER_TOKEN,
+    );
+  const distinct = [
+    { scope: 'x y' },
+    { scope: 'x' },
+    { scope: 'x', clientId: 'b' },
+    { scope: 'x', tokenURL: 'https://id.example.com/b' },
+    { scope: 'x', parameters: { audience: 'z' } },
+    { tokenRequest: { body: { user: 'a' } } },
+    { tokenRequest: { body: 'user=b' } },
+    { tokenRequest: { body: 'user=c' } },
+  ];
+
+  for (const options of [...distinct, { scope: ['y', 'x'], clientSecret: 'new' }]) await save(options);
+
+  expect(store.values.size).toBe(distinct.length);
+});
+
+describe('a store that fails', () => {
+  async function withFailingWrite() {
+    const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    afterTest(() => warn.mockRestore());
+    const options = shared();
+    const context = await setUpOAuth(options);
+    await context.oauth.setToken(USER_TOKEN);
+    const set = jest.spyOn(options.store, 'set').mockRejectedValue(new Error('Disk full'));
+    return { ...context, ...options, set, warn };
+  }
+
+  test('to write a rotated token does not lose it, and a later call stores it', async () => {
+    const { api, store, set, warn } = await withFailingWrite();
+
+    await api.get('a');
+    expect(warn.mock.calls).toEqual([[expect.stringContaining('Disk full'), expect.anything()]]);
+    set.mockRestore();
+    await api.get('a');
+    await api.close();
+
+    expect(await stored(store)).toMatchObject({ refreshToken: 'refresh-1' });
+  });
+
+  test('to write never puts its spent token back in use', async () => {
+    const advance = stopClock();
+    const { provider, api } = await withFailingWrite();
+
+    await api.get('a');
+    advance(3600);
+    await api.get('a');
+
+    expect(spent(provider)).toEqual(['refresh-0', 'refresh-1']);
+  });
+
+  test('makes setToken reject, and the token is still used', async () => {
+    const { api, oauth } = await withFailingWrite();
+
+    expect((await failureOf(oauth.setToken({ accessToken: 'access-0' }))).code).toBe('ERR_STORAGE');
+    expect((await api.get('a')).data).toEqual({ token: 'access-0' });
+  });
+
+  test('to read once is read again by the next call', async () => {
+    const options = shared();
+    jest.spyOn(options.store, 'get').mockRejectedValueOnce(new Error('Offline'));
+    const { api } = await setUpOAuth(options);
+
+    expect((await failureOf(api.get('a'))).code).toBe('ERR_STORAGE');
+    expect((await api.get('a')).status).toBe(200);
+  });
+});
+
+test('close waits for a refresh whose call was cancelled, so the rotated token is stored', async () => {
+  const options = shared();
+  const { provider, api } = await setUpOAuth(options);
+  const release = provider.holdTokens();
+  const call = api.get('a');
+  await until(() => provider.asked.length === 1);
+
+  call.cancel();
+  const closed = api.close();
+  release();
+  await closed;
+
+  expect(await stored(options.store)).toMatchObject({ refreshToken: 'refresh-1' });
+});
+
+test('a refresh under way cannot undo clearToken', async () => {
+  const options = shared();
+  const { provider, api, oauth } = await setUpOAuth(options);
+  const release = provider.holdTokens();
+  const call = api.get('a');
+  await until(() => provider.asked.length === 1);
+
+  const cleared = oauth.clearToken();
+  release();
+  await Promise.all([cleared, call]);
+
+  expect([await oauth.getToken(), await options.store.get('k')]).toEqual([undefined, undefined]);
+});
+
+test('what getToken gives can be handed to another authenticator', async () => {
+  const { provider, api, oauth } = await setUpOAuth({ token: USER_TOKEN });
+  await api.get('a');
+
+  await provider.client({ token: await oauth.getToken() }).api.get('a');
+
+  expect(provider.asked).toHaveLength(1);
+});
+
+test('a call that was waiting for the store asks for no token once its manager has closed', async () => {
+  const { opened, open } = gate();
+  const get = jest.fn(() => opened.then(() => undefined));
+  const { provider, api, oauth } = await setUpOAuth({ store: { ...plainStore(), get } });
+  const call = failureOf(api.get('a'));
+  await until(() => get.mock.calls.length === 1);
+
+  await api.close({ cancel: true });
+  open();
+  await oauth.getToken();
+  await oauth.clearToken(); // It would come after any renewal.
+
+  expect((await call).code).toBe('ERR_CANCELLED');
+  expect(provider.asked).toEqual([]);
+});
