@@ -1,3 +1,4 @@
+import { basicCredentialHeader, readBasicCredential, type BasicCredential } from './basic-credential';
 import type { RequestBody } from './body/request-body';
 import { toRequestBody, type BodyInput } from './body/to-request-body';
 import { aBoolean, anObject, anything, checkOptions, type Rules } from './check-options';
@@ -15,6 +16,12 @@ import {
 import { HTTPSessionError } from './http-session-error';
 import { printAsJSON } from './printable';
 import { bareURL, redactHeaders, redactURL } from './redaction';
+import { formChanges, formText, initialForm } from './request-form';
+import { mergePairs } from './url/merge-pairs';
+import { parsePairs, parseQuery, type ParsedQuery } from './url/parse-query';
+import { mergeQuery, queryText, replaceQuery } from './url/query';
+import type { QueryDuplicates, QueryOptions } from './url/query-options';
+import type { QueryParameters } from './url/query-parameters';
 import { resolveURL } from './url/resolve-url';
 
 export interface HTTPRequestInit {
@@ -25,9 +32,15 @@ export interface HTTPRequestInit {
   headers?: HeadersInput | undefined;
   /** `null` is no body. */
   body?: BodyInput | null | undefined;
+  /** Merged into the URL's query for GET, HEAD and DELETE, and sent as a form otherwise. Default: none. */
+  parameters?: string | QueryParameters | null | undefined;
 }
 
-const INIT_RULES: Rules<HTTPRequestInit> = { method: anything, url: anything, headers: anObject, body: anything };
+type RequestChanges = Partial<Omit<HTTPRequestInit, 'parameters'>>;
+
+const CHANGE_RULES: Rules<RequestChanges> = { method: anything, url: anything, headers: anObject, body: anything };
+const INIT_RULES: Rules<HTTPRequestInit> = { ...CHANGE_RULES, parameters: anything };
+const PARAMETERS_IN_URL = new Set(['GET', 'HEAD', 'DELETE']);
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'PUT', 'DELETE', 'OPTIONS', 'TRACE', 'QUERY']);
 
 /** Parts that have been checked, and that no user holds a reference to. */
@@ -97,8 +110,8 @@ export class HTTPRequest {
    * A request with some parts changed. `headers` are laid over the present ones. Replacing or removing the body
    * drops the headers that described the old one, except a Content-Type that was set by hand.
    */
-  with(changes: Partial<HTTPRequestInit>): HTTPRequest {
-    checkOptions(changes, INIT_RULES, 'ERR_INVALID_REQUEST');
+  with(changes: RequestChanges): HTTPRequest {
+    checkOptions(changes, CHANGE_RULES, 'ERR_INVALID_REQUEST');
     const headers = { ...this.#headers };
     const body = changes.body === undefined ? this.#body : checkBody(changes.body);
     if (this.#body && body !== this.#body) {
@@ -124,6 +137,52 @@ export class HTTPRequest {
     return new HTTPRequest(new CheckedParts(this.method, this.#url, headers, this.#body));
   }
 
+  /** The decoded parameters of the URL's query. */
+  queryParameters<Duplicates extends QueryDuplicates = 'last'>(
+    options?: QueryOptions<Duplicates>,
+  ): ParsedQuery<Duplicates> {
+    return parseQuery(this.#url, options);
+  }
+
+  /** A request with its whole query replaced, or removed by `null`. */
+  withQueryParameters(parameters: string | QueryParameters | null, options?: QueryOptions): HTTPRequest {
+    return this.with({ url: replaceQuery(this.#url, parameters, options) });
+  }
+
+  /** A request with parameters merged into its query. By default a new value takes the place of the old one. */
+  withMergedQueryParameters(parameters: string | QueryParameters, options?: QueryOptions): HTTPRequest {
+    return this.with({ url: mergeQuery(this.#url, parameters, options) });
+  }
+
+  /** The decoded parameters of the form, or none if there is no body. Any other body is `ERR_INVALID_REQUEST`. */
+  formParameters<Duplicates extends QueryDuplicates = 'last'>(
+    options?: QueryOptions<Duplicates>,
+  ): ParsedQuery<Duplicates> {
+    return parsePairs(formText(this), options);
+  }
+
+  /** A request with a form in place of whatever body it had. `null` removes the body. */
+  withFormParameters(parameters: string | QueryParameters | null, options?: QueryOptions): HTTPRequest {
+    return this.with(parameters === null ? { body: null } : formChanges(queryText(parameters, options), this.#headers));
+  }
+
+  /** A request with parameters merged into its form. A body that is not a form is `ERR_INVALID_REQUEST`. */
+  withMergedFormParameters(parameters: string | QueryParameters, options?: QueryOptions): HTTPRequest {
+    return this.with(formChanges(mergePairs(formText(this), parameters, options), this.#headers));
+  }
+
+  /** The Basic user and password in the Authorization header or, if there is no such header, in the URL. */
+  basicCredential(): BasicCredential | undefined {
+    return readBasicCredential(this.#headers.authorization, this.#url);
+  }
+
+  /** A request with a Basic Authorization header. `null` removes any Authorization header, and the URL's user and password. */
+  withBasicCredential(credential: BasicCredential | null): HTTPRequest {
+    if (credential !== null) return this.withCheckedHeaders({ authorization: basicCredentialHeader(credential) });
+    const url = Object.assign(this.url, { username: '', password: '' });
+    return this.with({ url, headers: { authorization: null } });
+  }
+
   /** The request as a curl command, redacted unless you ask. A body that is not in memory is read from standard input. */
   toCurl(options: CurlOptions = {}): string {
     checkOptions(options, { includeSecrets: aBoolean }, 'ERR_INVALID_REQUEST');
@@ -146,7 +205,14 @@ printAsJSON(HTTPRequest);
 function check(init: HTTPRequestInit): CheckedParts {
   checkOptions(init ?? null, INIT_RULES, 'ERR_INVALID_REQUEST');
   const headers = applyHeaders({}, checkHeaders(init.headers ?? {}));
-  return new CheckedParts(checkMethod(init.method ?? 'GET'), resolveURL(init.url), headers, checkBody(init.body));
+  const method = checkMethod(init.method ?? 'GET');
+  const url = resolveURL(init.url);
+  const body = checkBody(init.body);
+  const { parameters } = init;
+  if (parameters === undefined || parameters === null) return new CheckedParts(method, url, headers, body);
+  return PARAMETERS_IN_URL.has(method)
+    ? new CheckedParts(method, resolveURL(mergeQuery(url, parameters)), headers, body)
+    : new CheckedParts(method, url, headers, initialForm(queryText(parameters), headers, body));
 }
 
 function checkMethod(method: string): string {

@@ -1,3 +1,5 @@
+import { checkText } from './check-text';
+
 const LONE_SURROGATE = /\p{Surrogate}/gu;
 
 /**
@@ -6,7 +8,7 @@ const LONE_SURROGATE = /\p{Surrogate}/gu;
  * @example percentEncode('a b/c'); // 'a%20b%2Fc'
  */
 export function percentEncode(text: string): string {
-  return encodeURIComponent(text.replace(LONE_SURROGATE, '\uFFFD')).replace(
+  return encodeURIComponent(checkText(text, 'text to encode').replace(LONE_SURROGATE, '\uFFFD')).replace(
     /[!'()*]/g,
     (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`,
   );

@@ -1,0 +1,172 @@
+import { aString, anObject, checkOptions, either, isRecord, rule, type Rule, type Rules } from '../check-options';
+import { HTTPSessionError } from '../http-session-error';
+import { joinAuthority, splitAuthority } from './authority';
+import { escapePart, escapePartAfter } from './escape-part';
+import { percentDecode } from './percent-decode';
+import { percentEncode } from './percent-encode';
+import { queryText } from './query';
+import type { QueryParameters } from './query-parameters';
+import { cut, introduced, joinURL, splitURL } from './url-parts';
+
+/** The components that a URL has, without their delimiters. The user and password are decoded; the rest are as written. */
+export interface URLComponents {
+  scheme?: string;
+  user?: string;
+  password?: string;
+  /** An IPv6 address has its brackets. Empty in `file:///a`. */
+  host?: string;
+  port?: string;
+  path?: string;
+  /** What follows the first `;` of the last path segment. */
+  parameterString?: string;
+  query?: string;
+  fragment?: string;
+}
+
+/** Components to write. `null` removes one. By default each stays as it is. */
+export interface URLComponentChanges {
+  /** With or without its colon. */
+  scheme?: string | null | undefined;
+  /** Raw text, which is escaped. */
+  user?: string | null | undefined;
+  /** Raw text, which is escaped. */
+  password?: string | null | undefined;
+  /** A name or an address, with no port. Removing it also removes the user, password and port. */
+  host?: string | null | undefined;
+  /** 0 to 65535. */
+  port?: number | string | null | undefined;
+  /** URL text. */
+  path?: string | null | undefined;
+  /** URL text. */
+  parameterString?: string | null | undefined;
+  /** URL text, or parameters to escape. */
+  query?: string | QueryParameters | null | undefined;
+  /** URL text. */
+  fragment?: string | null | undefined;
+}
+
+const HOST_NAME = /^[^\s\p{Cc}/\\?#@:[\]]*$/u;
+// Two colons at least, so that "cafe:80" is not taken for one. A zone may follow (RFC 6874).
+const IPV6_ADDRESS = /^[0-9a-f]*:[0-9a-f]*:[0-9a-f:.]*(?:%25[\w.~-]+)?$/i;
+
+const orNull = (...rules: Rule[]): Rule =>
+  either(
+    ...rules,
+    rule('null', (value) => value === null),
+  );
+const textThat = (expected: string, test: (text: string) => boolean): Rule =>
+  rule(expected, (value) => typeof value === 'string' && test(value));
+
+const RULES: Rules<URLComponentChanges> = {
+  scheme: orNull(textThat('a scheme such as "https"', (text) => /^[a-z][a-z0-9+.-]*:?$/i.test(text))),
+  user: orNull(aString),
+  password: orNull(aString),
+  host: orNull(textThat('a name or an address, with no user, port or path', isHost)),
+  port: orNull(rule('a whole number from 0 to 65535', isPort)),
+  path: orNull(aString),
+  parameterString: orNull(aString),
+  query: orNull(aString, anObject),
+  fragment: orNull(aString),
+};
+
+/**
+ * Takes a whole or partial URL apart.
+ *
+ * @example urlComponents('app://host:81/a?x=1'); // { scheme: 'app', host: 'host', port: '81', path: '/a', query: 'x=1' }
+ */
+export function urlComponents(url: string | URL): URLComponents {
+  const { scheme, authority, path: wholePath, query, fragment } = splitURL(url);
+  const { user, password, host, port } = splitAuthority(authority);
+  const [path, parameterString] = splitParameterString(wholePath);
+  const components = {
+    scheme,
+    user: user && percentDecode(user),
+    password: password && percentDecode(password),
+    host,
+    port: port || undefined,
+    path: path || undefined,
+    parameterString,
+    query,
+    fragment,
+  };
+  return Object.fromEntries(Object.entries(components).filter(([, value]) => value !== undefined));
+}
+
+/**
+ * As much of a URL as the components make.
+ *
+ * @example urlFromComponents({ scheme: 'https', host: 'example.com', query: { a: 1 } }); // 'https://example.com?a=1'
+ */
+export function urlFromComponents(components: URLComponentChanges): string {
+  return withComponents('', components);
+}
+
+/**
+ * Sets, replaces or removes components, and leaves the others as they were written. No value can reach into another.
+ *
+ * @example withComponents('http://example.com/a#top', { user: 'me@home', fragment: null }); // 'http://me%40home@example.com/a'
+ */
+export function withComponents(url: string | URL, changes: URLComponentChanges): string {
+  checkChanges(changes);
+  const parts = splitURL(url);
+  const [path, parameterString] = splitParameterString(parts.path);
+  const parameters = changed(parameterString, changes.parameterString, (text) => escapePart(text, 'parameter string'));
+  return joinURL(parts, {
+    scheme: changed(parts.scheme, changes.scheme, (text) => cut(text, ':')[0]),
+    authority: changedAuthority(parts.authority, changes),
+    path: (changed(path, changes.path, escapePath) ?? '') + introduced(';', parameters),
+    query: changed(parts.query, changes.query, (query) => queryText(query) || (query === '' ? '' : undefined)),
+    fragment: changed(parts.fragment, changes.fragment, (text) => escapePartAfter('#', text, 'fragment')),
+  });
+}
+
+function checkChanges(changes: unknown): void {
+  if (!isRecord(changes)) {
+    throw new HTTPSessionError('ERR_INVALID_REQUEST', 'the components must be an object, such as { host, path }.');
+  }
+  checkOptions(changes, RULES, 'ERR_INVALID_REQUEST');
+}
+
+function changed<Value>(
+  present: string | undefined,
+  change: Value | null | undefined,
+  write: (value: Value) => string | undefined,
+): string | undefined {
+  if (change === undefined) return present;
+  return change === null ? undefined : write(change);
+}
+
+function changedAuthority(authority: string | undefined, changes: URLComponentChanges): string | undefined {
+  const present = splitAuthority(authority);
+  const host = changed(present.host, changes.host, (text) => (IPV6_ADDRESS.test(text) ? `[${text}]` : text));
+  if (host === undefined && (changes.user ?? changes.password ?? changes.port ?? null) !== null) {
+    throw new HTTPSessionError('ERR_INVALID_REQUEST', 'a user, password or port needs a host. Give the URL one too.');
+  }
+  return joinAuthority({
+    user: changed(present.user, changes.user, percentEncode),
+    password: changed(present.password, changes.password, percentEncode),
+    host,
+    port: changed(present.port, changes.port, String),
+  });
+}
+
+function splitParameterString(path: string): [string, string | undefined] {
+  const start = path.lastIndexOf('/') + 1;
+  const [name, parameterString] = cut(path.slice(start), ';');
+  return [path.slice(0, start) + name, parameterString];
+}
+
+// Only in the last segment would a ";" start the parameter string.
+function escapePath(path: string): string {
+  const start = path.lastIndexOf('/') + 1;
+  return escapePart(path.slice(0, start), 'path') + escapePart(path.slice(start), 'path component');
+}
+
+function isHost(text: string): boolean {
+  const isBracketed = text.startsWith('[') && text.endsWith(']');
+  return HOST_NAME.test(text) || IPV6_ADDRESS.test(isBracketed ? text.slice(1, -1) : text);
+}
+
+function isPort(value: unknown): boolean {
+  return ['string', 'number'].includes(typeof value) && /^\d+$/.test(String(value)) && Number(value) <= 65535;
+}
