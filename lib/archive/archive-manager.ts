@@ -22,6 +22,7 @@ const PLAIN_SETTINGS = [
   'maxResponseSize',
   'maxConcurrentTasks',
   'waitsForConnectivity',
+  'cachePolicy',
 ] as const satisfies (keyof HTTPSessionOptions)[];
 
 export interface ArchiveContents extends Record<(typeof PARTS)[number], ArchivedPart> {

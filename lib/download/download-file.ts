@@ -107,10 +107,10 @@ async function save(run: TaskRun, raw: RawResponse, file: PartialFile, limit = I
   return true;
 }
 
-/** Has the serializer refuse a type that it does not accept, unless the body is empty, as for any call. */
-async function checkType({ serializer, control }: TaskRun, raw: RawResponse): Promise<void> {
+/** Has the call's own serializer refuse a type that it does not accept. The manager's speaks for its API's data, not for files. */
+async function checkType({ serializer, control, options }: TaskRun, raw: RawResponse): Promise<void> {
   const type = raw.headers['content-type'];
-  if (serializer.acceptsContentType(type)) return;
+  if (!options.responseSerializer || serializer.acceptsContentType(type)) return;
   raw.body.limit = Math.min(raw.body.limit, MAX_REFUSED_BODY);
   const body = await control.race(raw.bytes()).catch((error: unknown) => {
     if (!hasCode(error, 'ERR_TOO_LARGE')) throw error;

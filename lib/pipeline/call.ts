@@ -2,8 +2,10 @@ import type { HTTPRequest } from '../../core/http-request';
 import type { Interceptor } from '../../core/interceptor';
 import type { ProgressHandler } from '../../core/progress';
 import type { ResponseHead } from '../../core/response-head';
+import type { CachePolicy } from '../cache/cache-policy';
 import type { Connector } from '../transport/connector';
 import type { Transport } from '../transport/transport';
+import type { HTTPCache } from './cache';
 import type { HostWatch } from './connectivity';
 import type { CookieJar } from './cookies';
 import type { OriginScope } from './origin-scope';
@@ -32,6 +34,7 @@ export interface Environment {
   readonly interceptors: readonly Interceptor[];
   readonly network: Network;
   readonly authentication: Authentication;
+  readonly cache: HTTPCache;
   readonly cookieJar: CookieJar | undefined;
 }
 
@@ -42,6 +45,7 @@ export interface CallSettings {
   readonly retry: RetryPolicy | false;
   readonly maxResponseSize: number;
   readonly waitsForConnectivity: boolean;
+  readonly cachePolicy: CachePolicy;
   readonly cookies: boolean;
   readonly onUploadProgress: ProgressHandler | undefined;
 }

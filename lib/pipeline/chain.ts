@@ -22,6 +22,11 @@ export function buildChain(call: Call, readAhead?: (response: RawResponse) => Pr
   if (authentication) stages.push(authentication);
   // Inside authentication, so that a cookie which comes with a 401 goes with the answer to it.
   if (environment.cookieJar && settings.cookies) stages.push(exchangeCookies(environment.cookieJar));
+  const cache = environment.cache.stage(settings.cachePolicy, {
+    isBuffered: !!readAhead,
+    limit: settings.maxResponseSize,
+  });
+  if (cache) stages.push(cache);
   stages.push(decompress);
   return stages.reduceRight<Next>(
     (next, stage) => (request) => stage(request, next),

@@ -17,6 +17,7 @@ import type { ProgressHandler } from '../../core/progress';
 import { HTTPRequestSerializer, type RequestParameters } from '../../serializers/request/http-request-serializer';
 import type { MultipartForm } from '../../serializers/request/multipart-form';
 import { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
+import { CACHE_POLICY_RULE, type CachePolicy } from '../cache/cache-policy';
 import { REDIRECT_RULE, type RedirectPolicy } from '../pipeline/redirect';
 import { RETRY_RULE, type RetryPolicy } from '../pipeline/retry-policy';
 import { TIMEOUT_RULE, type Timeouts } from '../pipeline/timeouts';
@@ -40,6 +41,8 @@ export interface RunSettings {
    * @example retry: { max: 5, maxDelay: 2000 }
    */
   retry?: number | false | RetryPolicy | undefined;
+  /** How the manager's `cache` is used. Default: `'default'`, which follows the reply's headers. */
+  cachePolicy?: CachePolicy | undefined;
   /** The most bytes of a reply to hold in memory, counted after decompression. Default: 128 MiB. */
   maxResponseSize?: number | undefined;
   /** Holds a task that could not connect until its host is back, within its total timeout. Default: false. */
@@ -108,6 +111,7 @@ export const RUN_RULES: Rules<RunSettings> = {
   timeout: TIMEOUT_RULE,
   redirect: REDIRECT_RULE,
   retry: RETRY_RULE,
+  cachePolicy: CACHE_POLICY_RULE,
   maxResponseSize: aCount,
   waitsForConnectivity: aBoolean,
 };

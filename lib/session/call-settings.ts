@@ -9,6 +9,7 @@ const BUILT_IN: Inherited = {
   limits: DEFAULT_TIME_LIMITS,
   redirect: {},
   retry: false,
+  cachePolicy: 'default',
   maxResponseSize: 128 * 1024 * 1024,
   waitsForConnectivity: false,
 };
@@ -24,6 +25,7 @@ function override(below: Inherited, level: RunSettings): Inherited {
     limits: overrideTimeLimits(below.limits, level.timeout),
     redirect: overridePolicy(below.redirect, level.redirect === true ? {} : level.redirect),
     retry: overridePolicy(below.retry, typeof level.retry === 'number' ? { max: level.retry } : level.retry),
+    cachePolicy: level.cachePolicy ?? below.cachePolicy,
     maxResponseSize: level.maxResponseSize ?? below.maxResponseSize,
     waitsForConnectivity: level.waitsForConnectivity ?? below.waitsForConnectivity,
   };

@@ -33,6 +33,7 @@ export class SessionAuthentication implements Authentication {
   readonly #session: Surroundings;
   readonly #authenticators: readonly Authenticator[];
   readonly #aside = new Map<Promise<unknown>, AbortController>();
+  #isFinished = false;
 
   constructor(session: Surroundings) {
     const { authenticators = [], credential, credentialStorage = false } = session.options;
@@ -58,9 +59,11 @@ export class SessionAuthentication implements Authentication {
   /** A rotated refresh token is lost unless the work that fetched it gets to store it. */
   async finish(): Promise<void> {
     while (this.#aside.size > 0) await Promise.allSettled(this.#aside.keys());
+    this.#isFinished = true;
   }
 
   readonly #runAside: AuthenticationContext['runAside'] = (work) => {
+    if (this.#isFinished) return Promise.reject(new HTTPSessionError('ERR_CLOSED', 'the manager has been closed.'));
     const aborter = new AbortController();
     const working = (async () => work((request) => this.#send(request, aborter.signal), aborter.signal))();
     const forget = (): boolean => this.#aside.delete(working);

@@ -16,6 +16,7 @@ import { PROXY_RULE } from '../../core/net/proxy-server';
 import { ReachabilityManager } from '../../reachability/reachability-manager';
 import { aCredential, CredentialStorage, type Credential } from '../../security/challenges/credential-storage';
 import { SecurityPolicy } from '../../security/trust/security-policy';
+import { aCacheStore, type CacheStore } from '../cache/cache-store';
 import { COOKIE_JAR_RULE, type CookieJar } from '../pipeline/cookies';
 import type { Transport } from '../transport/transport';
 import { BUILD_RULES, RUN_RULES, type BuildSettings, type RunSettings } from './call-options';
@@ -42,6 +43,8 @@ export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'req
   authenticators?: readonly Authenticator[] | undefined;
   /** A tough-cookie jar, or `true` for one of the manager's own, in memory. Default: no cookies. */
   cookieJar?: CookieJar | boolean | undefined;
+  /** A `MemoryCache`, a `FileCache`, or any store with async `get`, `set` and `delete`. Default: nothing is stored. */
+  cache?: CacheStore | undefined;
   /** The most tasks that run at once; the rest wait in `queue`. Default: no limit. */
   maxConcurrentTasks?: number | undefined;
   /** Your own stages, outermost first. Each sees a call once, around its retries and redirects. Default: none. */
@@ -75,6 +78,7 @@ export const URL_SESSION_RULES: Rules<URLSessionOptions> = {
   credentialStorage: either(instanceOf(CredentialStorage), oneOf(false)),
   authenticators: listOf(withMethods('an authenticator', 'matches', 'authenticate')),
   cookieJar: COOKIE_JAR_RULE,
+  cache: aCacheStore,
   maxConcurrentTasks: aPositiveCount,
   delegate: anObject,
   interceptors: listOf(aFunction),

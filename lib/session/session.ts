@@ -6,6 +6,7 @@ import { HTTPRequestSerializer } from '../../serializers/request/http-request-se
 import { CompoundResponseSerializer } from '../../serializers/response/compound-response-serializer';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
+import { HTTPCache } from '../pipeline/cache';
 import { checkedInterceptor } from '../pipeline/chain';
 import { jarFor, type CookieJar } from '../pipeline/cookies';
 import { OriginScope } from '../pipeline/origin-scope';
@@ -28,6 +29,7 @@ export class Session implements TaskSource {
   readonly network: SessionNetwork;
   readonly authentication: SessionAuthentication;
   readonly cookieJar: CookieJar | undefined;
+  readonly cache: HTTPCache;
   readonly queue: TaskQueue;
   readonly tasks: TaskFactory;
   delegate: SessionDelegate | undefined;
@@ -47,6 +49,7 @@ export class Session implements TaskSource {
     this.network = new SessionNetwork(options, this.baseURL);
     this.authentication = new SessionAuthentication(this);
     this.cookieJar = jarFor(options.cookieJar);
+    this.cache = new HTTPCache(options.cache);
     this.queue = new TaskQueue(options.maxConcurrentTasks ?? Infinity);
     this.tasks = new TaskFactory(this, owner);
     this.delegate = options.delegate;
@@ -84,7 +87,9 @@ export class Session implements TaskSource {
     }
     if (cancel) this.authentication.cancel();
     await this.queue.drain();
-    await (this.#released ??= this.authentication.finish().then(() => this.network.close()));
+    await (this.#released ??= Promise.all([this.authentication.finish(), this.cache.finish()]).then(() =>
+      this.network.close(),
+    ));
   }
 }
 

@@ -113,6 +113,15 @@ describe('a refused reply', () => {
     expect([readFileSync(to, 'utf8'), names()]).toEqual(['old', ['file.bin']]);
   });
 
+  test("of a type that the manager's serializer would refuse is saved", async () => {
+    const { api, to } = await setUpDownload(reply(200, { 'content-type': 'application/zip' }, 'PK'));
+    api.responseSerializer.acceptableContentTypes = ['application/json'];
+
+    await api.download('file', to);
+
+    expect(readFileSync(to, 'utf8')).toBe('PK');
+  });
+
   test.each([20, 3_000_000])('of %d bytes and the wrong type is not saved', async (size) => {
     const { api, to, names } = await setUpDownload(reply(200, { 'content-type': 'text/html' }, Buffer.alloc(size)));
     const responseSerializer = new HTTPResponseSerializer({ acceptableContentTypes: ['image/*'] });
