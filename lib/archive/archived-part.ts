@@ -4,10 +4,13 @@ import { SecurityPolicy } from '../../security/trust/security-policy';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import { JSONRequestSerializer } from '../../serializers/request/json-request-serializer';
 import { MultipartRequestSerializer } from '../../serializers/request/multipart-request-serializer';
+import { PropertyListRequestSerializer } from '../../serializers/request/property-list-request-serializer';
 import { CompoundResponseSerializer } from '../../serializers/response/compound-response-serializer';
 import { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
+import { PropertyListResponseSerializer } from '../../serializers/response/property-list-response-serializer';
 import { TextResponseSerializer } from '../../serializers/response/text-response-serializer';
+import { XMLResponseSerializer } from '../../serializers/response/xml-response-serializer';
 
 export type Part = HTTPRequestSerializer | HTTPResponseSerializer | SecurityPolicy;
 
@@ -28,9 +31,12 @@ const CLASSES: Readonly<Record<string, new (options: never) => Part>> = {
   HTTPRequestSerializer,
   JSONRequestSerializer,
   MultipartRequestSerializer,
+  PropertyListRequestSerializer,
   HTTPResponseSerializer,
   JSONResponseSerializer,
   TextResponseSerializer,
+  XMLResponseSerializer,
+  PropertyListResponseSerializer,
   CompoundResponseSerializer,
   SecurityPolicy,
 };

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { asBuffer } from '../../core/body/as-buffer';
 import { isByteStream } from '../../core/body/stream-body';
 import { FilePart } from './file-part';
-import { invalidParameter } from './invalid-parameter';
+import { invalidParameter, keyAt } from './invalid-parameter';
 import { hasToJSON, isFile, isPairList, typeName } from './parameter-kinds';
 
 /** Parameters reduced to what every format can write. */
@@ -21,6 +21,8 @@ export interface TreeLimits {
   /** How many objects and arrays may lie one inside another, counting the parameters themselves. */
   readonly maxDepth: number;
   readonly allowsFiles: boolean;
+  /** Picks out values that the format has types of its own for. They stay in the tree as they are, unchecked. */
+  readonly isNative?: (value: unknown) => boolean;
 }
 
 /** Applies `toJSON`, unwraps collections, and refuses whatever would otherwise be lost, naming its key. */
@@ -38,6 +40,7 @@ class TreeBuilder {
   }
 
   build(value: unknown, honoursToJSON = true): ParameterTree {
+    if (this.#limits.isNative?.(value)) return value as ParameterTree;
     switch (typeof value) {
       case 'function':
       case 'symbol':
@@ -133,7 +136,6 @@ class TreeBuilder {
   }
 
   #refusal(problem: string): Error {
-    const [first, ...rest] = this.#path;
-    return invalidParameter(first === undefined ? first : first + rest.map((key) => `[${key}]`).join(''), problem);
+    return invalidParameter(keyAt(this.#path), problem);
   }
 }

@@ -54,9 +54,14 @@ export abstract class TextualResponseSerializer extends HTTPResponseSerializer {
   /** @internal Text if it is valid text, so that no byte is lost either way. */
   override undecodedBody(body: Buffer, head: ResponseHead): unknown {
     try {
-      return decodeText(body, head.headers['content-type'], this);
+      return this.textOf(body, head);
     } catch {
       return body;
     }
+  }
+
+  /** @internal For a format that has more ways to name its encoding. */
+  protected textOf(body: Buffer, head: ResponseHead): string {
+    return decodeText(body, head.headers['content-type'], this);
   }
 }
