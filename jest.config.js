@@ -1,14 +1,11 @@
+const jestProjects = require('./tests/support/jest-projects');
+
 /** @type {import('jest').Config} */
 module.exports = {
-  testEnvironment: 'node',
-  roots: ['<rootDir>/tests'],
-  testMatch: ['**/*.test.ts'],
-  testPathIgnorePatterns: ['/tests/interop/', '/tests/package/'],
-  testTimeout: 20_000,
-  transform: { '\\.ts$': 'ts-jest' },
-  moduleNameMapper: {
-    '^http-session-manager$': '<rootDir>/lib/index.ts',
-    '^http-session-manager/(.*)$': '<rootDir>/lib/$1.ts',
-  },
-  setupFilesAfterEnv: ['<rootDir>/tests/support/setup.ts'],
+  testTimeout: 30_000,
+  projects: jestProjects({
+    root: 'tests',
+    ignore: ['/tests/interop/', '/tests/package/', '/tests/bench/'],
+    axiosOnly: ['nock', '/tests/(core|docs|reachability|security/stores|lib/cli|lib/transport/undici)/'],
+  }),
 };

@@ -1,4 +1,4 @@
-const base = require('./jest.config');
+const jestProjects = require('./tests/support/jest-projects');
 
 /**
  * The tests against other people's servers. They need the Debian packages listed in .ci/run.
@@ -6,8 +6,9 @@ const base = require('./jest.config');
  * @type {import('jest').Config}
  */
 module.exports = {
-  ...base,
-  roots: ['<rootDir>/tests/interop'],
-  testPathIgnorePatterns: [],
   testTimeout: 60_000,
+  projects: jestProjects({
+    root: 'tests/interop',
+    axiosOnly: ['/(curl|json-suite|keychain|nginx-http2|plistlib|program|reachability|redis)[^/]*$'],
+  }),
 };

@@ -1,4 +1,5 @@
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
+import { setImmediate } from 'node:timers';
 import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
 import { networkError } from '../../core/net/network-error';
@@ -20,8 +21,8 @@ import { wireHeaders } from './wire-headers';
  * progress, the connect and idle timers, suspension, and letting go of everything however it ends.
  */
 export class Exchange implements TransportContext, Participant, BodyWatcher, UploadWatcher {
-  /** Whether it failed because a reused connection died before any byte of the reply. */
-  wasStale = false;
+  /** Why it failed, if that may be a reason to send it again: see `wentStale` and `wasRefused`. */
+  mishap: 'stale' | 'refused' | undefined;
   readonly #request: HTTPRequest;
   readonly #call: Sending;
   readonly #isResend: boolean;
@@ -33,8 +34,10 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   #stopTransport: ((reason: unknown) => void) | undefined;
   #aborter: AbortController | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
+  #connectTimer: NodeJS.Timeout | undefined;
   #phase: 'preparing' | 'connecting' | 'sending' | 'over' = 'preparing';
   #isReplyPaused = false;
+  #isSilent = false;
 
   constructor(request: HTTPRequest, call: Sending, isResend: boolean) {
     this.#request = request;
@@ -80,17 +83,25 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     });
   }
 
-  async connect(protocols?: string[]): Promise<Socket> {
+  connect(protocols?: string[]): Promise<Socket> {
+    const attempt = { signal: this.signal, metrics: this.#call.control.metrics, protocols };
+    return this.whileConnecting(this.route.connect(this.#request.target, attempt));
+  }
+
+  async whileConnecting<T>(connecting: Promise<T>): Promise<T> {
+    const { limits } = this.#call.settings;
     this.#enter('connecting');
-    const { settings, control } = this.#call;
-    const timer = startLimit(settings.limits.connect, () => this.abort(timedOut('connect', settings.limits)));
+    this.#connectTimer = startLimit(limits.connect, () => this.abort(timedOut('connect', limits)));
     try {
-      const attempt = { signal: this.signal, metrics: control.metrics, protocols };
-      const socket = await this.route.connect(this.#request.target, attempt);
+      const result = await connecting;
+      if (this.#phase === 'over') {
+        if (result instanceof Socket) result.destroy();
+        throw new HTTPSessionError('ERR_CANCELLED', 'the request was given up while it was connecting.');
+      }
       this.#enter('sending');
-      return socket;
+      return result;
     } finally {
-      clearTimeout(timer);
+      clearTimeout(this.#connectTimer);
     }
   }
 
@@ -99,7 +110,11 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   }
 
   wentStale(): void {
-    if (this.#phase !== 'over') this.wasStale = true;
+    if (this.#phase !== 'over') this.mishap = 'stale';
+  }
+
+  wasRefused(): void {
+    if (this.#phase !== 'over') this.mishap = 'refused';
   }
 
   bodySent(): void {
@@ -110,8 +125,8 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   abort(reason: unknown): void {
     if (this.#phase === 'over') return;
     const error = inContext(reason, { request: this.#request });
-    const neverConnected = error instanceof HTTPSessionError && error.couldNotConnect;
-    if (this.#phase === 'sending' && !this.#reply && !neverConnected) this.#call.control.requestsSent++;
+    const isUnsent = this.mishap === 'refused' || (error instanceof HTTPSessionError && error.couldNotConnect);
+    if (this.#phase === 'sending' && !this.#reply && !isUnsent) this.#call.control.requestsSent++;
     this.closed();
     this.#reject?.(error);
     this.#reply?.fail(error);
@@ -126,6 +141,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   }
 
   moved(): void {
+    this.#isSilent = false;
     this.#idleTimer?.refresh();
   }
 
@@ -136,6 +152,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
 
   closed(): void {
     this.#enter('over');
+    clearTimeout(this.#connectTimer);
     this.#upload?.close();
     this.#call.control.leave(this);
   }
@@ -195,9 +212,14 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     clearTimeout(this.#idleTimer);
     const { settings, control } = this.#call;
     const counts = this.#phase === 'sending' && !this.#isReplyPaused && !control.isSuspended;
-    this.#idleTimer = counts
-      ? startLimit(settings.limits.idle, () => this.abort(timedOut('idle', settings.limits)))
-      : undefined;
+    this.#isSilent = false;
+    this.#idleTimer = counts ? startLimit(settings.limits.idle, () => this.#idleExpired()) : undefined;
+  }
+
+  /** Timers run before I/O. If it was this process that was busy, the server's bytes are waiting, so look first. */
+  #idleExpired(): void {
+    this.#isSilent = true;
+    setImmediate(() => this.#isSilent && this.abort(timedOut('idle', this.#call.settings.limits)));
   }
 }
 

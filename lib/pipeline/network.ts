@@ -4,19 +4,25 @@ import type { RawResponse } from '../../core/raw-response';
 import type { Sending } from './call';
 import { Exchange } from './exchange';
 
+const MOST_REFUSALS = 8;
+
 /**
- * The end of the chain. A server may close an idle connection just as it is picked for reuse, and then the request
- * is sent once more on a new one, if repeating it can do no harm (RFC 9112 §9.3.1).
+ * The end of the chain. It sends a request again where that can do no harm:
+ * - once, on a new connection, if it is idempotent and the server closed a reused one under it (RFC 9112 §9.3.1);
+ * - whatever its method, if the server is known not to have acted on it (RFC 9113 §8.7).
  */
 export async function sendOverNetwork(request: HTTPRequest, call: Sending): Promise<RawResponse> {
-  const exchange = new Exchange(request, call, false);
-  try {
-    return await exchange.run();
-  } catch (error) {
-    if (!exchange.wasStale || !request.isIdempotent) throw error;
-    if (request.body?.canOpen ?? true) return new Exchange(request, call, true).run();
-    const reason =
-      'the connection closed, and the body is a stream that cannot be sent twice. Pass a function that makes the stream.';
-    throw new HTTPSessionError('ERR_NETWORK', reason, { request, cause: (error as Error).cause });
+  for (let refusals = 0, hasGoneStale = false; ;) {
+    const exchange: Exchange = new Exchange(request, call, hasGoneStale);
+    try {
+      return await exchange.run();
+    } catch (error) {
+      if (exchange.mishap === 'stale' && request.isIdempotent && !hasGoneStale) hasGoneStale = true;
+      else if (exchange.mishap !== 'refused' || ++refusals > MOST_REFUSALS) throw error;
+      if (request.body?.canOpen ?? true) continue;
+      const reason =
+        'the connection closed, and the body is a stream that cannot be sent twice. Pass a function that makes the stream.';
+      throw new HTTPSessionError('ERR_NETWORK', reason, { request, cause: (error as Error).cause });
+    }
   }
 }

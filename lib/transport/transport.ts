@@ -39,6 +39,10 @@ export interface TransportContext {
   readonly needsNewConnection: boolean;
   /** @internal A reused connection died before any byte of the reply. */
   wentStale(): void;
+  /** @internal The server is known not to have acted on the request. */
+  wasRefused(): void;
+  /** @internal Waits, under the connect timeout, for a connection that another request is making. */
+  whileConnecting<T>(connecting: Promise<T>): Promise<T>;
   /** @internal Does what `signal` does, without the cost of making one. */
   onAbort(stop: (reason: unknown) => void): void;
   /** @internal The server has shown life without a final reply, as with a 102. */

@@ -1,4 +1,4 @@
-const { setupFilesAfterEnv, testEnvironment, testMatch, transform } = require('../../jest.config');
+const { setupFilesAfterEnv, testEnvironment, testMatch, transform } = require('../../jest.config').projects[0];
 
 /**
  * The check of the package as users get it. It needs git and the npm registry.

@@ -84,3 +84,13 @@ test('102 replies keep the idle timer from tripping', async () => {
   const { api } = await setUp(working, { timeout: { idle: 500 } });
   expect((await api.get('x')).status).toBe(200);
 });
+
+test('a process that was too busy to read a reply does not blame the server', async () => {
+  const answerThenBlock = (_, response) => {
+    response.end('ok');
+    response.socket?.uncork();
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 700);
+  };
+  const { api } = await setUp((...args) => setImmediate(answerThenBlock, ...args), { timeout: { idle: 500 } });
+  expect((await api.get('x')).status).toBe(200);
+});

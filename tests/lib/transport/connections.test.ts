@@ -85,3 +85,22 @@ test.each([
   const { api } = await setUp(sendRaw(text));
   expect(String((await api.get('x')).data)).toBe('ab');
 });
+
+test('repeated headers are joined, kept as a list, or cut to the first, as suits each', async () => {
+  const head =
+    'HTTP/1.1 200 OK\r\nContent-Length: 0\r\nA: 1\r\na: 2\r\nETag: "x"\r\nETag: "y"\r\nSet-Cookie: c=1\r\nConstructor: k';
+  const { api } = await setUp(sendRaw(`${head}\r\n\r\n`));
+  expect((await api.get('x')).headers).toEqual({
+    'content-length': '0',
+    a: '1, 2',
+    etag: '"x"',
+    'set-cookie': ['c=1'],
+    constructor: 'k',
+  });
+});
+
+test('a 304 that has a Content-Length is not taken for a cut body', async () => {
+  const { api } = await setUp(({ raw }) => raw.socket.write('HTTP/1.1 304 Not Modified\r\nContent-Length: 9\r\n\r\n'));
+  const error = await failureOf(api.get('x'));
+  expect([error.code, error.cause]).toEqual(['ERR_STATUS', undefined]);
+});

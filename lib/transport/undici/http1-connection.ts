@@ -1,0 +1,191 @@
+import type { Socket } from 'node:net';
+import type { Client, Dispatcher } from 'undici';
+import type { HTTPRequest } from '../../../core/http-request';
+import { cutShort } from '../../../core/net/network-error';
+import { RawResponse } from '../../../core/raw-response';
+import { ResponseBody, type Flow } from '../../../core/response-body';
+import { hasNoBody } from '../../../core/response-head';
+import { IDLE_CONNECTION_LIFETIME } from '../pooling-agent';
+import type { TransportContext } from '../transport';
+import { joinRepeated } from './join-repeated';
+
+const SMALL_REPLY = 64 * 1024;
+
+/** One socket from the connector, driven by an undici client that never gets another. */
+export class HTTP1Connection {
+  readonly socket: Socket;
+  readonly release: () => void;
+  hasBeenUsed = false;
+  /** undici takes a reset for the end of a body that runs until the connection closes. */
+  failure: Error | undefined;
+  readonly #client: Client;
+
+  constructor(client: typeof Client, socket: Socket, release: () => void) {
+    this.socket = socket.setKeepAlive(true, 60_000).on('error', (error) => (this.failure = error));
+    this.release = release;
+    let isHandedOver = false;
+    // The origin is a stand-in: the connector has done any TLS, and each request names its own host.
+    this.#client = new client('http://connected.invalid', {
+      connect: (_options, connected) => {
+        const isFirst = !isHandedOver;
+        isHandedOver = true;
+        // undici cannot take the answer before this function has returned.
+        void Promise.resolve().then(() =>
+          isFirst ? connected(null, socket) : connected(new Error('socket hang up'), null),
+        );
+      },
+      headersTimeout: 0,
+      bodyTimeout: 0,
+      keepAliveTimeout: IDLE_CONNECTION_LIFETIME,
+      keepAliveMaxTimeout: IDLE_CONNECTION_LIFETIME,
+      keepAliveTimeoutThreshold: 1000,
+    });
+  }
+
+  get isOpen(): boolean {
+    return !this.socket.destroyed;
+  }
+
+  send(request: HTTPRequest, context: TransportContext): Promise<RawResponse> {
+    return new Promise((resolve, reject) => {
+      const handler = new HTTP1Handler(this, request, context, resolve, reject);
+      const { headers } = context;
+      headers.host ??= request.target.host;
+      const options = {
+        method: request.method,
+        path: context.requestTarget,
+        headers,
+        body: handler.upload() as Buffer | undefined,
+        // Left to itself, undici also closes after a HEAD, and after a DELETE with a body.
+        reset: headers.connection?.toLowerCase() === 'close',
+      };
+      this.#client.dispatch(options as Dispatcher.DispatchOptions, handler);
+    });
+  }
+
+  close(): void {
+    this.socket.destroy();
+  }
+}
+
+/** Follows one request through undici. */
+class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
+  readonly #connection: HTTP1Connection;
+  readonly #request: HTTPRequest;
+  readonly #context: TransportContext;
+  readonly #resolve: (response: RawResponse) => void;
+  readonly #reject: (error: unknown) => void;
+  /** Undefined on a new connection. */
+  readonly #readBefore: number | undefined;
+  #controller: Dispatcher.DispatchController | undefined;
+  #body: ResponseBody | undefined;
+  #isUnframed = false;
+  #isUploading = false;
+  #awaitsUpload = false;
+  #isPaused = false;
+  #isOver = false;
+
+  constructor(
+    connection: HTTP1Connection,
+    request: HTTPRequest,
+    context: TransportContext,
+    resolve: (response: RawResponse) => void,
+    reject: (error: unknown) => void,
+  ) {
+    this.#connection = connection;
+    this.#request = request;
+    this.#context = context;
+    this.#resolve = resolve;
+    this.#reject = reject;
+    this.#readBefore = connection.hasBeenUsed ? connection.socket.bytesRead : undefined;
+    connection.hasBeenUsed = true;
+    context.onAbort(() => this.abort());
+  }
+
+  upload(): TransportContext['body'] {
+    const { body } = this.#context;
+    return !body || Buffer.isBuffer(body) ? body : this.#followed(body);
+  }
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    this.#controller = controller;
+    // undici writes it as soon as this returns.
+    if (Buffer.isBuffer(this.#context.body)) void Promise.resolve().then(() => this.#context.bodySent());
+  }
+
+  onResponseStart(
+    controller: Dispatcher.DispatchController,
+    status: number,
+    received: Record<string, string | string[] | undefined>,
+    statusText = '',
+  ): void {
+    if (status < 200) return this.#context.moved();
+    const headers = joinRepeated(received);
+    const head = { request: this.#request, status, statusText, headers, fromCache: false };
+    const body = (this.#body = new ResponseBody(this));
+    const length = hasNoBody(head) ? '0' : headers['content-length'];
+    this.#isUnframed = length === undefined && headers['transfer-encoding'] === undefined;
+    this.#resolve(RawResponse.of(head, body));
+    if (this.#isUploading && status < 300 && Number(length) <= SMALL_REPLY) {
+      // The server has accepted a body that it is still reading, and undici would cut the upload at the reply's end.
+      this.#awaitsUpload = true;
+      controller.pause();
+    } else if (status === 204 || status === 304) {
+      // With a Content-Length, which RFC 9110 §8.6 allows on a 304, undici would report a cut body.
+      if (Number(headers['content-length']) > 0) this.abort();
+      if (this.#isOver) body.end();
+    }
+  }
+
+  onResponseData(_controller: unknown, chunk: Buffer): void {
+    this.#body!.push(chunk);
+  }
+
+  onResponseEnd(): void {
+    const { failure } = this.#connection;
+    if (failure && this.#isUnframed) return this.onResponseError(undefined, failure);
+    this.#isOver = true;
+    this.#connection.release();
+    this.#body!.end();
+  }
+
+  onResponseError(_controller: unknown, error: Error): void {
+    if (this.#isOver) return;
+    this.abort();
+    if (this.#body) return this.#body.fail(cutShort(error));
+    if (this.#readBefore !== undefined && !this.#controller) this.#context.wasRefused();
+    else if (this.#readBefore === this.#connection.socket.bytesRead) this.#context.wentStale();
+    this.#reject(error);
+  }
+
+  pause(): void {
+    this.#isPaused = true;
+    this.#controller?.pause();
+  }
+
+  resume(): void {
+    this.#isPaused = false;
+    // undici's parser is not re-entrant, and this may have been called from inside it, for another connection.
+    void Promise.resolve().then(
+      () => this.#isPaused || this.#awaitsUpload || this.#isOver || this.#controller?.resume(),
+    );
+  }
+
+  abort(): void {
+    if (this.#isOver) return;
+    this.#isOver = true;
+    this.#connection.close();
+  }
+
+  async *#followed(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    this.#isUploading = true;
+    yield* chunks;
+    this.#isUploading = false;
+    if (!this.#awaitsUpload) return;
+    // undici has yet to finish the request.
+    setImmediate(() => {
+      this.#awaitsUpload = false;
+      if (!this.#isPaused) this.resume();
+    });
+  }
+}

@@ -1,0 +1,172 @@
+import { STATUS_CODES } from 'node:http';
+import {
+  connect,
+  constants,
+  type ClientHttp2Session,
+  type ClientHttp2Stream,
+  type OutgoingHttpHeaders,
+} from 'node:http2';
+import type { Socket } from 'node:net';
+import type { HTTPRequest } from '../../../core/http-request';
+import { cutShort } from '../../../core/net/network-error';
+import { RawResponse } from '../../../core/raw-response';
+import { ResponseBody } from '../../../core/response-body';
+import { hasNoBody, type ResponseHead } from '../../../core/response-head';
+import { unreadChunks } from '../../../core/unread-chunks';
+import { IDLE_CONNECTION_LIFETIME } from '../pooling-agent';
+import type { TransportContext } from '../transport';
+import { joinRepeated } from './join-repeated';
+
+// The protocol's own windows of 64 KiB would cap a download at that much for each round trip.
+const STREAM_WINDOW = 2 * 1024 * 1024;
+const CONNECTION_WINDOW = 64 * 1024 * 1024;
+const NOT_IN_HTTP2 = new Set(['host', 'connection', 'proxy-connection', 'http2-settings', 'te']);
+
+/**
+ * One HTTP/2 session, on `node:http2`. undici 7's own client cannot be used: at a GOAWAY it drops the streams that the
+ * server is still answering and sends them again, POSTs included.
+ */
+export class HTTP2Connection {
+  readonly #session: ClientHttp2Session;
+  readonly #socket: Socket;
+  readonly #origin: { streamLimit: number };
+  readonly #idleTimer: NodeJS.Timeout;
+  #streams = 0;
+  #hasAnswered = false;
+  #isRetired = false;
+  /** From a GOAWAY: the server has not acted on any stream after this one (RFC 9113 §6.8). */
+  #lastProcessed = Infinity;
+
+  constructor(url: string, socket: Socket, origin: { streamLimit: number }) {
+    this.#socket = socket;
+    this.#origin = origin;
+    this.#session = connect(url, {
+      createConnection: () => socket.setKeepAlive(true, 60_000),
+      settings: { enablePush: false, initialWindowSize: STREAM_WINDOW },
+      // In megabytes. Past the default of 10, Node refuses new streams while others have data unread or unsent.
+      maxSessionMemory: 1024,
+    });
+    this.#session
+      .on('error', () => {}) // Each stream hears of it.
+      .once('connect', () => this.#session.destroyed || this.#session.setLocalWindowSize(CONNECTION_WINDOW))
+      .on('remoteSettings', ({ maxConcurrentStreams = Infinity }) => (origin.streamLimit = maxConcurrentStreams))
+      .on('goaway', (_code, lastStream) => (this.#lastProcessed = lastStream))
+      .once('close', () => {
+        clearTimeout(this.#idleTimer);
+        socket.destroy();
+      });
+    this.#idleTimer = setTimeout(() => this.#streams === 0 && this.#close(), IDLE_CONNECTION_LIFETIME).unref();
+  }
+
+  get hasRoom(): boolean {
+    const { closed, destroyed } = this.#session;
+    return !closed && !destroyed && !this.#isRetired && this.#streams < this.#origin.streamLimit;
+  }
+
+  send(request: HTTPRequest, context: TransportContext): Promise<RawResponse> {
+    return new Promise((resolve, reject) => {
+      const { body: upload } = context;
+      const wasInUse = this.#hasAnswered;
+      const stream = this.#open(request, context);
+      let body: ResponseBody | undefined;
+      let failure: unknown;
+      context.onAbort(() => cancel(stream));
+      stream.on('headers', () => context.moved());
+      stream.on('error', (error) => (failure = error));
+      stream.on('response', ({ ':status': status = 0, ...fields }) => {
+        this.#hasAnswered = true;
+        // The spread keeps Node's symbol for sensitive headers, which is no header.
+        const headers = joinRepeated(Object.fromEntries(Object.entries(fields)));
+        const head = { request, status, statusText: STATUS_CODES[status] ?? '', headers, fromCache: false };
+        body = receive(stream, head);
+        resolve(RawResponse.of(head, body));
+      });
+      stream.on('close', () => {
+        this.#streamClosed();
+        if (body) return;
+        const isUnseen = stream.rstCode === constants.NGHTTP2_REFUSED_STREAM || (stream.id ?? 0) > this.#lastProcessed;
+        if (isUnseen) context.wasRefused();
+        else if (wasInUse && this.#session.destroyed) context.wentStale();
+        reject(failure ?? new Error('the stream closed before any reply'));
+      });
+      if (Buffer.isBuffer(upload)) stream.end(upload, () => stream.closed || context.bodySent());
+      else if (upload) writeAll(stream, upload).catch(() => cancel(stream));
+    });
+  }
+
+  /** Takes no more streams, and closes once the present ones have ended. */
+  retire(): void {
+    this.#isRetired = true;
+    // A connection that has only just been made is about to get its first stream.
+    setImmediate(() => this.#streams === 0 && this.#close());
+  }
+
+  #open(request: HTTPRequest, { headers, requestTarget, body }: TransportContext): ClientHttp2Stream {
+    const fields: OutgoingHttpHeaders = {
+      ':method': request.method,
+      ':path': requestTarget,
+      ':authority': headers.host ?? request.target.host,
+    };
+    for (const name in headers) if (!NOT_IN_HTTP2.has(name)) fields[name] = headers[name]!.trim();
+    const stream = this.#session.request(fields, { endStream: body === undefined });
+    if (this.#streams++ === 0) this.#session.ref();
+    return stream;
+  }
+
+  #close(): void {
+    this.#session.destroy();
+    this.#socket.destroy(); // The session would wait for a server that has stopped reading.
+  }
+
+  #streamClosed(): void {
+    if (--this.#streams > 0) return;
+    if (this.#isRetired || this.#session.closed) return this.#close();
+    this.#session.unref();
+    this.#idleTimer.refresh();
+  }
+}
+
+function receive(stream: ClientHttp2Stream, head: ResponseHead): ResponseBody {
+  const body = new ResponseBody({
+    pause: () => stream.pause(),
+    resume: () => stream.resume(),
+    abort: () => cancel(stream),
+  });
+  const expected = hasNoBody(head) ? 0 : Number(head.headers['content-length']);
+  let received = 0;
+  let isWhole = false;
+  const push = (chunk: Buffer): void => {
+    received += chunk.length;
+    body.push(chunk);
+  };
+  stream.on('data', push);
+  stream.on('end', () => {
+    // Node ends the data of a stream that was reset, or whose connection was lost, just as it does a whole one's.
+    isWhole = received === expected || (Number.isNaN(expected) && !stream.rstCode && !stream.destroyed);
+    // A server that accepted the upload may still be reading it; one that refused is not.
+    if (isWhole && !stream.writableEnded && head.status < 300) return;
+    if (isWhole) body.end();
+    if (!isWhole || !stream.writableEnded) cancel(stream);
+  });
+  stream.on('close', () => {
+    if (isWhole) return body.end();
+    for (const chunk of unreadChunks(stream)) push(chunk);
+    body.fail(cutShort(stream.errored ?? new Error('the stream was reset')));
+  });
+  return body;
+}
+
+function cancel(stream: ClientHttp2Stream): void {
+  // `close` would first end the request, and the server would take half an upload for the whole.
+  if (!stream.writableFinished) return void stream.destroy(new Error('the request was abandoned'));
+  stream.close(constants.NGHTTP2_CANCEL);
+  stream.destroy();
+}
+
+async function writeAll(stream: ClientHttp2Stream, chunks: AsyncIterable<Uint8Array>): Promise<void> {
+  for await (const chunk of chunks) {
+    const failure = await new Promise((taken) => stream.write(chunk, taken));
+    if (failure || stream.closed) return;
+  }
+  stream.end();
+}
