@@ -11,7 +11,8 @@ async function main() {
     using scope = api.scope();
     api.get('results', null, { signal: scope.signal });
     using suggestions = api.get('suggestions');
-    console.log('suspending:', suggestions.suspend().state, '- resuming:', suggestions.resume().state);
+    suggestions.suspend();
+    console.log(suggestions.state, 'and then', suggestions.resume().state);
     api.post('analytics', { event: 'search' }).detach();
   }
 

@@ -25,6 +25,7 @@ export function buildChain(call: Call, readAhead?: (response: RawResponse) => Pr
   const cache = environment.cache.stage(settings.cachePolicy, {
     isBuffered: !!readAhead,
     limit: settings.maxResponseSize,
+    securityPolicy: network.connector.policy,
   });
   if (cache) stages.push(cache);
   stages.push(decompress);

@@ -35,7 +35,7 @@ export async function runBatch(
   }
   const { onProgress, signal } = options;
   const tasks = Array.from(items, (item) => (item instanceof SessionTask ? item : taskFor(item)));
-  const cancel = (): void => tasks.forEach((task) => void task.cancel(signal?.reason));
+  const cancel = (): void => tasks.forEach((task) => task.cancel(signal?.reason));
   if (signal?.aborted) cancel();
   const unlink = signal && onAbort(signal, cancel);
 

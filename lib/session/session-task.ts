@@ -54,15 +54,13 @@ export class SessionTask<T = unknown> implements Promise<HTTPResponse<T>>, Dispo
    * Stops the bytes and the idle timer until `resume`. A running task keeps its queue slot and its total timeout.
    * A queued one leaves the queue, and joins it again at the back.
    */
-  suspend(): this {
+  suspend(): void {
     this.#runner.suspend();
-    return this;
   }
 
   /** Fails the task with `ERR_CANCELLED`, whose `cause` is `reason`. It does nothing to a task that has ended. */
-  cancel(reason?: unknown): this {
+  cancel(reason?: unknown): void {
     this.#runner.cancel(reason);
-    return this;
   }
 
   /** Starts a new task with the same request and options. If this one is still under way, it is cancelled. */

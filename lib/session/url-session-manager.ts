@@ -139,7 +139,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
   cancelTasks(filter: TaskFilter | ((task: SessionTask) => boolean) = {}): number {
     const { queue, baseURL } = this.#session;
     const tasks = queue.tasks.filter(typeof filter === 'function' ? filter : matcherFor(filter, baseURL));
-    for (const task of tasks) void task.cancel();
+    for (const task of tasks) task.cancel();
     return tasks.length;
   }
 

@@ -29,3 +29,9 @@ export function failureOf(work: PromiseLike<unknown>): Promise<HTTPSessionError>
     (error) => error,
   );
 }
+
+/** Cancels a task and gives it back, for use inside an expression. */
+export function cancelled<Task extends { cancel(reason?: unknown): void }>(task: Task, reason?: unknown) {
+  task.cancel(reason);
+  return task;
+}

@@ -59,7 +59,7 @@ export class HTTP1Connection {
         // Left to itself, undici also closes after a HEAD, and after a DELETE with a body.
         reset: headers.connection?.toLowerCase() === 'close',
       };
-      this.#client.dispatch(options as Dispatcher.DispatchOptions, handler);
+      this.#client.dispatch(options, handler);
     });
   }
 

@@ -5,6 +5,7 @@ import {
   type ClientHttp2Session,
   type ClientHttp2Stream,
   type OutgoingHttpHeaders,
+  type Settings,
 } from 'node:http2';
 import type { Socket } from 'node:net';
 import type { HTTPRequest } from '../../../core/http-request';
@@ -49,8 +50,11 @@ export class HTTP2Connection {
     this.#session
       .on('error', () => {}) // Each stream hears of it.
       .once('connect', () => this.#session.destroyed || this.#session.setLocalWindowSize(CONNECTION_WINDOW))
-      .on('remoteSettings', ({ maxConcurrentStreams = Infinity }) => (origin.streamLimit = maxConcurrentStreams))
-      .on('goaway', (_code, lastStream) => (this.#lastProcessed = lastStream))
+      .on(
+        'remoteSettings',
+        ({ maxConcurrentStreams = Infinity }: Settings) => (origin.streamLimit = maxConcurrentStreams),
+      )
+      .on('goaway', (_code, lastStream: number) => (this.#lastProcessed = lastStream))
       .once('close', () => {
         clearTimeout(this.#idleTimer);
         socket.destroy();
@@ -69,10 +73,10 @@ export class HTTP2Connection {
       const wasInUse = this.#hasAnswered;
       const stream = this.#open(request, context);
       let body: ResponseBody | undefined;
-      let failure: unknown;
+      let failure: Error | undefined;
       context.onAbort(() => cancel(stream));
       stream.on('headers', () => context.moved());
-      stream.on('error', (error) => (failure = error));
+      stream.on('error', (error: Error) => (failure = error));
       stream.on('response', ({ ':status': status = 0, ...fields }) => {
         this.#hasAnswered = true;
         // The spread keeps Node's symbol for sensitive headers, which is no header.

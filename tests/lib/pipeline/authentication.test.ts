@@ -1,5 +1,5 @@
 import { HTTPRequest } from 'http-session-manager';
-import { failureOf, setUp } from '../../support/manager';
+import { cancelled, failureOf, setUp } from '../../support/manager';
 import { json, redirect, reply, stall } from '../../support/server';
 import { until } from '../../support/until';
 
@@ -51,7 +51,7 @@ describe('work that an authenticator runs aside', () => {
     const { api, aside, requests } = await setUpAside((_, response) => (answer = () => response.end('token')));
     const task = api.get('x');
     await until(() => answer);
-    await failureOf(task.cancel());
+    await failureOf(cancelled(task));
     setImmediate(answer);
     await api.close();
     expect(String(await (await Promise.race([aside.work, 'pending'])).bytes())).toBe('token');

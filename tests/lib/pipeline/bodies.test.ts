@@ -1,7 +1,7 @@
 import { createReadStream, openAsBlob } from 'node:fs';
 import { PassThrough, Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
-import { failureOf, managerFor, setUp } from '../../support/manager';
+import { cancelled, failureOf, managerFor, setUp } from '../../support/manager';
 import { closedPortURL, json, redirect, reply, stall } from '../../support/server';
 import { tempFile } from '../../support/temp';
 import { until } from '../../support/until';
@@ -100,12 +100,12 @@ describe('a raw body', () => {
     const { api, requests } = await setUp(stall);
     const bodies = Array.from({ length: 4 }, () => new PassThrough());
     await failureOf(api.put('x', null, { body: bodies[0], headers: { a: '\n' } }));
-    await failureOf(api.put('x', null, { body: bodies[1] }).cancel());
+    await failureOf(cancelled(api.put('x', null, { body: bodies[1] })));
     await failureOf(managerFor(await closedPortURL()).put('x', null, { body: bodies[2] }));
     const task = api.put('x', null, { body: bodies[3] });
     bodies[3].write('a');
     await until(() => requests.length === 1);
-    await failureOf(task.cancel());
+    await failureOf(cancelled(task));
     expect(bodies.map(({ destroyed }) => destroyed)).toEqual([true, true, true, true]);
   });
 });

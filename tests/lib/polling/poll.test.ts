@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { JSONResponseSerializer, SecurityPolicy } from 'http-session-manager';
 import { z } from 'zod';
 import { certificate, presenting } from '../../support/certificates';
-import { failureOf, setUp } from '../../support/manager';
+import { cancelled, failureOf, setUp } from '../../support/manager';
 import { json, redirect, reply, serve } from '../../support/server';
 import { until } from '../../support/until';
 
@@ -127,7 +127,7 @@ describe('waiting', () => {
     const { api } = await setUp([accepted(), json('other')], { maxConcurrentTasks: 1 });
     const task = api.poll('job', null, { interval: 60_000 });
     expect((await api.get('other')).data).toBe('other');
-    expect(await failureOf(task.cancel())).toMatchObject({ code: 'ERR_CANCELLED' });
+    expect(await failureOf(cancelled(task))).toMatchObject({ code: 'ERR_CANCELLED' });
   });
 
   test('ends at the deadline, with the last reply', async () => {
@@ -156,7 +156,7 @@ describe('waiting', () => {
     const task = api.poll('job', null, { interval: 3_600_000, timeout, until: isDone }).detach();
     await until(() => isDone.mock.calls.length > 0);
     await jest.advanceTimersByTimeAsync(600_000);
-    expect(await failureOf(task.cancel())).toMatchObject({ code });
+    expect(await failureOf(cancelled(task))).toMatchObject({ code });
   });
 });
 

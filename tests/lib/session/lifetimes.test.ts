@@ -93,7 +93,8 @@ describe('suspend on a running task', () => {
 
   test('before it has sent anything holds the request back', async () => {
     const { api, requests } = await setUp();
-    const task = api.post('held').suspend();
+    const task = api.post('held');
+    task.suspend();
     await api.get('other');
     expect(requests).toHaveLength(1);
     expect((await task.resume()).status).toBe(200);
@@ -101,7 +102,10 @@ describe('suspend on a running task', () => {
 
   test('does not stop the total timeout, or cancel', async () => {
     const { api } = await setUp();
-    expect((await failureOf(api.get('x', null, { timeout: 20 }).suspend())).phase).toBe('total');
-    expect((await failureOf(api.get('x').suspend().cancel())).code).toBe('ERR_CANCELLED');
+    const tasks = [api.get('x', null, { timeout: 20 }), api.get('x')];
+    for (const task of tasks) task.suspend();
+    tasks[1].cancel();
+    expect((await failureOf(tasks[0])).phase).toBe('total');
+    expect((await failureOf(tasks[1])).code).toBe('ERR_CANCELLED');
   });
 });

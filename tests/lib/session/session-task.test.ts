@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { getEventListeners } from 'node:events';
-import { failureOf, setUp } from '../../support/manager';
+import { cancelled, failureOf, setUp } from '../../support/manager';
 import { runProgram } from '../../support/run-program';
 import { json, serve, stall } from '../../support/server';
 import { until } from '../../support/until';
@@ -58,7 +58,7 @@ describe('a task', () => {
 
   test('that is cancelled at once sends nothing', async () => {
     const { api, requests } = await setUp();
-    const task = api.post('never').cancel('changed my mind');
+    const task = cancelled(api.post('never'), 'changed my mind');
     expect(task.state).toBe('cancelled');
     expect(await failureOf(task)).toMatchObject({ code: 'ERR_CANCELLED', cause: 'changed my mind' });
     await api.get('after');
@@ -69,7 +69,7 @@ describe('a task', () => {
     const { api, server } = await setUp(stall);
     const task = api.get('x');
     await until(() => server.requests.length === 1);
-    expect((await failureOf(task.cancel())).code).toBe('ERR_CANCELLED');
+    expect((await failureOf(cancelled(task))).code).toBe('ERR_CANCELLED');
     await until(() => server.sockets.size === 0);
   });
 
@@ -109,7 +109,7 @@ describe('a task', () => {
     const { api } = await setUp();
     const task = api.get('x');
     await task;
-    expect((await task.cancel()).status).toBe(200);
+    expect((await cancelled(task)).status).toBe(200);
     expect(task.state).toBe('completed');
   });
 
