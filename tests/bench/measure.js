@@ -1,0 +1,47 @@
+// One measurement, in a process of its own: node measure.js '<job as JSON>'. It prints { score, cpu, memory }.
+const job = JSON.parse(process.argv[2]);
+
+/** Replies each second with `inFlight` under way, and microseconds of CPU for each. */
+async function requests({ client, setting, path, json, inFlight, warmUp, duration, expected }) {
+  const api = await require('./clients').CLIENTS[client](setting);
+  const runFor = async (milliseconds) => {
+    const [started, cpuBefore] = [performance.now(), process.cpuUsage()];
+    let count = 0;
+    const loop = async () => {
+      while (performance.now() - started < milliseconds) {
+        const data = await (json ? api.post(path, json) : api.get(path));
+        if (data.items.length !== expected) throw new Error(`${client} got the wrong reply.`);
+        count++;
+      }
+    };
+    await Promise.all(Array.from({ length: inFlight }, loop));
+    const { user, system } = process.cpuUsage(cpuBefore);
+    return { score: (1000 * count) / (performance.now() - started), cpu: (user + system) / count };
+  };
+  await runFor(warmUp);
+  return runFor(duration);
+}
+
+/** MiB each second. */
+async function transfer({ direction, client, setting, size }) {
+  const move = require('./transfers')[direction][client](setting);
+  let reports = 0;
+  const started = performance.now();
+  const arrived = await move(() => reports++);
+  const seconds = (performance.now() - started) / 1000;
+  // A multipart body adds its framing to the file.
+  if (!(arrived >= size && arrived < size + 1000 && reports > 0)) throw new Error(`${client} moved ${arrived} bytes.`);
+  return { score: size / 2 ** 20 / seconds };
+}
+
+/** Milliseconds until a client is ready for its first request, so that loading lazily gains nothing. */
+async function load({ client, setting }) {
+  const started = performance.now();
+  await require('./clients').CLIENTS[client](setting);
+  return { score: performance.now() - started };
+}
+
+({ requests, transfer, load })[job.kind](job).then((result) => {
+  console.log(JSON.stringify({ ...result, memory: process.resourceUsage().maxRSS / 1024 }));
+  process.exit();
+});
