@@ -122,8 +122,11 @@ export class StoredReply {
   }
 
   get #lifetime(): number {
-    const isStated = this.#directives.has('max-age') || this.head.headers.expires !== undefined;
-    return Math.min(this.#rules.maxAge(), isStated ? Infinity : LONGEST_GUESS);
+    const { status, headers } = this.head;
+    const isStated = this.#directives.has('max-age') || this.#directives.has('no-cache') || 'expires' in headers;
+    if (isStated) return this.#rules.maxAge();
+    // A permanent redirect seldom has the Last-Modified that a guess is otherwise made from (§4.2.2).
+    return status === 301 || status === 308 ? LONGEST_GUESS : Math.min(this.#rules.maxAge(), LONGEST_GUESS);
   }
 
   /** Whether it may be used stale at all (§4.2.4), and has been so for less than `allowance` seconds. */
