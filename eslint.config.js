@@ -16,7 +16,7 @@ const zones = [
 ];
 
 module.exports = ts.config(
-  { ignores: ['dist/', 'coverage/'] },
+  { ignores: ['build/', 'dist/', 'coverage/'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['**/*.ts'], extends: [ts.configs.recommended] },

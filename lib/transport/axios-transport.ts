@@ -1,23 +1,25 @@
-import axios, { type InternalAxiosRequestConfig } from 'axios';
+import type { AxiosStatic, InternalAxiosRequestConfig } from 'axios';
 import http, { type ClientRequest, type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import { Stream } from 'node:stream';
 import type { ResponseHeaders } from '../../core/headers';
 import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
+import { lazy } from '../../core/lazy';
+import { cutShort } from '../../core/net/network-error';
 import { RawResponse } from '../../core/raw-response';
 import { ResponseBody } from '../../core/response-body';
-import { cutShort } from '../../core/net/network-error';
 import { unreadChunks } from '../../core/unread-chunks';
 import { Dialer, PoolingAgent, type DialingOptions } from './pooling-agent';
 import { RoutePools } from './route-pools';
 import type { Transport, TransportContext } from './transport';
 
 // `axios.request` merges defaults and runs interceptors and transforms, which doubles the cost and is not wanted.
-const adapter = axios.getAdapter('http');
+const loadAdapter = lazy(() => (require('axios') as AxiosStatic).getAdapter('http'));
 
 /** The default transport: HTTP/1.1 with keep-alive, through axios and `node:http`, so nock can intercept it. */
 export class AxiosTransport implements Transport {
+  readonly #adapter = loadAdapter();
   readonly #agents = new RoutePools((protocol) => new PoolingAgent(protocol));
 
   send(request: HTTPRequest, context: TransportContext): Promise<RawResponse> {
@@ -57,7 +59,7 @@ export class AxiosTransport implements Transport {
         decompress: false,
         transport: { request: start },
       };
-      adapter(config as InternalAxiosRequestConfig).catch(reject);
+      this.#adapter(config as InternalAxiosRequestConfig).catch(reject);
     });
   }
 

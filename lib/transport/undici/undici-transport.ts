@@ -40,6 +40,12 @@ export class UndiciTransport implements Transport {
 
 function loadClient(): typeof Client {
   try {
+    // The package's main file takes far longer to load, and installs its own dispatcher under the global `fetch`.
+    return require('undici/lib/dispatcher/client.js') as typeof Client;
+  } catch {
+    // That file is not part of undici's public interface, so it may move.
+  }
+  try {
     return (require('undici') as typeof import('undici')).Client;
   } catch (cause) {
     const reason = 'UndiciTransport could not load the undici package. Install it with: npm install undici@7';

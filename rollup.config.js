@@ -1,0 +1,22 @@
+const { bin, exports: entryPoints } = require('./package.json');
+
+const entries = [...Object.values(entryPoints).flatMap((entry) => entry.default ?? []), ...Object.values(bin)];
+
+// Loading some hundreds of small files would take as long again as loading axios. What the entry points share goes
+// into common chunks, so there is still one copy of each class.
+module.exports = {
+  input: Object.fromEntries(
+    entries.map((file) => file.replace(/^(\.\/)?dist\/|\.js$/g, '')).map((name) => [name, `build/${name}.js`]),
+  ),
+  external: (id) => /^[@a-z]/.test(id) && !id.startsWith('build/'),
+  output: {
+    dir: 'dist',
+    format: 'cjs',
+    chunkFileNames: 'chunks/[name].js',
+    generatedCode: { preset: 'es2015', symbols: false },
+    hoistTransitiveImports: false,
+  },
+  onwarn(warning) {
+    throw new Error(warning.message);
+  },
+};
