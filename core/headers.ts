@@ -48,6 +48,14 @@ export function checkHeaders(input: HeadersInput, code: HTTPSessionErrorCode = '
   return checked;
 }
 
+/**
+ * A copy to add to. Not `{ ...headers }`: on Node 20 each name added to a spread copy makes a new hidden class, which
+ * costs microseconds and slows every later reader.
+ */
+export function copyHeaders(headers: RequestHeaders): Record<string, string> {
+  return Object.assign({}, headers);
+}
+
 /** Lays `changes` over `headers`, in place. */
 export function applyHeaders(headers: Record<string, string>, changes: HeaderChanges): Record<string, string> {
   for (const name in changes) {

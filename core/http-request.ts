@@ -6,6 +6,7 @@ import { curlCommand, type CurlOptions } from './curl-command';
 import {
   applyHeaders,
   checkHeaders,
+  copyHeaders,
   describesBody,
   isToken,
   type HeaderChanges,
@@ -112,7 +113,7 @@ export class HTTPRequest {
    */
   with(changes: RequestChanges): HTTPRequest {
     checkOptions(changes, CHANGE_RULES, 'ERR_INVALID_REQUEST');
-    const headers = { ...this.#headers };
+    const headers = copyHeaders(this.#headers);
     const body = changes.body === undefined ? this.#body : checkBody(changes.body);
     if (this.#body && body !== this.#body) {
       const keepsType = body && headers['content-type'] !== this.#body.contentType;
@@ -133,7 +134,7 @@ export class HTTPRequest {
 
   /** @internal */
   withCheckedHeaders(changes: HeaderChanges): HTTPRequest {
-    const headers = applyHeaders({ ...this.#headers }, changes);
+    const headers = applyHeaders(copyHeaders(this.#headers), changes);
     return new HTTPRequest(new CheckedParts(this.method, this.#url, headers, this.#body));
   }
 

@@ -1,6 +1,6 @@
 import { access, constants, open, stat } from 'node:fs/promises';
 import { HTTPSessionError, messageOf } from '../http-session-error';
-import { RequestBody, type OpenedBody } from './request-body';
+import { RequestBody, type BodyReader, type OpenedBody } from './request-body';
 
 const READ_SIZE = 1024 * 1024;
 
@@ -18,7 +18,7 @@ export class FileBody extends RequestBody {
     this.contentType = contentType;
   }
 
-  async open(): Promise<OpenedBody> {
+  async open(reader?: BodyReader): Promise<OpenedBody> {
     const [stats] = await Promise.all([stat(this.#path), access(this.#path, constants.R_OK)]).catch((cause) => {
       throw this.#failure(messageOf(cause), cause);
     });
@@ -26,16 +26,20 @@ export class FileBody extends RequestBody {
     if (this.#length !== undefined && this.#length !== stats.size) {
       throw this.#failure(`it has ${stats.size} bytes, but its length was given as ${this.#length}.`);
     }
-    const chunks = this.#read(stats.size);
+    const chunks = this.#read(stats.size, reader);
     return { length: stats.size, chunks, close: () => void chunks.return().catch(() => {}) };
   }
 
   /** Reads the first `size` bytes, so a file that grows meanwhile is sent as it was when it was measured. */
-  async *#read(size: number): AsyncGenerator<Buffer, void> {
+  async *#read(size: number, reader: BodyReader | undefined): AsyncGenerator<Buffer, void> {
     try {
       const file = await open(this.#path);
+      // Buffers that the reader has let go of. A new one for each megabyte would halve the speed, in garbage collection.
+      const spare: Buffer[] = [];
+      let previous: Buffer | undefined;
       const readAt = (position: number) => {
-        const read = file.read(Buffer.allocUnsafe(Math.min(READ_SIZE, size - position)), { position });
+        const length = Math.min(READ_SIZE, size - position);
+        const read = file.read(spare.pop() ?? Buffer.allocUnsafe(length), { length, position });
         read.catch(() => {}); // Nobody awaits the read ahead when the upload stops early.
         return read;
       };
@@ -46,6 +50,8 @@ export class FileBody extends RequestBody {
           position += bytesRead;
           if (position < size) ahead = readAt(position);
           yield buffer.subarray(0, bytesRead);
+          if (previous && reader && reader.heldBytes <= bytesRead) spare.push(previous);
+          previous = buffer;
         }
       } finally {
         await file.close();

@@ -8,6 +8,12 @@ export interface OpenedBody {
   close(): void;
 }
 
+/** What a body may know of whoever reads it. */
+export interface BodyReader {
+  /** The most bytes that it still refers to, of those it has been given, when it asks for more. */
+  readonly heldBytes: number;
+}
+
 /** The body of a request. It is opened once for each attempt and each redirect that resends it. */
 export abstract class RequestBody {
   /** Sent as Content-Type, unless the request sets that header. */
@@ -23,7 +29,7 @@ export abstract class RequestBody {
     return undefined;
   }
 
-  abstract open(): Promise<OpenedBody>;
+  abstract open(reader?: BodyReader): Promise<OpenedBody>;
 
   /** Called when the task ends, to destroy a one-shot stream that was not read to its end. */
   dispose(): void {}

@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { Interceptor } from '../../core/interceptor';
 import { RawResponse } from '../../core/raw-response';
@@ -6,11 +7,7 @@ import { hasNoBody } from '../../core/response-head';
 import { decoderFor, HAS_ZSTD } from './content-codings';
 import { decodingStream } from './decoding-stream';
 
-export const ACCEPT_ENCODING = HAS_ZSTD ? 'gzip, deflate, br, zstd' : 'gzip, deflate, br';
-
-const ASK_COMPRESSED = { 'accept-encoding': ACCEPT_ENCODING };
-// A range counts bytes of the compressed form (RFC 9110 §14.1.2), and a slice of that cannot be decoded.
-const ASK_IDENTITY = { 'accept-encoding': 'identity' };
+const ACCEPT_ENCODING = HAS_ZSTD ? 'gzip, deflate, br, zstd' : 'gzip, deflate, br';
 
 const MAX_CODINGS = 5;
 const INNER_ALLOWANCE = 8 * 1024 * 1024;
@@ -20,12 +17,14 @@ const INNER_RATIO = 16;
 const NOT_A_CODING =
   /^(?:|identity|none|binary|text|[78]bit|(?:aws-)?chunked|utf-?(?:8|16)|(?:us-)?ascii|iso-8859-\d+|windows-\d+)$/;
 
-/** Asks for a compressed reply, and decodes it as it is read. A fault in the data surfaces only on reading. */
-export const decompress: Interceptor = (request, next) => {
-  const { 'accept-encoding': chosen, range } = request.headers;
-  if (chosen !== undefined) return next(request).then(decoded);
-  return next(request.withCheckedHeaders(range === undefined ? ASK_COMPRESSED : ASK_IDENTITY)).then(decoded);
-};
+/** The Accept-Encoding of a request that sets none. */
+export function acceptEncodingFor({ headers }: HTTPRequest): string {
+  // A range counts bytes of the compressed form (RFC 9110 §14.1.2), and a slice of that cannot be decoded.
+  return headers.range === undefined ? ACCEPT_ENCODING : 'identity';
+}
+
+/** Decodes a compressed reply as it is read. A fault in the data surfaces only on reading. */
+export const decompress: Interceptor = (request, next) => next(request).then(decoded);
 
 function decoded(response: RawResponse): RawResponse {
   const header = response.headers['content-encoding'];

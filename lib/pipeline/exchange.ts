@@ -23,6 +23,7 @@ import { wireHeaders } from './wire-headers';
 export class Exchange implements TransportContext, Participant, BodyWatcher, UploadWatcher {
   /** Why it failed, if that may be a reason to send it again: see `wentStale` and `wasRefused`. */
   mishap: 'stale' | 'refused' | undefined;
+  heldBytes = Infinity;
   readonly #request: HTTPRequest;
   readonly #call: Sending;
   readonly #isResend: boolean;

@@ -17,7 +17,8 @@ export class TaskControl {
   deadline = Infinity;
   #outcome: { reason: unknown } | undefined;
   #isSuspended = false;
-  readonly #participants = new Set<Participant>();
+  /** There are seldom more than two. */
+  readonly #participants: Participant[] = [];
 
   get isAborted(): boolean {
     return this.#outcome !== undefined;
@@ -37,19 +38,20 @@ export class TaskControl {
 
   join(participant: Participant): void {
     if (this.#outcome) participant.abort(this.#reason);
-    else this.#participants.add(participant);
+    else this.#participants.push(participant);
   }
 
   leave(participant: Participant): void {
-    this.#participants.delete(participant);
+    const index = this.#participants.lastIndexOf(participant);
+    if (index === this.#participants.length - 1) this.#participants.pop();
+    else if (index !== -1) this.#participants.splice(index, 1);
   }
 
   /** Stops every participant. Without a reason, it sweeps up after a task that has ended by itself. */
   abort(reason?: unknown): void {
     if (this.#outcome) return;
     this.#outcome = { reason };
-    for (const participant of this.#participants) participant.abort(this.#reason);
-    this.#participants.clear();
+    for (let participant; (participant = this.#participants.shift());) participant.abort(this.#reason);
   }
 
   setSuspended(isSuspended: boolean): void {

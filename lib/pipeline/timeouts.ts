@@ -20,7 +20,7 @@ export const TIMEOUT_RULE = either(aDuration, shape(FIELDS));
 
 export function overrideTimeLimits(limits: TimeLimits, timeout: number | Timeouts | undefined): TimeLimits {
   if (timeout === undefined) return limits;
-  if (typeof timeout === 'number') return { ...limits, total: timeout };
+  if (typeof timeout === 'number') return { connect: limits.connect, idle: limits.idle, total: timeout };
   const { connect = limits.connect, idle = limits.idle, total = limits.total } = timeout;
   return { connect, idle, total };
 }

@@ -1,4 +1,4 @@
-import type { OpenedBody } from '../../core/body/request-body';
+import type { BodyReader, OpenedBody } from '../../core/body/request-body';
 import { ofExactLength } from '../../core/body/stream-body';
 import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
@@ -8,7 +8,7 @@ import type { Sending } from './call';
 const SMALLEST_SLICE = 64 * 1024;
 const LARGEST_SLICE = 1024 * 1024;
 
-export interface UploadWatcher {
+export interface UploadWatcher extends BodyReader {
   moved(): void;
   abort(reason: unknown): void;
 }
@@ -30,7 +30,7 @@ export class Upload {
     if (!body) return undefined;
     const { bytes } = body;
     if (bytes && bytes.length <= SMALLEST_SLICE) return new Upload(bytes, request, call, watcher);
-    return body.open().then((opened) => new Upload(opened, request, call, watcher));
+    return body.open(watcher).then((opened) => new Upload(opened, request, call, watcher));
   }
 
   private constructor(source: Buffer | OpenedBody, request: HTTPRequest, call: Sending, watcher: UploadWatcher) {

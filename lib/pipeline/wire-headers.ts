@@ -1,6 +1,8 @@
 import { basicAuthorizationOf } from '../../core/basic-authorization';
+import { copyHeaders } from '../../core/headers';
 import type { HTTPRequest } from '../../core/http-request';
 import type { ProxyServer } from '../../core/net/proxy-server';
+import { acceptEncodingFor } from './decompression';
 import { agreedLength, type Upload } from './upload';
 
 // The connection is ours alone to manage: a header that disagreed with the body could split one request into two.
@@ -12,8 +14,10 @@ export function wireHeaders(
   upload: Upload | undefined,
   forwarder: ProxyServer | undefined,
 ): Record<string, string> {
-  const headers = { ...request.headers, ...forwarder?.headers };
-  if (!forwarder && 'proxy-authorization' in headers) delete headers['proxy-authorization'];
+  const headers = copyHeaders(request.headers);
+  headers['accept-encoding'] ??= acceptEncodingFor(request);
+  if (forwarder) Object.assign(headers, forwarder.headers);
+  else if ('proxy-authorization' in headers) delete headers['proxy-authorization'];
   for (const name of CONNECTION_HEADERS) if (name in headers) delete headers[name];
   if (!upload) agreedLength(0, headers['content-length']);
   else if (upload.length !== undefined) headers['content-length'] = String(upload.length);

@@ -29,13 +29,14 @@ export function adaptCallbacks(
     const delegated: Callback | undefined = delegate?.[name] && ((value) => delegate[name]?.(task(), value));
     const only = own ?? delegated;
     if (!only) continue;
-    adapted[name] = (value: never) => {
+    const joined: Callback = (value) => {
       const result = call(only, value);
       if (!own || !delegated) return result;
       // Progress is reported from inside I/O events, and must not fall behind them.
       if (name.endsWith('Progress')) return Promise.all([result, call(delegated, value)]);
       return Promise.resolve(result).then(() => call(delegated, value));
     };
+    adapted[name] = joined;
   }
   return adapted;
 }

@@ -1,5 +1,5 @@
 import { toRequestBody } from '../../core/body/to-request-body';
-import { applyHeaders, checkHeaders, harmlessHeaders } from '../../core/headers';
+import { applyHeaders, checkHeaders, copyHeaders, harmlessHeaders } from '../../core/headers';
 import { HTTPRequest } from '../../core/http-request';
 import { resolveURL } from '../../core/url/resolve-url';
 import { defaultHeaders } from '../../serializers/request/default-headers';
@@ -52,7 +52,8 @@ function inheritedHeaders(
   options: RequestOptions,
 ): Record<string, string> {
   const { accept } = options.responseSerializer ?? session.responseSerializer;
-  const headers: Record<string, string> = { ...defaultHeaders(), accept };
+  const headers = copyHeaders(defaultHeaders());
+  headers.accept = accept;
   if (defaults.headers) applyHeaders(headers, checkHeaders(defaults.headers, 'ERR_INVALID_CONFIG'));
   applyHeaders(headers, session.headers);
   // Last, so that setBearerAuthorization and clearAuthorization override what the manager was made with.

@@ -7,6 +7,7 @@ import type { CallObserver, Environment } from '../pipeline/call';
 import { adaptCallbacks } from './adapt-callbacks';
 import { TASK_RULES, type RunSettings, type TaskOptions } from './call-options';
 import { resolveSettings } from './call-settings';
+import type { Entry } from './roster';
 import type { SessionDelegate } from './session-delegate';
 import type { SessionEvents } from './session-events';
 import { SessionTask } from './session-task';
@@ -81,24 +82,25 @@ export class TaskFactory {
 
   #add(request: HTTPRequest, options: TaskOptions, work: TaskPlan['work'], again: () => SessionTask): SessionTask {
     const { queue } = this.#source;
+    let active: Entry<SessionTask> | undefined;
     const runner = new TaskRunner({
       request,
       options,
       work,
       slot: queue.slot(options.priority ?? 0),
-      queued: () => queue.activate(task),
+      queued: () => (active ??= queue.activate(task)),
       started: () => {
         this.#setActive(true);
         this.#announce('taskStart', task);
       },
       settled: (result) => {
         this.#announce('taskFinish', task, result);
-        if (queue.deactivate(task)) this.#setActive(false);
+        if (active && queue.deactivate(active)) this.#setActive(false);
       },
-      released: () => queue.delete(task),
+      released: () => queue.delete(listed),
     });
     const task: SessionTask = new SessionTask(runner, again);
-    queue.add(task);
+    const listed = queue.add(task);
     return task;
   }
 

@@ -1,13 +1,14 @@
 import { aPositiveCount, checkOptions } from '../../core/check-options';
 import { printAsJSON } from '../../core/printable';
+import { Roster, type Entry } from './roster';
 import { Scheduler, type Slot } from './scheduler';
 import { runnerOf, type SessionTask } from './session-task';
 
 /** A manager's tasks, and the limit on how many of them run at once. */
 export class TaskQueue {
   readonly #scheduler: Scheduler;
-  readonly #tasks = new Set<SessionTask>();
-  readonly #active = new Set<SessionTask>();
+  readonly #tasks = new Roster<SessionTask>();
+  readonly #active = new Roster<SessionTask>();
   readonly #idleWaiters: (() => void)[] = [];
   readonly #drains = new Set<{ pending: Set<SessionTask>; resolve: () => void }>();
   #isDraining = false;
@@ -33,7 +34,7 @@ export class TaskQueue {
 
   /** The tasks that are suspended, queued or running now, or whose stream is open, oldest first. */
   get tasks(): SessionTask[] {
-    return [...this.#tasks].filter((task) => runnerOf(task).isLive);
+    return this.#tasks.toArray().filter((task) => runnerOf(task).isLive);
   }
 
   /** Starts no more tasks until `resume`. Running ones go on. */
@@ -47,21 +48,21 @@ export class TaskQueue {
 
   /** Resolves when every task that has been started has settled. */
   onIdle(): Promise<void> {
-    return new Promise((resolve) => (this.#active.size === 0 ? resolve() : this.#idleWaiters.push(resolve)));
+    return new Promise((resolve) => (this.#active.isEmpty ? resolve() : this.#idleWaiters.push(resolve)));
   }
 
   toJSON(): Record<string, unknown> {
-    return { maxConcurrent: this.maxConcurrent, isSuspended: this.isSuspended, tasks: this.#tasks.size };
+    return { maxConcurrent: this.maxConcurrent, isSuspended: this.isSuspended, tasks: this.tasks.length };
   }
 
   /** @internal */
-  add(task: SessionTask): void {
-    this.#tasks.add(task);
+  add(task: SessionTask): Entry<SessionTask> {
+    return this.#tasks.add(task);
   }
 
   /** @internal */
-  delete(task: SessionTask): void {
-    this.#tasks.delete(task);
+  delete(entry: Entry<SessionTask>): void {
+    this.#tasks.remove(entry);
   }
 
   /** @internal */
@@ -70,8 +71,8 @@ export class TaskQueue {
   }
 
   /** @internal `onIdle` waits for the task from now on. */
-  activate(task: SessionTask): void {
-    this.#active.add(task);
+  activate(task: SessionTask): Entry<SessionTask> {
+    return this.#active.add(task);
   }
 
   /**
@@ -81,16 +82,18 @@ export class TaskQueue {
   drain(): Promise<void> {
     this.#isDraining = true;
     this.resume();
-    const pending = new Set([...this.#active].filter((task) => !runnerOf(task).isSettling));
+    const pending = new Set(this.#active.toArray().filter((task) => !runnerOf(task).isSettling));
     return new Promise((resolve) => (pending.size === 0 ? resolve() : this.#drains.add({ pending, resolve })));
   }
 
   /** @internal Returns whether that left the queue idle. */
-  deactivate(task: SessionTask): boolean {
+  deactivate(entry: Entry<SessionTask>): boolean {
+    const task = entry.item!;
+    this.#active.remove(entry);
     for (const drain of this.#drains) {
       if (drain.pending.delete(task) && drain.pending.size === 0 && this.#drains.delete(drain)) drain.resolve();
     }
-    if (!this.#active.delete(task) || this.#active.size > 0) return false;
+    if (!this.#active.isEmpty) return false;
     for (const resolve of this.#idleWaiters.splice(0)) resolve();
     return true;
   }

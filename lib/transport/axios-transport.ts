@@ -6,6 +6,7 @@ import type { ResponseHeaders } from '../../core/headers';
 import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { lazy } from '../../core/lazy';
+import { endpointOf } from '../../core/net/endpoint';
 import { cutShort } from '../../core/net/network-error';
 import { RawResponse } from '../../core/raw-response';
 import { ResponseBody } from '../../core/response-body';
@@ -30,11 +31,19 @@ export class AxiosTransport implements Transport {
 
     return new Promise((resolve, reject) => {
       // axios hands over here, so that the request is ours from its first moment.
-      const start = (options: DialingOptions, onResponse: (reply: IncomingMessage) => void): ClientRequest => {
-        options.agent = agent as unknown as http.Agent;
-        options.dialer = new Dialer(() => context.connect());
-        options.path = pathname + search;
-        options.headers = context.headers; // axios would add its own, and silently edit ours.
+      const start = (_options: unknown, onResponse: (reply: IncomingMessage) => void): ClientRequest => {
+        const { host, port } = endpointOf(request.target);
+        // Not axios's options: it adds headers and silently edits ours, and Node copies its kind of object slowly.
+        const options: DialingOptions = {
+          protocol,
+          host,
+          port,
+          method: request.method,
+          path: pathname + search,
+          headers: context.headers,
+          agent: agent as unknown as http.Agent,
+          dialer: new Dialer(() => context.connect()),
+        };
         if (context.body && !context.headers['content-length']) context.headers['transfer-encoding'] = 'chunked';
         const outgoing = (protocol === 'https:' ? https : http).request(options, (incoming) => {
           resolve(toResponse(request, outgoing, incoming));
@@ -42,9 +51,13 @@ export class AxiosTransport implements Transport {
         });
         supervise(outgoing, context, reject);
         const used = agentOf(outgoing);
-        // Only now, because nock cannot read the absolute form that a proxy needs.
-        if (used === agent) outgoing.path = context.requestTarget;
-        else if (used && used.customAgent !== agent && protocol === 'https:' && context.route.isGuarded) {
+        if (used === agent) {
+          // Only now, because nock cannot read the absolute form that a proxy needs.
+          outgoing.path = context.requestTarget;
+          if (context.body && !Buffer.isBuffer(context.body)) {
+            outgoing.once('socket', (socket) => (context.heldBytes = socket.writableHighWaterMark));
+          }
+        } else if (used && used.customAgent !== agent && protocol === 'https:' && context.route.isGuarded) {
           outgoing.destroy(agentReplaced());
         }
         return outgoing;
@@ -55,11 +68,14 @@ export class AxiosTransport implements Transport {
         data: !context.body || Buffer.isBuffer(context.body) ? context.body : new ChunkWriter(context.body),
         responseType: 'stream',
         maxRedirects: 0,
-        proxy: false,
+        // Never opened, since `start` makes the request. It makes axios skip its proxy code altogether. `proxy: false`
+        // would too, but there V8 puts a closure straight into old space, which keeps each reply until a full collection.
+        socketPath: 'unused',
         decompress: false,
         transport: { request: start },
       };
-      this.#adapter(config as InternalAxiosRequestConfig).catch(reject);
+      // With no prototype, axios does not search one for each option that is absent.
+      this.#adapter(Object.assign(Object.create(null) as InternalAxiosRequestConfig, config)).catch(reject);
     });
   }
 

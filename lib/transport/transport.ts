@@ -37,6 +37,8 @@ export interface TransportContext {
   readonly route: Route;
   /** @internal */
   readonly needsNewConnection: boolean;
+  /** @internal The most of `body` that is still unwritten when the next chunk is taken. Unlimited unless set. */
+  heldBytes: number;
   /** @internal A reused connection died before any byte of the reply. */
   wentStale(): void;
   /** @internal The server is known not to have acted on the request. */

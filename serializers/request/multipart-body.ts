@@ -1,4 +1,4 @@
-import { RequestBody, type OpenedBody } from '../../core/body/request-body';
+import { RequestBody, type BodyReader, type OpenedBody } from '../../core/body/request-body';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { quoteKey } from './invalid-parameter';
 import type { MultipartFraming } from './multipart-framing';
@@ -63,8 +63,8 @@ export class MultipartBody extends RequestBody {
   }
 
   /** Measures every part, so that a missing file fails before anything is sent. No file is held open until its turn. */
-  async open(): Promise<OpenedBody> {
-    const readings = await openAll(this.#sources);
+  async open(reader?: BodyReader): Promise<OpenedBody> {
+    const readings = await openAll(this.#sources, reader);
     const state = { isClosed: false };
     let length: number | undefined = 0;
     for (const piece of this.#pieces) {
@@ -99,11 +99,11 @@ export class MultipartBody extends RequestBody {
   }
 }
 
-async function openAll(sources: readonly Source[]): Promise<Map<Source, OpenedBody>> {
+async function openAll(sources: readonly Source[], reader: BodyReader | undefined): Promise<Map<Source, OpenedBody>> {
   const readings = new Map<Source, OpenedBody>();
   const open = async (source: Source): Promise<void> => {
     try {
-      readings.set(source, await source.body.open());
+      readings.set(source, await source.body.open(reader));
     } catch (error) {
       throw naming(source, error);
     }

@@ -34,6 +34,14 @@ async function transfer({ direction, client, setting, size }) {
   return { score: size / 2 ** 20 / seconds };
 }
 
+/** Milliseconds. got and ky can only be imported, which also pays for starting Node's module loader. */
+async function importOnly({ client }) {
+  const started = performance.now();
+  if (client === 'got' || client === 'ky') await import(client);
+  else require(client);
+  return { score: performance.now() - started };
+}
+
 /** Milliseconds until a client is ready for its first request, so that loading lazily gains nothing. */
 async function load({ client, setting }) {
   const started = performance.now();
@@ -41,7 +49,7 @@ async function load({ client, setting }) {
   return { score: performance.now() - started };
 }
 
-({ requests, transfer, load })[job.kind](job).then((result) => {
+({ requests, transfer, importOnly, load })[job.kind](job).then((result) => {
   console.log(JSON.stringify({ ...result, memory: process.resourceUsage().maxRSS / 1024 }));
   process.exit();
 });

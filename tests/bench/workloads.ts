@@ -86,10 +86,17 @@ export function workloads({ plain, secure, http2, sink, pin }) {
       ratios: [...onBoth('node:http pipe', { atLeast: 0.75, memoryUnder: 150 }), ...onBoth('node:http pipe, fsync')],
     },
     import: {
-      title: 'Import, and make a client',
+      title: 'Import',
       unit: 'ms',
-      repeats: 4,
-      jobs: jobs([AXIOS, UNDICI, 'axios', 'got', 'ky', 'undici.request'], { kind: 'load', setting: plain }),
+      repeats: 3,
+      jobs: jobs(['http-session-manager', 'axios', 'got', 'ky', 'undici'], { kind: 'importOnly', setting: plain }),
+      ratios: [{ of: 'http-session-manager', to: 'axios', atMost: 1.15 }],
+    },
+    ready: {
+      title: 'Import and make a client, which is when we load axios or undici',
+      unit: 'ms',
+      repeats: 3,
+      jobs: jobs([AXIOS, UNDICI, 'axios'], { kind: 'load', setting: plain }),
       ratios: onBoth('axios', { atMost: 1.15 }),
     },
   };

@@ -179,6 +179,7 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
 
   async *#followed(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
     this.#isUploading = true;
+    this.#context.heldBytes = this.#connection.socket.writableHighWaterMark;
     yield* chunks;
     this.#isUploading = false;
     if (!this.#awaitsUpload) return;

@@ -70,6 +70,7 @@ export class HTTP2Connection {
   send(request: HTTPRequest, context: TransportContext): Promise<RawResponse> {
     return new Promise((resolve, reject) => {
       const { body: upload } = context;
+      context.heldBytes = 0;
       const wasInUse = this.#hasAnswered;
       const stream = this.#open(request, context);
       let body: ResponseBody | undefined;

@@ -1,6 +1,8 @@
+import { randomBytes } from 'node:crypto';
 import { createReadStream, openAsBlob } from 'node:fs';
 import { PassThrough, Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
+import { RawResponse } from 'http-session-manager';
 import { cancelled, failureOf, managerFor, setUp } from '../../support/manager';
 import { closedPortURL, json, redirect, reply, stall } from '../../support/server';
 import { tempFile } from '../../support/temp';
@@ -107,6 +109,32 @@ describe('a raw body', () => {
     await until(() => requests.length === 1);
     await failureOf(cancelled(task));
     expect(bodies.map(({ destroyed }) => destroyed)).toEqual([true, true, true, true]);
+  });
+});
+
+describe('a large file, whose read buffers are reused', () => {
+  const contents = randomBytes(24 * MiB + 5);
+  const multipart = (form) => form.appendFile('f', tempFile('a', contents));
+
+  test('reaches a slow server intact', async () => {
+    const chunks = [];
+    const readSlowly = async ({ raw }, response) => {
+      for await (const chunk of raw) if (chunks.push(chunk) % 16 === 0) await delay(2);
+      response.end();
+    };
+    const { api } = await setUp(readSlowly, {}, { readBody: false });
+    await api.put('x', null, { multipart });
+    expect(Buffer.concat(chunks).includes(contents)).toBe(true);
+  });
+
+  test('reaches a transport that keeps its chunks intact', async () => {
+    const chunks = [];
+    const send = async (request, { body }) => {
+      for await (const chunk of body) chunks.push(chunk);
+      return new RawResponse({ request });
+    };
+    await managerFor('http://127.0.0.1', { transport: { send, close() {} } }).put('x', null, { multipart });
+    expect(Buffer.concat(chunks).includes(contents)).toBe(true);
   });
 });
 

@@ -1,0 +1,38 @@
+export interface Entry<T> {
+  item: T | undefined;
+  previous: Entry<T> | undefined;
+  next: Entry<T> | undefined;
+}
+
+/**
+ * Items in the order of their arrival, as a linked list. A long-lived Set would do, but under constant turnover V8
+ * keeps its outgrown tables, and all that they held, until a full collection: here, every reply.
+ */
+export class Roster<T> {
+  #last: Entry<T> | undefined;
+
+  add(item: T): Entry<T> {
+    const entry: Entry<T> = { item, previous: this.#last, next: undefined };
+    if (this.#last) this.#last.next = entry;
+    return (this.#last = entry);
+  }
+
+  remove(entry: Entry<T>): void {
+    const { item, previous, next } = entry;
+    if (item === undefined) return;
+    if (previous) previous.next = next;
+    if (next) next.previous = previous;
+    else this.#last = previous;
+    entry.item = entry.previous = entry.next = undefined;
+  }
+
+  get isEmpty(): boolean {
+    return this.#last === undefined;
+  }
+
+  toArray(): T[] {
+    const items: T[] = [];
+    for (let entry = this.#last; entry; entry = entry.previous) items.push(entry.item!);
+    return items.reverse();
+  }
+}
