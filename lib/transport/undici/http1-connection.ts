@@ -16,12 +16,12 @@ export class HTTP1Connection {
   readonly socket: Socket;
   readonly release: () => void;
   hasBeenUsed = false;
-  /** undici takes a reset for the end of a body that runs until the connection closes. */
+  /** The socket's first error. undici reports only the last, and takes a reset for the end of an unframed body. */
   failure: Error | undefined;
   readonly #client: Client;
 
   constructor(client: typeof Client, socket: Socket, release: () => void) {
-    this.socket = socket.setKeepAlive(true, 60_000).on('error', (error) => (this.failure = error));
+    this.socket = socket.setKeepAlive(true, 60_000).on('error', (error) => (this.failure ??= error));
     this.release = release;
     let isHandedOver = false;
     // The origin is a stand-in: the connector has done any TLS, and each request names its own host.
@@ -155,7 +155,7 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
     if (this.#body) return this.#body.fail(cutShort(error));
     if (this.#readBefore !== undefined && !this.#controller) this.#context.wasRefused();
     else if (this.#readBefore === this.#connection.socket.bytesRead) this.#context.wentStale();
-    this.#reject(error);
+    this.#reject(this.#connection.failure ?? error);
   }
 
   pause(): void {

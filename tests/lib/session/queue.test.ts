@@ -1,11 +1,10 @@
-import { RawResponse } from 'http-session-manager';
 import { drip } from '../../support/drip';
-import { failureOf, managerFor, setUp } from '../../support/manager';
+import { failureOf, setUp } from '../../support/manager';
+import { runProgram } from '../../support/run-program';
 import { json, stall } from '../../support/server';
 import { until } from '../../support/until';
 
 const paths = (requests) => requests.map(({ url }) => url.slice(1));
-const instant = { send: async (request) => new RawResponse({ request, status: 204 }), close() {} };
 
 test('no more than maxConcurrentTasks run at once, and the limit can be raised', async () => {
   const { api, requests } = await setUp(stall, { maxConcurrentTasks: 2 });
@@ -55,20 +54,24 @@ test('onIdle waits for callbacks, and resolves at once on an idle queue', async 
   expect(paths(requests)).toEqual(['a', 'b']);
 });
 
+// In a process of its own, since jest's sandbox makes each task many times slower.
 test('100,000 queued tasks drain in order, with half of them cancelled through one signal', async () => {
-  const api = managerFor('http://127.0.0.1', { transport: instant, maxConcurrentTasks: 1 });
-  const [order, scope] = [[], api.scope()];
-  const request = api.buildRequest('GET', 'x');
-  api.queue.suspend();
-  for (let i = 0; i < 100_000; i++) {
-    const signal = i % 2 ? scope.signal : undefined;
-    api.dataTask(request, { signal, priority: i % 3, onStart: () => order.push(i) }).resume();
-  }
-  scope.cancel();
-  api.queue.resume();
-  await api.queue.onIdle();
+  const { stdout } = await runProgram(`
+    const transport = { send: async (request) => new hsm.RawResponse({ request, status: 204 }), close() {} };
+    const api = new hsm.HTTPSessionManager({ baseURL: 'http://127.0.0.1', transport, maxConcurrentTasks: 1 });
+    const [order, scope, request] = [[], api.scope(), api.buildRequest('GET', 'x')];
+    api.queue.suspend();
+    for (let i = 0; i < 100_000; i++) {
+      const signal = i % 2 ? scope.signal : undefined;
+      api.dataTask(request, { signal, priority: i % 3, onStart: () => order.push(i) }).resume();
+    }
+    scope.cancel();
+    api.queue.resume();
+    await api.queue.onIdle();
+    console.log(order.join());
+  `);
   const expected = Array.from({ length: 50_000 }, (_, i) => 2 * i).sort((a, b) => (b % 3) - (a % 3));
-  expect(order.join()).toBe(expected.join());
+  expect(stdout.trim()).toBe(expected.join());
 }, 120_000);
 
 test('close fails what a suspended queue would never start', async () => {
