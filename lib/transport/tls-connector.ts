@@ -2,16 +2,17 @@ import { constants } from 'node:crypto';
 import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
 import { connect, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
-import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import { authorityOf, type Endpoint } from '../../core/net/endpoint';
 import { onAbort } from '../../core/on-abort';
 import { canonicalHost } from '../../security/trust/host-table';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
-import type { Evidence, ServerTrust } from '../../security/trust/server-trust';
+import type { Evidence } from '../../security/trust/server-trust';
 import { expiryOf } from '../../security/trust/validity';
 import { clarify, handshakeError } from './tls-error';
 import { evidenceOf } from './tls-evidence';
+import { isMocked, judgeIfLetThrough } from './tls-mock';
 import { proofOf, TLSSessionCache, type Proof, type SavedSession } from './tls-session-cache';
+import { judge } from './tls-verdict';
 
 /** Does TLS handshakes for one policy, and hands over only the sockets that the policy has passed. */
 export class TLSConnector {
@@ -41,6 +42,9 @@ export class TLSConnector {
       started.on('session', (newest) => ((session = newest), save()));
       passed = await whileOpen(started, signal, async () => {
         await once(started, 'secureConnect');
+        if (isMocked(started)) {
+          return void judgeIfLetThrough(started, policies, () => policies[0].trustFrom(evidenceOf(started), endpoint));
+        }
         const resumed = started.isSessionReused() ? saved?.proof : undefined;
         const proof = resumed ?? proofOf(evidenceOf(started));
         const trust = policies[0].trustFrom(resumed ? asOfNow(resumed) : proof.evidence, endpoint);
@@ -101,21 +105,6 @@ function policiesFor(policy: SecurityPolicy, host: string): [SecurityPolicy, ...
 function asOfNow({ evidence }: Proof): Evidence {
   const isInDate = [evidence.leaf, ...evidence.others].every((certificate) => Date.now() < expiryOf(certificate));
   return isInDate ? evidence : { ...evidence, chainError: evidence.chainError ?? 'CERT_HAS_EXPIRED' };
-}
-
-async function judge(policy: SecurityPolicy, trust: ServerTrust): Promise<void> {
-  const refused = `${policy.constructor.name}.evaluateServerTrust refused ${trust.host}`;
-  let verdict: unknown;
-  try {
-    verdict = await policy.evaluateServerTrust(trust);
-  } catch (cause) {
-    if (cause instanceof HTTPSessionError) throw cause;
-    throw new HTTPSessionError('ERR_TRUST', `${refused}: ${messageOf(cause)}`, { cause });
-  }
-  if (verdict === true || verdict === undefined) return;
-  // Node's checkServerIdentity refuses by returning an Error, so a truthy value cannot count as a pass.
-  const why = verdict === false ? '' : ': to accept, it must return true or nothing';
-  throw new HTTPSessionError('ERR_TRUST', `${refused}${why}.`);
 }
 
 /** Runs `work`, but gives up on it if the socket fails or the signal aborts: a subclass's verdict may never come. */

@@ -13,7 +13,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { certificate } from '../support/certificates';
+import { certificate, trustedServer } from '../support/certificates';
 import { TEMP_PREFIX } from '../support/resources';
 import { json, serve } from '../support/server';
 
@@ -134,9 +134,22 @@ describe.each([
     beforeAll(() => install('--save-dev', ...TOOLS));
 
     test(`nock@${NOCK} intercepts it under jest with no configuration`, async () => {
-      const report = JSON.parse(await run(project, NODE, 'node_modules/jest/bin/jest.js', '--json'));
+      // From version 15 nock is an ES module, and jest needs this flag to load one.
+      const isModule = manifestIn(join(project, 'node_modules/nock')).type === 'module';
+      const flags = isModule ? ['--experimental-vm-modules'] : [];
+
+      const report = JSON.parse(await run(project, NODE, ...flags, 'node_modules/jest/bin/jest.js', '--json'));
 
       expect(report).toMatchObject({ success: true, numPassedTests: 4 });
+    });
+
+    test(`a request that nock@${NOCK} lets through is still judged`, async () => {
+      const [{ tls, root, pin }, other] = [await trustedServer(), await trustedServer()];
+      const { url, requests } = await serve(json('real'), { tls });
+
+      const outcomes = await run(project, NODE, 'let-through-by-nock.mjs', url, root, other.pin, pin);
+
+      expect([outcomes, requests.length]).toEqual(['ERR_PIN_MISMATCH\nreal\n', 1]);
     });
 
     test('the types of every entry point compile under strict with skipLibCheck off, as CommonJS and as an ES module', async () => {

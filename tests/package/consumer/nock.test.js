@@ -1,10 +1,15 @@
 const { HTTPSessionError, HTTPSessionManager } = require('http-session-manager');
-const nock = require('nock');
 
 // Loopback, so that a request which escaped nock would still not leave the machine.
 const HOST = '127.0.0.1:4010';
 
-beforeAll(() => nock.disableNetConnect());
+let nock;
+
+beforeAll(async () => {
+  nock =
+    require('./node_modules/nock/package.json').type === 'module' ? (await import('nock')).default : require('nock');
+  nock.disableNetConnect();
+});
 
 test.each(['http', 'https'])('a GET over %s gets the mocked reply', async (scheme) => {
   nock(`${scheme}://${HOST}`).get('/v1/albums').query({ id: 42 }).reply(200, { title: 'Dawn' });

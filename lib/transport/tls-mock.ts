@@ -1,0 +1,47 @@
+import { TLSSocket } from 'node:tls';
+import { HTTPSessionError } from '../../core/http-session-error';
+import type { SecurityPolicy } from '../../security/trust/security-policy';
+import type { ServerTrust } from '../../security/trust/server-trust';
+import { judge } from './tls-verdict';
+
+/**
+ * Whether a socket that says it is secure has had no handshake, as under nock 15. Only code in this process can bring
+ * that about: every real handshake, resumed or not, exchanges Finished messages.
+ */
+export function isMocked(socket: TLSSocket): boolean {
+  return !socket.destroyed && !socket.getFinished() && !socket.getPeerFinished();
+}
+
+/**
+ * A mock that lets a request through does the real handshake later, with the request already waiting to go out.
+ * So the verdict has to be reached inside that event, and a policy that needs longer cannot pass.
+ */
+export function judgeIfLetThrough(
+  socket: TLSSocket,
+  policies: readonly SecurityPolicy[],
+  trustOf: () => ServerTrust,
+): void {
+  socket.on('secure', () => {
+    if (socket.destroyed || isMocked(socket)) return;
+    try {
+      const trust = trustOf();
+      for (const policy of policies) {
+        if (!judge(policy, trust)?.catch(() => {})) continue;
+        const reason =
+          'an async evaluateServerTrust cannot judge a request that a mock lets through. Restore the mock first.';
+        throw new HTTPSessionError('ERR_TRUST', reason);
+      }
+    } catch (error) {
+      const real = realSocketBehind(socket);
+      socket.emit('error', error); // The mock would pass on only that the connection closed.
+      real.destroy();
+    }
+  });
+}
+
+/** The mock's own socket, whose handle it has lent to ours. Closing that handle from our side would crash the mock. */
+function realSocketBehind(socket: TLSSocket): TLSSocket {
+  const handle = Object(Reflect.get(socket, '_handle')) as Record<symbol, unknown>;
+  const owners = Object.getOwnPropertySymbols(handle).map((key) => handle[key]);
+  return owners.find((owner) => owner instanceof TLSSocket) ?? socket;
+}
