@@ -1,18 +1,13 @@
 import { createHash } from 'node:crypto';
 import { readFileSync, readlinkSync } from 'node:fs';
-import { access, constants, readlink } from 'node:fs/promises';
+import { access, constants, readlink, type FileHandle } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { basename } from 'node:path';
 import { systemCodeOf } from '../http-session-error';
 import { lazy } from '../lazy';
 
-/** Who has a file open. */
-export interface FileHolder {
-  /** The holder's `pidSpace()`. */
-  readonly space: string;
-  readonly pid: number;
-  readonly descriptor: number;
-}
+/** What `holderOf` gives, as the source of a RegExp. */
+export const HOLDER = String.raw`[\da-f]{16}\.[1-9]\d{0,9}\.\d{1,10}`;
 
 /** Undefined unless /proc is Linux's and numbers processes as this one does. */
 const linuxSpace = lazy(() => {
@@ -25,18 +20,24 @@ const linuxSpace = lazy(() => {
 });
 
 /** Equal for processes that mean the same by a pid. Those in two containers, or on two machines, do not. */
-export const pidSpace = lazy(() =>
+const pidSpace = lazy(() =>
   createHash('sha256')
     .update(linuxSpace() ?? hostname())
     .digest('hex')
     .slice(0, 16),
 );
 
+/** Says, for a file's name, that this process has it open: the pid's space, the pid and the descriptor. */
+export function holderOf(handle: FileHandle): string {
+  return `${pidSpace()}.${process.pid}.${handle.fd}`;
+}
+
 /**
  * Whether `holder` still has open the file whose name contains `id`, or undefined if the system cannot tell.
  * Linux is asked about the descriptor, so neither a reused pid nor a terminated worker thread passes for a holder.
  */
-export async function stillHolds({ space, pid, descriptor }: FileHolder, id: string): Promise<boolean | undefined> {
+export async function stillHolds(holder: string, id: string): Promise<boolean | undefined> {
+  const [space, pid, descriptor] = holder.split('.');
   if (space !== pidSpace()) return undefined;
   if (linuxSpace()) {
     try {
@@ -49,7 +50,7 @@ export async function stillHolds({ space, pid, descriptor }: FileHolder, id: str
       // The process has gone, or is another user's.
     }
   }
-  return hasExited(pid) ? false : undefined;
+  return hasExited(Number(pid)) ? false : undefined;
 }
 
 function hasExited(pid: number): boolean {

@@ -3,13 +3,13 @@ import { open, readdir, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { systemCodeOf } from '../http-session-error';
-import { pidSpace, stillHolds } from './file-holder';
+import { HOLDER, holderOf, stillHolds } from './file-holder';
+import { startHeartbeat } from './heartbeat';
 import { makePrivateFolder } from './make-private-folder';
 
-const HEARTBEAT = 1000;
 const SILENCE_LIMIT = 15_000;
 const LONGEST_PAUSE = 100;
-const CLAIM = /^[\da-f]{32}\.([\da-f]{16})\.([\da-f]{16})\.([1-9]\d{0,9})\.(\d{1,10})\.claim$/;
+const CLAIM = new RegExp(String.raw`^[\da-f]{32}\.([\da-f]{16})\.(${HOLDER})\.claim$`);
 
 /** Gives a lock up. It never fails. */
 export type Release = () => Promise<void>;
@@ -64,10 +64,10 @@ export class FileLock {
   async #post(): Promise<{ name: string; withdraw: Release } | undefined> {
     const stem = this.#prefix + randomBytes(8).toString('hex');
     const handle = await open(join(this.#folder, `${stem}.draft`), 'wx', 0o600);
-    const name = `${stem}.${pidSpace()}.${process.pid}.${handle.fd}.claim`;
-    const heartbeat = setInterval(() => void handle.utimes(new Date(), new Date()).catch(() => {}), HEARTBEAT).unref();
+    const name = `${stem}.${holderOf(handle)}.claim`;
+    const stopHeartbeat = startHeartbeat(handle);
     const withdraw = async (): Promise<void> => {
-      clearInterval(heartbeat);
+      stopHeartbeat();
       await this.#remove(name);
       await handle.close().catch(() => {});
     };
@@ -84,9 +84,9 @@ export class FileLock {
   /** Deletes the dead claims that it meets. */
   async #hasRival(names: string[]): Promise<boolean> {
     for (const name of names) {
-      const [, id, space, pid, descriptor] = CLAIM.exec(name) ?? [];
-      if (!id || !space) continue;
-      const isHeld = await stillHolds({ space, pid: Number(pid), descriptor: Number(descriptor) }, id);
+      const [, id, holder] = CLAIM.exec(name) ?? [];
+      if (!id || !holder) continue;
+      const isHeld = await stillHolds(holder, id);
       if (isHeld ?? (await this.#isBeating(name))) return true;
       await this.#remove(name);
     }

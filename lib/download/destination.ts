@@ -1,5 +1,4 @@
-import { access, constants, lstat, open } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { access, constants, lstat } from 'node:fs/promises';
 import { HTTPSessionError, messageOf, systemCodeOf } from '../../core/http-session-error';
 
 const NO_ROOM = 'Make room, then download it again.';
@@ -30,13 +29,6 @@ export class Destination {
     if (!stats.isFile()) throw this.failure('it is not a regular file. Use stream() to write to a pipe or device.');
     await access(this.path, constants.W_OK);
     return stats.mode & 0o777;
-  }
-
-  /** Makes a rename to this path outlast a power cut, where the system allows a folder to be flushed. */
-  async flushFolder(): Promise<void> {
-    const folder = await open(dirname(this.path)).catch(() => undefined);
-    await folder?.sync().catch(() => {});
-    await folder?.close();
   }
 
   /** Settles as `work` does, with a failure of the file system as `ERR_FILE`. */

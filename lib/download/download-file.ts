@@ -8,7 +8,7 @@ import type { Checksum } from './checksum';
 import { Destination } from './destination';
 import { inBatches } from './in-batches';
 import { PartialFile } from './partial-file';
-import { contentRange, continuationEnd, isRecordOf, recordFor, type ResumeRecord } from './resume-record';
+import { contentRange, continuation, isRecordOf, recordFor, type ResumeRecord } from './resume-record';
 
 export interface DownloadPlan {
   /** The destination, as an absolute path. */
@@ -28,10 +28,10 @@ export async function downloadFile(
   const { request, control } = run;
   const resumes = resume && isResumable(request);
   const isWanted = (record: ResumeRecord): boolean => resumes && isRecordOf(record, request, checksum !== undefined);
-  const file = await PartialFile.open(new Destination(path), isWanted);
+  const file = await PartialFile.open(new Destination(path), isWanted, control);
   try {
     for (;;) {
-      file.leaveRoom();
+      await file.leaveRoom();
       const { record } = file;
       const range = record && { range: `bytes=${file.size}-`, 'if-range': record.validator };
       const raw = await run.send(range ? request.withCheckedHeaders(range) : request);
@@ -80,14 +80,15 @@ async function saveAll(run: TaskRun, raw: RawResponse, file: PartialFile, resume
 
 /** Saves the answer to our own Range, and says whether the file is whole. One that is in doubt drops the file. */
 async function saveRest(run: TaskRun, raw: RawResponse, file: PartialFile, record: ResumeRecord): Promise<boolean> {
-  const end = raw.status === 206 ? continuationEnd(record, file.size, raw) : undefined;
-  if (end !== undefined) {
+  const range = raw.status === 206 ? continuation(record, file.size, raw) : undefined;
+  if (range && range.total >= file.sizeOnDisk) {
+    const { end, total } = range;
     // A 206 need not repeat the type (RFC 9110 §15.3.7).
     if (raw.headers['content-type'] !== undefined) await checkType(run, raw);
-    raw.body.transfer.total = record.total - file.size;
+    raw.body.transfer.total = total - file.size;
     try {
       // A server may send less than was asked for, and the next request then asks for the rest.
-      if ((await save(run, raw, file, end)) && file.size === end) return end === record.total;
+      if ((await save(run, raw, file, end)) && file.size === end) return end === total;
     } catch (error) {
       if (!hasCode(error, 'ERR_DECODE')) throw error; // A slice of a compressed form cannot be decoded.
     }
@@ -96,13 +97,13 @@ async function saveRest(run: TaskRun, raw: RawResponse, file: PartialFile, recor
   return false;
 }
 
-/** Appends the body to the file. It stops, and resolves to false, if the body would take the file past `limit`. */
+/** Appends the body to the file. It stops, and resolves to false, if the body does not fit or would pass `limit`. */
 async function save(run: TaskRun, raw: RawResponse, file: PartialFile, limit = Infinity): Promise<boolean> {
   const { onDownloadProgress } = run.options;
   if (onDownloadProgress) reportDownload(raw, onDownloadProgress, run.control, file.size);
   for await (const batch of inBatches(raw.stream(), run.control)) {
     if (batch.reduce((size, chunk) => size + chunk.length, file.size) > limit) return false;
-    await file.append(batch);
+    if (!(await file.append(batch))) return false;
   }
   return true;
 }

@@ -1,4 +1,6 @@
 import { rename, unlink } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { syncFolder } from '../../core/files/sync-folder';
 import { systemCodeOf } from '../../core/http-session-error';
 import type { TaskControl } from '../pipeline/task-control';
 import type { Checksum } from './checksum';
@@ -9,6 +11,7 @@ import { WorkFiles, type HeldFile } from './work-files';
 const READ_SIZE = 1024 * 1024;
 // Flushing along the way leaves little for the last flush, which a cancel would have to wait for.
 const FLUSH_EVERY = 32 * 1024 * 1024;
+const OVERLAP = 256;
 
 /**
  * A download on its way to the destination.
@@ -24,6 +27,8 @@ export class PartialFile {
   #record: ResumeRecord | undefined;
   #isUsed = false;
   #size = 0;
+  /** The bytes after `#size` that the server has yet to repeat. Undefined if it has not been asked to. */
+  #overlap: Buffer | undefined;
   #flushedSize = 0;
   #isFlushing = false;
   #flushing: Promise<void> = Promise.resolve();
@@ -34,10 +39,14 @@ export class PartialFile {
   }
 
   /** Takes over an earlier download's file if `isWanted` says so, and otherwise makes an empty one. */
-  static async open(destination: Destination, isWanted: (record: ResumeRecord) => boolean): Promise<PartialFile> {
+  static async open(
+    destination: Destination,
+    isWanted: (record: ResumeRecord) => boolean,
+    control: TaskControl,
+  ): Promise<PartialFile> {
     const partial = new PartialFile(destination);
     try {
-      await destination.guard(partial.#open(isWanted));
+      await destination.guard(partial.#open(isWanted, control));
     } catch (error) {
       await partial.close();
       throw error;
@@ -55,9 +64,22 @@ export class PartialFile {
     return this.#size > 0 ? this.#record : undefined;
   }
 
-  /** Steps back from the very end, since a server can vouch for a file only by sending some of it. */
-  leaveRoom(): void {
+  /** How many bytes the file on disk has, which the whole cannot be smaller than. */
+  get sizeOnDisk(): number {
+    return this.#size + (this.#overlap?.length ?? 0);
+  }
+
+  /**
+   * Steps back from the very end, since a server can vouch for a file only by sending some of it. A reply that had no
+   * length may have been decoded on its way here, so its last bytes are asked for again, to see that offsets agree.
+   */
+  async leaveRoom(): Promise<void> {
     if (this.#size === this.#record?.total) this.#size--;
+    if (this.#record?.total !== null || this.#overlap) return;
+    const overlap = Buffer.alloc(Math.min(OVERLAP, this.#size));
+    await this.#destination.guard(this.#file.handle.read(overlap, { position: this.#size - overlap.length }));
+    this.#size -= overlap.length;
+    this.#overlap = overlap;
   }
 
   /** Marks what it holds as not to be resumed. */
@@ -70,8 +92,16 @@ export class PartialFile {
     return this.#destination.guard(this.#restart(describe));
   }
 
-  append(chunks: Buffer[]): Promise<void> {
-    return this.#destination.guard(this.#append(chunks));
+  /** Resolves to false, having written nothing, if the chunks do not start with what the server was to repeat. */
+  async append(chunks: Buffer[]): Promise<boolean> {
+    if (this.#overlap?.length) {
+      const expected = this.#overlap;
+      const repeated = Buffer.concat(chunks).subarray(0, expected.length);
+      if (!repeated.equals(expected.subarray(0, repeated.length))) return false;
+      this.#overlap = expected.subarray(repeated.length);
+    }
+    await this.#destination.guard(this.#append(chunks));
+    return true;
   }
 
   /** Checks the file, flushes it and moves it to the destination. */
@@ -97,19 +127,19 @@ export class PartialFile {
     // A download that started later may have put its own record in place of this one's.
     const keeps = file && this.record && (await this.#files.readRecord().catch(ignore))?.id === file.id;
     if (file) await (keeps ? this.#files.release(file) : unlink(file.path)).catch(ignore);
-    await file?.handle.close().catch(ignore);
+    await file?.close().catch(ignore);
     if (!keeps) await this.#files.leave(file?.id).catch(ignore);
   }
 
-  async #open(isWanted: (record: ResumeRecord) => boolean): Promise<void> {
+  async #open(isWanted: (record: ResumeRecord) => boolean, control: TaskControl): Promise<void> {
     // What replaces a private file is private from its first byte.
     this.#mode = ((await this.#destination.check()) ?? this.#mode) | 0o600;
-    const [file, record] = (await this.#files.enter(isWanted)) ?? [await this.#files.create(this.#mode)];
+    const [file, record] = (await this.#files.enter(isWanted, control)) ?? [await this.#files.create(this.#mode)];
     this.#file = file;
     if (!record) return;
     this.#isUsed = true;
     this.#size = this.#flushedSize = (await file.handle.stat()).size;
-    if (this.#size <= record.total) this.#record = record;
+    if (this.#size <= (record.total ?? Infinity)) this.#record = record;
   }
 
   async #restart(describe: (id: string) => ResumeRecord | undefined): Promise<void> {
@@ -119,9 +149,10 @@ export class PartialFile {
       await this.#flushing.catch(() => {});
       this.#file = await this.#files.create(this.#mode);
       this.#size = this.#flushedSize = 0;
+      this.#overlap = undefined;
       this.#flushing = Promise.resolve();
       await unlink(old.path).catch(() => {});
-      await old.handle.close();
+      await old.close();
     }
     this.#isUsed = true;
     const record = describe(this.#file.id);
@@ -174,7 +205,7 @@ export class PartialFile {
       if (systemCodeOf(cause) !== 'ENOENT') throw cause;
       throw this.#destination.failure('something else moved or removed its partial file. Download it again.', cause);
     });
-    await this.#destination.flushFolder();
+    await syncFolder(dirname(path)).catch(() => {}); // The file is in place, so the download has not failed.
   }
 }
 

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { HTTPRequest } from '../../core/http-request';
+import type { RawResponse } from '../../core/raw-response';
 import type { ResponseHead } from '../../core/response-head';
 
 /** What a partial file is the start of. Every later release must read this format, which docs/downloads.md gives. */
@@ -15,8 +16,8 @@ export interface ResumeRecord {
   readonly servedFrom: string;
   /** A strong entity tag or date, as If-Range takes it. */
   readonly validator: string;
-  /** The size of the whole file. */
-  readonly total: number;
+  /** The size of the whole file, or null if the reply did not state it. */
+  readonly total: number | null;
 }
 
 /** The bytes that a 206 says it holds: from `start` up to, but not including, `end`. */
@@ -30,11 +31,12 @@ export interface ByteRange {
 const STRONG_DATE_MARGIN = 60_000;
 
 /** The record for a file that starts with this reply, or undefined if the file could not be resumed safely. */
-export function recordFor(id: string, request: HTTPRequest, reply: ResponseHead): ResumeRecord | undefined {
+export function recordFor(id: string, request: HTTPRequest, reply: RawResponse): ResumeRecord | undefined {
   const validator = strongValidator(reply);
-  // A reply that was decompressed has lost its Content-Length, so this rules those out too.
-  const total = Number(reply.headers['content-length']);
-  if (reply.status !== 200 || !validator || !Number.isSafeInteger(total) || total <= 0) return undefined;
+  const length = reply.headers['content-length'];
+  const total = length === undefined ? null : Number(length);
+  const wasDecompressed = total === null && reply.body.transfer.total !== undefined;
+  if (reply.status !== 200 || !validator || !isTotal(total) || wasDecompressed) return undefined;
   const [url, path, servedFrom] = [hashURL(id, request), hashPath(id, request), hashPath(id, reply.request)];
   return { version: 1, id, url, path, servedFrom, validator, total };
 }
@@ -45,7 +47,7 @@ export function parseRecord(text: string): ResumeRecord | undefined {
     const record = JSON.parse(text) as ResumeRecord;
     const { version, id, url, path, servedFrom, validator, total } = record;
     const hasText = [id, url, path, servedFrom, validator].every((field) => typeof field === 'string');
-    const isSound = hasText && /^[\x20-\x7e\x80-\xff]+$/.test(validator) && Number.isSafeInteger(total) && total > 0;
+    const isSound = hasText && /^[\x20-\x7e\x80-\xff]+$/.test(validator) && isTotal(total);
     return version === 1 && isSound ? record : undefined;
   } catch {
     return undefined;
@@ -60,16 +62,22 @@ export function isRecordOf(record: ResumeRecord, request: HTTPRequest, hasChecks
   return hasChecksum ? record.path === hashPath(record.id, request) : record.url === hashURL(record.id, request);
 }
 
-/** Where a 206 ends, if it is certain to go on from `offset` in the recorded file (RFC 9110 §15.3.7.3). */
-export function continuationEnd(record: ResumeRecord, offset: number, reply: ResponseHead): number | undefined {
+/** The range of a 206, if it is certain to go on from `offset` in the recorded file (RFC 9110 §15.3.7.3). */
+export function continuation(
+  record: ResumeRecord,
+  offset: number,
+  reply: ResponseHead,
+): (ByteRange & { total: number }) | undefined {
   const { etag, 'last-modified': modified, 'content-length': length } = reply.headers;
   const range = contentRange(reply);
   // Some servers honour Range and ignore If-Range.
   const isSameFile =
     (etag ?? modified) === record.validator && record.servedFrom === hashPath(record.id, reply.request);
-  if (!isSameFile || range?.start !== offset || (range.total ?? record.total) !== record.total) return undefined;
+  const total = record.total ?? range?.total;
+  if (!isSameFile || range?.start !== offset || total === undefined || (range.total ?? total) !== total)
+    return undefined;
   const hasItsLength = length === undefined || Number(length) === range.end - offset;
-  return hasItsLength && range.end > offset && range.end <= record.total ? range.end : undefined;
+  return hasItsLength && range.end > offset && range.end <= total ? { ...range, total } : undefined;
 }
 
 /** Reads Content-Range (RFC 9110 §14.4). */
@@ -78,6 +86,10 @@ export function contentRange({ headers }: ResponseHead): ByteRange | undefined {
     /^bytes (\d{1,15})-(\d{1,15})\/(\d{1,15}|\*)$/i.exec(headers['content-range'] ?? '') ?? [];
   if (total === undefined) return undefined;
   return { start: Number(first), end: Number(last) + 1, total: total === '*' ? undefined : Number(total) };
+}
+
+function isTotal(total: number | null): boolean {
+  return total === null || (Number.isSafeInteger(total) && total > 0);
 }
 
 /** RFC 9110 §13.1.5: never a weak tag, and a date only if there is no tag and the file was not changing just then. */

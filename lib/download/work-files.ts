@@ -1,8 +1,11 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { constants, lstat, open, readdir, rename, unlink, writeFile, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { HOLDER, holderOf, stillHolds } from '../../core/files/file-holder';
+import { startHeartbeat } from '../../core/files/heartbeat';
 import { systemCodeOf } from '../../core/http-session-error';
-import { isHeld } from './is-held';
+import type { TaskControl } from '../pipeline/task-control';
+import { isAbandoned } from './is-abandoned';
 import { parseRecord, type ResumeRecord } from './resume-record';
 
 /** A partial file that this process holds open. */
@@ -10,16 +13,17 @@ export interface HeldFile {
   readonly id: string;
   readonly path: string;
   readonly handle: FileHandle;
+  readonly close: () => Promise<void>;
 }
 
-const PART = /^\.([\da-f]{16})(?:\.([1-9]\d{0,9}))?\.part$/;
+const PART = new RegExp(String.raw`^\.([\da-f]{16})(?:\.(${HOLDER}))?\.part$`);
 const MAX_RECORD_SIZE = 64 * 1024;
 
 /**
  * The files that downloads keep beside one destination: one resume record, and a partial file for each download.
  *
  * There is no lock for a killed process to leave behind. A partial file has a random id and, while it is being
- * written, its holder's pid in its name. It is taken over by a rename, which only one of two rivals can win.
+ * written, its holder in its name. It is taken over by a rename, which only one of two rivals can win.
  */
 export class WorkFiles {
   readonly #folder: string;
@@ -40,7 +44,10 @@ export class WorkFiles {
    * Takes over the partial file of an earlier download, if its record is wanted, and clears away other leftovers.
    * The record exists whenever a partial file does, if only empty, so a first download need not list a huge folder.
    */
-  async enter(isWanted: (record: ResumeRecord) => boolean): Promise<[HeldFile, ResumeRecord] | undefined> {
+  async enter(
+    isWanted: (record: ResumeRecord) => boolean,
+    control: TaskControl,
+  ): Promise<[HeldFile, ResumeRecord] | undefined> {
     try {
       await writeFile(this.#recordPath, '', { flag: 'wx', mode: 0o600 });
       this.#cameFirst = true;
@@ -49,7 +56,7 @@ export class WorkFiles {
       if (systemCodeOf(error) !== 'EEXIST') throw error;
     }
     const record = await this.readRecord();
-    const { kept } = await this.#sweep(record && isWanted(record) ? record.id : undefined);
+    const { kept } = await this.#sweep(record && isWanted(record) ? record.id : undefined, control);
     const file = record && kept && (await this.#claim(kept, record.id));
     return file ? [file, record] : undefined;
   }
@@ -63,9 +70,18 @@ export class WorkFiles {
 
   /** A new, empty file. An exclusive create follows no symbolic link. */
   async create(mode: number): Promise<HeldFile> {
-    const id = randomBytes(8).toString('hex');
-    const path = this.#path(id, process.pid, 'part');
-    return { id, path, handle: await open(path, 'wx+', mode) };
+    for (;;) {
+      const id = randomBytes(8).toString('hex');
+      const path = this.#path(id, 'part');
+      const handle = await open(path, 'wx+', mode);
+      try {
+        return await this.#hold(path, id, handle);
+      } catch (error) {
+        if (systemCodeOf(error) === 'ENOENT') continue; // Another download took it for a leftover.
+        await unlink(path).catch(() => {});
+        throw error;
+      }
+    }
   }
 
   /** Lets any later download take the file over. It writes no data, so it works on a full disk. */
@@ -86,7 +102,7 @@ export class WorkFiles {
 
   /** Replaces the record in one step. Its draft is named as a partial file, so one left by a kill is swept up too. */
   async writeRecord(record: ResumeRecord): Promise<void> {
-    const { path, handle } = await this.create(0o600);
+    const { path, handle, close } = await this.create(0o600);
     try {
       await handle.writeFile(`${JSON.stringify(record)}\n`);
       await rename(path, this.#recordPath);
@@ -94,19 +110,24 @@ export class WorkFiles {
       await unlink(path).catch(() => {});
       throw error;
     } finally {
-      await handle.close();
+      await close();
     }
   }
 
   /** Deletes each partial file that nobody holds, except the one with `keptId`, whose path it gives. */
-  async #sweep(keptId: string | undefined): Promise<{ kept: string | undefined; isEmpty: boolean }> {
+  async #sweep(
+    keptId: string | undefined,
+    control?: TaskControl,
+  ): Promise<{ kept: string | undefined; isEmpty: boolean }> {
     let kept: string | undefined;
     let isInUse = false;
     for (const name of await readdir(this.#folder)) {
-      const [, id, pid] = (name.startsWith(this.#stem) && PART.exec(name.slice(this.#stem.length))) || [];
+      const [, id, holder] = (name.startsWith(this.#stem) && PART.exec(name.slice(this.#stem.length))) || [];
       if (!id) continue;
       const path = join(this.#folder, name);
-      if (pid && (await isHeld(path, Number(pid)))) isInUse = true;
+      // Only the file that could be resumed is worth a wait.
+      const patience = id === keptId ? control : undefined;
+      if (holder && ((await stillHolds(holder, id)) ?? !(await isAbandoned(path, patience)))) isInUse = true;
       else if (id === keptId) kept = path;
       else await unlink(path).catch(() => {});
     }
@@ -114,20 +135,30 @@ export class WorkFiles {
   }
 
   async #claim(from: string, id: string): Promise<HeldFile | undefined> {
-    const path = this.#path(id, process.pid, 'part');
-    // It is opened first, so that it never bears this pid without being held.
     const handle = await openOwn(from, constants.O_RDWR);
-    if (!handle) return undefined;
+    return handle && this.#hold(from, id, handle).catch(() => undefined); // Another download was quicker.
+  }
+
+  /** Puts this process in the name of a file that it has open, or else closes it. */
+  async #hold(from: string, id: string, handle: FileHandle): Promise<HeldFile> {
+    const path = this.#path(id, holderOf(handle), 'part');
+    const stopHeartbeat = startHeartbeat(handle);
+    const close = (): Promise<void> => {
+      stopHeartbeat();
+      return handle.close();
+    };
     try {
+      // Under its new name, an old file must not look abandoned until the first beat.
+      await handle.utimes(new Date(), new Date()).catch(() => {});
       await rename(from, path);
-      return { id, path, handle };
-    } catch {
-      await handle.close(); // Another download was quicker.
-      return undefined;
+      return { id, path, handle, close };
+    } catch (error) {
+      await close();
+      throw error;
     }
   }
 
-  #path(...suffixes: (string | number)[]): string {
+  #path(...suffixes: string[]): string {
     return join(this.#folder, [this.#stem, ...suffixes].join('.'));
   }
 }

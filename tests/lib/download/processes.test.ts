@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, renameSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { promisify } from 'node:util';
+import { afterTest } from '../../support/cleanup';
 import { failureOf } from '../../support/manager';
 import { ROOT, startProgram } from '../../support/run-program';
 import { until } from '../../support/until';
@@ -51,6 +52,56 @@ test('what a killed process leaves after a rival has come and gone is cleared by
   await api.download('file', to);
 
   expect([hashOf(to), names()]).toEqual([sha256(OTHER), ['file.bin']]);
+});
+
+describe('a partial file held in another container, whose pid means nothing here,', () => {
+  async function heldElsewhere(handler) {
+    const context = await interrupted(handler);
+    const [released] = context.ending('.part');
+    const part = released.replace(/part$/, `${'0'.repeat(16)}.999999999.20.part`);
+    renameSync(released, part);
+    return { ...context, part };
+  }
+
+  test('is left alone while its holder touches it', async () => {
+    const { api, to, part, requests } = await heldElsewhere(file());
+    const heartbeat = setInterval(() => utimesSync(part, new Date(), new Date()), 20);
+    afterTest(() => clearInterval(heartbeat));
+
+    await api.download('file', to);
+
+    expect([rangesOf(requests), statSync(part).size]).toEqual([[undefined, undefined], CUT]);
+  });
+
+  test.each([
+    ['an hour ago', 3600],
+    ['just now', 0],
+  ])(
+    'is resumed if its holder was killed %s',
+    async (_, seconds) => {
+      const { api, to, part, requests, names } = await heldElsewhere(file());
+      utimesSync(part, new Date(), Date.now() / 1000 - seconds);
+
+      await api.download('file', to);
+
+      expect(rangesOf(requests)).toEqual([undefined, RESUMED]);
+      expect([hashOf(to), names()]).toEqual([sha256(CONTENT), ['file.bin']]);
+    },
+    30_000,
+  );
+});
+
+test('a download that waits for bytes shows that it lives by touching its partial file', async () => {
+  const { api, to, sizes, ending } = await setUpDownload(held());
+  const task = api.download('file', to);
+  await until(() => sizes()[0] === CUT);
+  const [part] = ending('.part');
+
+  utimesSync(part, 0, 0);
+  await until(() => statSync(part).mtimeMs > 0);
+
+  task.cancel();
+  expect((await failureOf(task)).code).toBe('ERR_CANCELLED');
 });
 
 test('of many calls that race for one partial file, each ends with a whole version', async () => {

@@ -163,6 +163,67 @@ test('nothing is kept of a compressed reply', async () => {
   expect(names()).toEqual([]);
 });
 
+describe('a chunked reply, which states no length,', () => {
+  const OVERLAPPING = `bytes=${CUT - 256}-`;
+
+  async function brokenOff(handlers, sent = CONTENT.subarray(0, CUT), headers = {}, options = {}) {
+    const chunked = (request, response) =>
+      response.writeHead(200, { ...V1, ...headers }).write(sent, () => request.raw.socket.end());
+    const context = await setUpDownload([chunked, handlers].flat());
+    const outcome = await context.api.download('file', context.to, options).catch((error) => error.code);
+    return { ...context, outcome };
+  }
+
+  test('is resumed by a second call, which learns the size', async () => {
+    const context = await brokenOff(file());
+    const seen = [];
+
+    await context.api.download('file', context.to, { onDownloadProgress: (at) => seen.push(at) });
+
+    expect([context.outcome, rangesOf(context.requests)]).toEqual(['ERR_NETWORK', [undefined, OVERLAPPING]]);
+    expect(seen.at(-1)).toEqual({ completed: SIZE, total: SIZE, fraction: 1 });
+    expectOnly(CONTENT, context);
+  });
+
+  test('is resumed by a retry, through slices of any size', async () => {
+    const context = await brokenOff([slice(CUT - 256, CUT - 10), file()], undefined, {}, { retry: 1 });
+
+    expect(rangesOf(context.requests)).toEqual([undefined, OVERLAPPING, `bytes=${CUT - 10}-`]);
+    expectOnly(CONTENT, context);
+  });
+
+  test('is resumed when only its last, empty chunk was lost', async () => {
+    const context = await brokenOff(file(), CONTENT);
+
+    await context.api.download('file', context.to);
+
+    expect(rangesOf(context.requests)).toEqual([undefined, `bytes=${SIZE - 256}-`]);
+    expectOnly(CONTENT, context);
+  });
+
+  test.each([
+    ['states no total', slice(CUT - 256, SIZE, { total: '*' as never })],
+    ['ends before what is held', slice(CUT - 256, CUT - 1, { total: CUT - 1 })],
+    ['does not repeat the last bytes', file(OTHER)],
+  ])('starts again after a 206 that %s', async (_, handler) => {
+    const context = await brokenOff([handler, file(OTHER)]);
+
+    await context.api.download('file', context.to);
+
+    expect(rangesOf(context.requests)).toEqual([undefined, OVERLAPPING, undefined]);
+    expectOnly(OTHER, context);
+  });
+
+  test('is not joined, once decoded, to a slice of its compressed form', async () => {
+    const packed = gzipSync(CONTENT);
+    const context = await brokenOff([file(packed), file()], packed.subarray(0, CUT), { 'content-encoding': 'gzip' });
+
+    await context.api.download('file', context.to);
+
+    expectOnly(CONTENT, context);
+  });
+});
+
 describe('what is stored', () => {
   const edit = (changes) => (record) =>
     writeFileSync(record, JSON.stringify({ ...JSON.parse(readFileSync(record, 'utf8')), ...changes }));
