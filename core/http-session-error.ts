@@ -26,9 +26,13 @@ export type HTTPSessionErrorCode =
 export type TimeoutPhase = 'connect' | 'idle' | 'total';
 
 export interface HTTPSessionErrorDetails {
+  /** The request that failed, which the message then names. Default: none. */
   request?: HTTPRequest | undefined;
+  /** The reply, if one came. Default: none. */
   response?: HTTPResponse | undefined;
+  /** The underlying error. Default: none. */
   cause?: unknown;
+  /** For a timeout, the limit that was passed. Default: none. */
   phase?: TimeoutPhase | undefined;
   /** @internal */
   couldNotConnect?: boolean | undefined;

@@ -9,12 +9,13 @@ import { ResponseBody } from './response-body';
 import type { ResponseHead } from './response-head';
 
 export interface RawResponseInit {
+  /** The request that this answers. */
   request: HTTPRequest;
   /** Default: 200. */
   status?: number | undefined;
   /** Default: the usual phrase for the status. */
   statusText?: string | undefined;
-  /** Names are in any case. */
+  /** Names are in any case. Default: none. */
   headers?: Readonly<Record<string, string | string[] | undefined>> | undefined;
   /** Default: empty. */
   body?: string | Uint8Array | AsyncIterable<Uint8Array | string> | undefined;

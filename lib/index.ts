@@ -1,14 +1,16 @@
 // The public surface. Whatever is named here stays in every later release.
 
 export { HTTPSessionManager } from './session/http-session-manager';
-export { URLSessionManager } from './session/url-session-manager';
+export { URLSessionManager, type CloseOptions } from './session/url-session-manager';
 export type { HTTPSessionOptions, SessionDefaults, URLSessionOptions } from './session/session-options';
 export type { CallOptions, RequestOptions, SchemaCallOptions, TaskOptions } from './session/call-options';
 export { SessionTask } from './session/session-task';
 export type { TaskState } from './session/task-runner';
 export type { TaskScope } from './session/task-scope';
 export type { TaskFilter } from './session/task-filter';
-export type { BatchOptions } from './session/batch';
+export type { TaskCallbacks, TaskFailure } from './session/task-callbacks';
+export type { BatchItem, BatchOptions, BatchResults } from './session/batch';
+export type { ArchiveOptions } from './archive/archive-manager';
 export type { SessionArchive } from './archive/session-archive';
 export type { SessionDelegate } from './session/session-delegate';
 export type { SessionEvents } from './session/session-events';
@@ -26,7 +28,7 @@ export {
   type ServerSentEventOptions,
 } from './streaming/read-server-sent-events';
 export type { PollOptions } from './polling/poll-call';
-export type { PaginateOptions } from './polling/paginate';
+export type { NextPage, PaginateOptions } from './polling/paginate';
 export type { DownloadChecksum } from './download/checksum';
 export type { DownloadOptions } from './download/download-call';
 export type { CachePolicy } from './cache/cache-policy';
@@ -38,6 +40,7 @@ export type { Transport, TransportContext } from './transport/transport';
 
 export { HTTPRequestSerializer } from '../serializers/request/http-request-serializer';
 export type { HTTPRequestSerializerOptions } from '../serializers/request/http-request-serializer-options';
+export type { ArrayFormat } from '../serializers/request/form-fields';
 export type { RequestParameters } from '../serializers/request/request-parameters';
 export { JSONRequestSerializer } from '../serializers/request/json-request-serializer';
 export { MultipartRequestSerializer } from '../serializers/request/multipart-request-serializer';
@@ -81,7 +84,7 @@ export { CredentialStorage, type Credential, type ProtectionSpace } from '../sec
 export type { CredentialStore } from '../security/stores/credential-store';
 export { MemoryCredentialStore } from '../security/stores/memory-credential-store';
 export { OAuth2Authenticator } from '../security/oauth2/oauth2-authenticator';
-export type { OAuth2Options, OAuth2TokenRequest } from '../security/oauth2/oauth2-options';
+export type { OAuth2AuthenticatorOptions, OAuth2TokenRequest } from '../security/oauth2/oauth2-options';
 export type { OAuth2Token } from '../security/oauth2/oauth2-token';
 export { FileCredentialStore } from '../security/stores/file-credential-store';
 
@@ -95,18 +98,25 @@ export { OAuth1Authenticator, type OAuth1AuthenticatorOptions } from '../securit
 export { OAuth1Token, type OAuth1TokenInit } from '../security/oauth1/oauth1-token';
 export type { OAuth1SignatureMethod } from '../security/oauth1/signing-options';
 
-export { HTTPRequest, type HTTPRequestInit } from '../core/http-request';
+export { HTTPRequest, type HTTPRequestChanges, type HTTPRequestInit } from '../core/http-request';
+export type { CurlOptions } from '../core/curl-command';
 export type { HTTPResponse } from '../core/http-response';
 export { RawResponse, type RawResponseInit } from '../core/raw-response';
 export type { ResponseHead } from '../core/response-head';
-export { HTTPSessionError, type HTTPSessionErrorCode, type TimeoutPhase } from '../core/http-session-error';
+export {
+  HTTPSessionError,
+  type HTTPSessionErrorCode,
+  type HTTPSessionErrorDetails,
+  type TimeoutPhase,
+} from '../core/http-session-error';
 export type { BodyInput } from '../core/body/to-request-body';
-export type { RequestBody } from '../core/body/request-body';
-export type { HeadersInput, RequestHeaders, ResponseHeaders } from '../core/headers';
+export type { OpenedBody, RequestBody } from '../core/body/request-body';
+export type { ByteStream, ByteStreamFactory } from '../core/body/stream-body';
+export type { HeadersInput, HeaderValue, RequestHeaders, ResponseHeaders } from '../core/headers';
 export type { Interceptor, Next } from '../core/interceptor';
 export type { Progress, ProgressHandler } from '../core/progress';
 export type { TaskMetrics } from '../core/task-metrics';
 export { path } from '../core/url/path';
 export type { ParsedQuery } from '../core/url/parse-query';
-export type { QueryOptions } from '../core/url/query-options';
+export type { QueryDuplicates, QueryOptions } from '../core/url/query-options';
 export type { QueryParameters } from '../core/url/query-parameters';

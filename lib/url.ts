@@ -7,7 +7,7 @@ export { appendPathExtension, deletePathExtension, pathExtension } from '../core
 export { appendQuery, deleteQuery, getQuery, mergeQuery, replaceQuery } from '../core/url/query';
 export { buildQuery } from '../core/url/build-query';
 export { parseQuery, type ParsedQuery } from '../core/url/parse-query';
-export type { QueryOptions } from '../core/url/query-options';
+export type { QueryDuplicates, QueryOptions } from '../core/url/query-options';
 export type { QueryParameters } from '../core/url/query-parameters';
 export { appendFragment, deleteFragment, getFragment } from '../core/url/fragment';
 export { toURL } from '../core/url/to-url';

@@ -102,7 +102,12 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
    * `startMonitoring`. Rejects with `ERR_CANCELLED` when `signal` aborts (default: none), and with the fault itself if
    * waiting cannot mend it, such as `ERR_PROXY` for a wrong proxy password.
    */
-  waitUntilReachable(options: { signal?: AbortSignal | undefined } = {}): Promise<void> {
+  waitUntilReachable(
+    options: {
+      /** Ends the wait with `ERR_CANCELLED`. Default: none, so the wait has no limit. */
+      signal?: AbortSignal | undefined;
+    } = {},
+  ): Promise<void> {
     return new Promise((resolve, reject) => {
       checkOptions(options, { signal: aSignal });
       const { signal } = options;

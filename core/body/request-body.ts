@@ -8,7 +8,7 @@ export interface OpenedBody {
   close(): void;
 }
 
-/** What a body may know of whoever reads it. */
+/** @internal What a body may know of whoever reads it. */
 export interface BodyReader {
   /** The most bytes that it still refers to, of those it has been given, when it asks for more. */
   readonly heldBytes: number;
@@ -29,8 +29,11 @@ export abstract class RequestBody {
     return undefined;
   }
 
+  /** Starts a reading of the body. Close it when you are done. */
+  abstract open(): Promise<OpenedBody>;
+  /** @internal */
   abstract open(reader?: BodyReader): Promise<OpenedBody>;
 
-  /** Called when the task ends, to destroy a one-shot stream that was not read to its end. */
+  /** @internal Called when the task ends, to destroy a one-shot stream that was not read to its end. */
   dispose(): void {}
 }

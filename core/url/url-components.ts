@@ -23,25 +23,25 @@ export interface URLComponents {
   fragment?: string;
 }
 
-/** Components to write. `null` removes one. By default each stays as it is. */
+/** Components to write. `null` removes one. */
 export interface URLComponentChanges {
-  /** With or without its colon. */
+  /** With or without its colon. Default: unchanged. */
   scheme?: string | null | undefined;
-  /** Raw text, which is escaped. */
+  /** Raw text, which is escaped. Default: unchanged. */
   user?: string | null | undefined;
-  /** Raw text, which is escaped. */
+  /** Raw text, which is escaped. Default: unchanged. */
   password?: string | null | undefined;
-  /** A name or an address, with no port. Removing it also removes the user, password and port. */
+  /** A name or an address, with no port. Removing it also removes the user, password and port. Default: unchanged. */
   host?: string | null | undefined;
-  /** 0 to 65535. */
+  /** 0 to 65535. Default: unchanged. */
   port?: number | string | null | undefined;
-  /** URL text. */
+  /** URL text. Default: unchanged. */
   path?: string | null | undefined;
-  /** URL text. */
+  /** URL text. Default: unchanged. */
   parameterString?: string | null | undefined;
-  /** URL text, or parameters to escape. */
+  /** URL text, or parameters to escape. Default: unchanged. */
   query?: string | QueryParameters | null | undefined;
-  /** URL text. */
+  /** URL text. Default: unchanged. */
   fragment?: string | null | undefined;
 }
 

@@ -16,6 +16,7 @@ export interface RedirectPolicy {
   allowInsecure?: boolean | undefined;
   /**
    * Sees the request that would be sent next. If it returns false, the redirect itself is the reply.
+   * Default: none.
    *
    * @example shouldFollow: (next) => next.url.hostname.endsWith('.example.com')
    */

@@ -11,7 +11,7 @@ import { nextLink } from './next-link';
 import { PageTrail, type PageCall } from './page-trail';
 
 /** A URL, parameters, or for no next page: `undefined`, `null`, `false` or an empty string. */
-type NextPage = string | URL | RequestParameters | false;
+export type NextPage = string | URL | RequestParameters | false;
 
 /** The options of `paginate`. Each page is a task of its own, to which the call options apply. */
 export interface PaginateOptions<T = unknown> extends CallOptions<T> {

@@ -21,6 +21,11 @@ import { matcherFor, type TaskFilter } from './task-filter';
 import type { TaskQueue } from './task-queue';
 import { TaskScope } from './task-scope';
 
+export interface CloseOptions {
+  /** Cancels the tasks that are under way, in place of waiting for them. Default: false. */
+  cancel?: boolean | undefined;
+}
+
 /** @internal */
 export let sessionOf: (manager: URLSessionManager) => Session;
 
@@ -152,7 +157,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
    * Refuses new tasks, waits for those under way (or with `cancel`, cancels them), then closes the connections.
    * A program need not call it to exit, since an idle manager does not keep the process alive.
    */
-  async close(options: { cancel?: boolean | undefined } = {}): Promise<void> {
+  async close(options: CloseOptions = {}): Promise<void> {
     checkOptions(options, { cancel: aBoolean });
     await this.#session.close(options.cancel ?? false);
   }

@@ -7,6 +7,7 @@ import { formFields, type Fields } from './provider-fields';
 import { reasonInFields } from './provider-reason';
 
 export interface OAuth1TokenInit {
+  /** The value of `oauth_token`. */
   token: string;
   /** Default: none, as in a callback URL. An access token must have one, even if it is empty. */
   secret?: string | undefined;

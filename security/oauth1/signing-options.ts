@@ -7,8 +7,9 @@ export type OAuth1SignatureMethod = 'HMAC-SHA1' | 'HMAC-SHA256' | 'RSA-SHA1' | '
 
 /** Who signs, and how. */
 export interface SigningOptions {
+  /** The key that the provider gave your application. */
   consumerKey: string;
-  /** Needed for every method but RSA-SHA1. */
+  /** Needed for every method but RSA-SHA1. Default: none. */
   consumerSecret?: string | undefined;
   /** PLAINTEXT is sent over https only. Default: `'RSA-SHA1'` if there is a `privateKey`, otherwise `'HMAC-SHA1'`. */
   signatureMethod?: OAuth1SignatureMethod | undefined;

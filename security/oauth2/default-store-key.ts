@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import { checkHeaders } from '../../core/headers';
-import { scopesOf, type OAuth2Options } from './oauth2-options';
+import { scopesOf, type OAuth2AuthenticatorOptions } from './oauth2-options';
 import { replacesForm } from './token-request';
 
 /**
  * A key that differs wherever the provider would issue a different token. The client's secret is left out, so that
  * changing it loses nothing. Stored tokens are found by this key, so it must never change.
  */
-export function defaultStoreKey(tokenURL: URL, options: OAuth2Options): string {
+export function defaultStoreKey(tokenURL: URL, options: OAuth2AuthenticatorOptions): string {
   const { clientId, parameters, tokenRequest } = options;
   const changes = typeof tokenRequest === 'object' ? tokenRequest : {};
   const { query, headers = {}, body } = changes;

@@ -11,7 +11,7 @@ import { assertCanResend } from '../assert-can-resend';
 import { MemoryCredentialStore } from '../stores/memory-credential-store';
 import { defaultStoreKey } from './default-store-key';
 import { HeldRefusal } from './held-refusal';
-import { checkOAuth2Options, invalidOAuth2, type OAuth2Options } from './oauth2-options';
+import { checkOAuth2Options, invalidOAuth2, type OAuth2AuthenticatorOptions } from './oauth2-options';
 import { checkToken, ConcealedToken, type HeldToken, type OAuth2Token } from './oauth2-token';
 import { TokenLender, type Loan } from './token-lender';
 import { checkTokenRequest } from './token-request';
@@ -32,7 +32,7 @@ export class OAuth2Authenticator implements Authenticator {
   readonly #vault: TokenVault;
   readonly #lender: TokenLender;
 
-  constructor(options: OAuth2Options) {
+  constructor(options: OAuth2AuthenticatorOptions) {
     checkOAuth2Options(options);
     const { match, token, store = new MemoryCredentialStore(), storeKey } = options;
     const url = resolveURL(options.tokenURL, undefined, 'ERR_INVALID_CONFIG');
@@ -59,10 +59,10 @@ export class OAuth2Authenticator implements Authenticator {
     return this.#vault.replace(undefined);
   }
 
-  matches(request: HTTPRequest, { baseOrigin }: AuthenticationContext): boolean {
+  matches(request: HTTPRequest, context: AuthenticationContext): boolean {
     const { headers, target } = request;
     if (headers.authorization !== undefined || target.username || target.password) return false;
-    return this.#matcher ? this.#matcher(request) : target.origin === baseOrigin;
+    return this.#matcher ? this.#matcher(request) : target.origin === context.baseOrigin;
   }
 
   async authenticate(request: HTTPRequest, next: Next, context: AuthenticationContext): Promise<RawResponse> {

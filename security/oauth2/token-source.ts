@@ -1,7 +1,7 @@
 import type { HTTPRequest } from '../../core/http-request';
 import { hasCode, HTTPSessionError, messageOf } from '../../core/http-session-error';
 import type { Next } from '../../core/interceptor';
-import type { OAuth2Options } from './oauth2-options';
+import type { OAuth2AuthenticatorOptions } from './oauth2-options';
 import type { HeldToken } from './oauth2-token';
 import { isRefusal, readTokenReply, type IssuedToken } from './token-reply';
 import { buildTokenRequest, replacesForm } from './token-request';
@@ -22,12 +22,12 @@ export interface Errand {
 /** Gets a new token: from the store if another process has put one there, and otherwise from the provider. */
 export class TokenSource {
   readonly #url: URL;
-  readonly #options: OAuth2Options;
+  readonly #options: OAuth2AuthenticatorOptions;
   readonly #vault: TokenVault;
-  readonly #grant: OAuth2Options['grant'];
+  readonly #grant: OAuth2AuthenticatorOptions['grant'];
   readonly #canRefresh: boolean;
 
-  constructor(url: URL, options: OAuth2Options, vault: TokenVault) {
+  constructor(url: URL, options: OAuth2AuthenticatorOptions, vault: TokenVault) {
     const { grant, token, tokenRequest = {} } = options;
     this.#url = url;
     this.#options = options;

@@ -6,11 +6,11 @@ import { readCertificates, type CertificateInput } from './read-certificates';
 
 /** The client's identity for mutual TLS: `cert` with `key`, or `pfx`. */
 export interface ClientCertificate {
-  /** The client's certificate, followed by any intermediates. */
+  /** The client's certificate, followed by any intermediates. Default: the one in `pfx`. */
   cert?: CertificateInput | undefined;
-  /** Its private key, as PEM. */
+  /** Its private key, as PEM. Default: the one in `pfx`. */
   key?: string | Uint8Array | undefined;
-  /** Both in one PKCS #12 file (.p12, .pfx), as bytes or base64. */
+  /** Both in one PKCS #12 file (.p12, .pfx), as bytes or base64. Default: none. */
   pfx?: string | Uint8Array | undefined;
   /** Decrypts `key` or `pfx`. Default: none. */
   passphrase?: string | undefined;

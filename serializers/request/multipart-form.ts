@@ -83,7 +83,10 @@ export class MultipartForm {
   }
 
   /** Limits how fast the whole body is sent. Default: no limit. */
-  throttle(options: { bytesPerSecond: number }): this {
+  throttle(options: {
+    /** The most bytes to send in a second, framing included. */
+    bytesPerSecond: number;
+  }): this {
     this.#assertOpen();
     checkOptions(options, { bytesPerSecond: aRate }, 'ERR_INVALID_REQUEST');
     if (options?.bytesPerSecond === undefined) {

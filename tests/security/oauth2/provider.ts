@@ -1,4 +1,4 @@
-import { OAuth2Authenticator, type HTTPSessionOptions, type OAuth2Options } from 'http-session-manager';
+import { OAuth2Authenticator, type HTTPSessionOptions, type OAuth2AuthenticatorOptions } from 'http-session-manager';
 import { afterTest } from '../../support/cleanup';
 import { managerFor } from '../../support/manager';
 import { json, serve, type Handler, type Received } from '../../support/server';
@@ -42,7 +42,7 @@ export async function startProvider() {
       provider.onToken = (request, response) => opened.then(() => handler(request, response));
       return open;
     },
-    client(options: Partial<OAuth2Options> = {}, session: HTTPSessionOptions = {}) {
+    client(options: Partial<OAuth2AuthenticatorOptions> = {}, session: HTTPSessionOptions = {}) {
       const oauth = new OAuth2Authenticator({ tokenURL: provider.tokenURL, ...CLIENT, ...options });
       return { oauth, api: managerFor(resource.url, { authenticators: [oauth], ...session }) };
     },
@@ -50,7 +50,7 @@ export async function startProvider() {
   return provider;
 }
 
-export async function setUpOAuth(options?: Partial<OAuth2Options>, session?: HTTPSessionOptions) {
+export async function setUpOAuth(options?: Partial<OAuth2AuthenticatorOptions>, session?: HTTPSessionOptions) {
   const provider = await startProvider();
   return { provider, ...provider.client(options, session) };
 }
