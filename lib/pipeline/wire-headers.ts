@@ -7,6 +7,7 @@ import { agreedLength, type Upload } from './upload';
 
 // The connection is ours alone to manage: a header that disagreed with the body could split one request into two.
 const CONNECTION_HEADERS = ['transfer-encoding', 'expect', 'keep-alive', 'upgrade'];
+const ASKS_TO_CLOSE = /(?:^|,)[ \t]*close[ \t]*(?:,|$)/i;
 
 /** A request's headers as they are sent. `forwarder` is the proxy that will read them, if one will. */
 export function wireHeaders(
@@ -19,6 +20,11 @@ export function wireHeaders(
   if (forwarder) Object.assign(headers, forwarder.headers);
   else if ('proxy-authorization' in headers) delete headers['proxy-authorization'];
   for (const name of CONNECTION_HEADERS) if (name in headers) delete headers[name];
+  if ('connection' in headers) {
+    // Closing is the one option that means the same on every transport.
+    if (ASKS_TO_CLOSE.test(headers.connection)) headers.connection = 'close';
+    else delete headers.connection;
+  }
   if (!upload) agreedLength(0, headers['content-length']);
   else if (upload.length !== undefined) headers['content-length'] = String(upload.length);
   const authorization = basicAuthorizationOf(request.target);

@@ -125,8 +125,13 @@ function toResponse(request: HTTPRequest, outgoing: ClientRequest, incoming: Inc
     for (const chunk of unreadChunks(incoming)) body.push(chunk);
     body.fail(cutShort(error));
   });
-  // A body that runs until the connection closes "ends" on a reset too. Only the request hears of the difference.
-  outgoing.on('error', (error) => incoming.complete || body.fail(cutShort(error)));
+  outgoing.on('error', (error) => {
+    // axios destroys the request, at which Node would throw away what a paused reply holds and end it as if whole.
+    for (const chunk of unreadChunks(incoming.removeAllListeners('data'))) body.push(chunk);
+    // A body that runs until the connection closes "ends" on a reset too. Only the request hears of the difference.
+    if (incoming.complete) body.end();
+    else body.fail(cutShort(error));
+  });
   incoming.on('end', () => {
     if (outgoing.writableEnded) return body.end();
     // The reply came before the whole upload. A server that accepted it may still be reading; one that refused is not.

@@ -8,12 +8,12 @@ import { hasNoBody } from '../../../core/response-head';
 import { IDLE_CONNECTION_LIFETIME } from '../pooling-agent';
 import type { TransportContext } from '../transport';
 import { joinRepeated } from './join-repeated';
-
-const SMALL_REPLY = 64 * 1024;
+import { SocketGate } from './socket-gate';
 
 /** One socket from the connector, driven by an undici client that never gets another. */
 export class HTTP1Connection {
   readonly socket: Socket;
+  readonly gate: SocketGate;
   readonly release: () => void;
   hasBeenUsed = false;
   /** The socket's first error. undici reports only the last, and takes a reset for the end of an unframed body. */
@@ -22,6 +22,7 @@ export class HTTP1Connection {
 
   constructor(client: typeof Client, socket: Socket, release: () => void) {
     this.socket = socket.setKeepAlive(true, 60_000).on('error', (error) => (this.failure ??= error));
+    this.gate = new SocketGate(socket);
     this.release = release;
     let isHandedOver = false;
     // The origin is a stand-in: the connector has done any TLS, and each request names its own host.
@@ -57,7 +58,7 @@ export class HTTP1Connection {
         headers,
         body: handler.upload() as Buffer | undefined,
         // Left to itself, undici also closes after a HEAD, and after a DELETE with a body.
-        reset: headers.connection?.toLowerCase() === 'close',
+        reset: headers.connection === 'close',
       };
       this.#client.dispatch(options, handler);
     });
@@ -77,12 +78,11 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
   readonly #reject: (error: unknown) => void;
   /** Undefined on a new connection. */
   readonly #readBefore: number | undefined;
-  #controller: Dispatcher.DispatchController | undefined;
   #body: ResponseBody | undefined;
   #isUnframed = false;
+  #hasStarted = false;
   #isUploading = false;
-  #awaitsUpload = false;
-  #isPaused = false;
+  #isAccepted = false;
   #isOver = false;
 
   constructor(
@@ -107,14 +107,15 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
     return !body || Buffer.isBuffer(body) ? body : this.#followed(body);
   }
 
-  onRequestStart(controller: Dispatcher.DispatchController): void {
-    this.#controller = controller;
+  onRequestStart(): void {
+    this.#hasStarted = true;
+    this.#connection.gate.expectReply();
     // undici writes it as soon as this returns.
     if (Buffer.isBuffer(this.#context.body)) void Promise.resolve().then(() => this.#context.bodySent());
   }
 
   onResponseStart(
-    controller: Dispatcher.DispatchController,
+    _controller: unknown,
     status: number,
     received: Record<string, string | string[] | undefined>,
     statusText = '',
@@ -126,11 +127,8 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
     const length = hasNoBody(head) ? '0' : headers['content-length'];
     this.#isUnframed = length === undefined && headers['transfer-encoding'] === undefined;
     this.#resolve(RawResponse.of(head, body));
-    if (this.#isUploading && status < 300 && Number(length) <= SMALL_REPLY) {
-      // The server has accepted a body that it is still reading, and undici would cut the upload at the reply's end.
-      this.#awaitsUpload = true;
-      controller.pause();
-    } else if (status === 204 || status === 304) {
+    this.#isAccepted = status < 300;
+    if (status === 204 || status === 304) {
       // With a Content-Length, which RFC 9110 §8.6 allows on a 304, undici would report a cut body.
       if (Number(headers['content-length']) > 0) this.abort();
       if (this.#isOver) body.end();
@@ -142,33 +140,35 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
   }
 
   onResponseEnd(): void {
-    const { failure } = this.#connection;
+    const { failure, gate, socket } = this.#connection;
     if (failure && this.#isUnframed) return this.onResponseError(undefined, failure);
+    gate.open();
+    if (this.#isUploading && this.#isAccepted && !socket.destroyed) {
+      // The server has accepted a body that it is still reading. The reply is held open until that has gone out.
+      gate.sparesUpload = true;
+      socket.once('close', () => this.#body!.end());
+      return;
+    }
     this.#isOver = true;
     this.#connection.release();
     this.#body!.end();
   }
 
   onResponseError(_controller: unknown, error: Error): void {
-    if (this.#isOver) return;
+    if (this.#isOver || this.#connection.gate.sparesUpload) return;
     this.abort();
     if (this.#body) return this.#body.fail(cutShort(error));
-    if (this.#readBefore !== undefined && !this.#controller) this.#context.wasRefused();
+    if (this.#readBefore !== undefined && !this.#hasStarted) this.#context.wasRefused();
     else if (this.#readBefore === this.#connection.socket.bytesRead) this.#context.wentStale();
     this.#reject(this.#connection.failure ?? error);
   }
 
   pause(): void {
-    this.#isPaused = true;
-    this.#controller?.pause();
+    if (!this.#isOver) this.#connection.gate.shut();
   }
 
   resume(): void {
-    this.#isPaused = false;
-    // undici's parser is not re-entrant, and this may have been called from inside it, for another connection.
-    void Promise.resolve().then(
-      () => this.#isPaused || this.#awaitsUpload || this.#isOver || this.#controller?.resume(),
-    );
+    if (!this.#isOver) this.#connection.gate.open();
   }
 
   abort(): void {
@@ -179,14 +179,11 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
 
   async *#followed(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
     this.#isUploading = true;
-    this.#context.heldBytes = this.#connection.socket.writableHighWaterMark;
+    const { socket, gate } = this.#connection;
+    this.#context.heldBytes = socket.writableHighWaterMark;
     yield* chunks;
     this.#isUploading = false;
-    if (!this.#awaitsUpload) return;
-    // undici has yet to finish the request.
-    setImmediate(() => {
-      this.#awaitsUpload = false;
-      if (!this.#isPaused) this.resume();
-    });
+    // Not at once: undici has yet to write the end of a chunked body.
+    if (gate.sparesUpload) setImmediate(() => socket.destroyed || socket.ref().destroySoon());
   }
 }

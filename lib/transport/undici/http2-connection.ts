@@ -47,6 +47,8 @@ export class HTTP2Connection {
       // In megabytes. Past the default of 10, Node refuses new streams while others have data unread or unsent.
       maxSessionMemory: 1024,
     });
+    // After a GOAWAY, Node would take a reset for a clean end, and streams that it had cut would look whole.
+    socket.prependListener('error', (error) => this.#session.destroy(error));
     this.#session
       .on('error', () => {}) // Each stream hears of it.
       .once('connect', () => this.#session.destroyed || this.#session.setLocalWindowSize(CONNECTION_WINDOW))
@@ -145,9 +147,10 @@ function receive(stream: ClientHttp2Stream, head: ResponseHead): ResponseBody {
     body.push(chunk);
   };
   stream.on('data', push);
+  // Node ends the data of a stream that was reset, or whose connection was lost, just as it does a whole one's.
+  const hasAll = (): boolean => received === expected || (Number.isNaN(expected) && !stream.rstCode);
   stream.on('end', () => {
-    // Node ends the data of a stream that was reset, or whose connection was lost, just as it does a whole one's.
-    isWhole = received === expected || (Number.isNaN(expected) && !stream.rstCode && !stream.destroyed);
+    isWhole = hasAll();
     // A server that accepted the upload may still be reading it; one that refused is not.
     if (isWhole && !stream.writableEnded && head.status < 300) return;
     if (isWhole) body.end();
@@ -156,6 +159,8 @@ function receive(stream: ClientHttp2Stream, head: ResponseHead): ResponseBody {
   stream.on('close', () => {
     if (isWhole) return body.end();
     for (const chunk of unreadChunks(stream)) push(chunk);
+    // The connection may have closed while a whole reply was waiting for its reader.
+    if (hasAll()) return body.end();
     body.fail(cutShort(stream.errored ?? new Error('the stream was reset')));
   });
   return body;

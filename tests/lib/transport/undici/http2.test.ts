@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { constants, createSecureServer } from 'node:http2';
 import { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -7,6 +8,7 @@ import { UndiciTransport } from 'http-session-manager/undici';
 import { trustedServer } from '../../../support/certificates';
 import { failureOf, managerFor } from '../../../support/manager';
 import { serveProxy } from '../../../support/proxy';
+import { heldResources } from '../../../support/resources';
 import { runProgram } from '../../../support/run-program';
 import { listen } from '../../../support/server';
 import { until } from '../../../support/until';
@@ -120,6 +122,39 @@ describe('without loss', () => {
     expect([acted.sort(), sessions.length]).toEqual([['/a', '/b', '/c', '/d'], 2]);
   });
 
+  test('a POST that meets a GOAWAY as soon as it has connected is sent on another connection', async () => {
+    const { api, server, streams } = await setUp();
+    const [serve] = server.listeners('secureConnection');
+    // An empty SETTINGS, then a GOAWAY whose last stream is 0. Node's own server cannot send that.
+    const frames = Buffer.from(`000000040000000000000008070000000000${'00'.repeat(8)}`, 'hex');
+    server.removeAllListeners('secureConnection').once('secureConnection', (socket) => {
+      server.on('secureConnection', serve);
+      socket
+        .on('error', () => {})
+        .resume()
+        .end(frames);
+    });
+    expect((await api.post('a', { b: 1 })).data).toBe('/a');
+    expect(streams).toHaveLength(1);
+  });
+
+  test.each([{}, { 'content-length': 2 }])(
+    'a whole reply with the headers %j outlives its connection while its task is suspended',
+    async (headers) => {
+      const { api, streams, sockets, sessions } = await setUp(({ stream }) => stream.resume().respond(headers));
+      const task = api.stream('x');
+      const { data } = await task;
+      task.suspend();
+      await once(streams[0].stream.end('ab'), 'close');
+      await new Promise((answered) => sessions[0].ping(answered));
+      const open = heldResources().length;
+      sockets.forEach((socket) => socket.destroy());
+      await until(() => heldResources().length <= Math.max(open - 2, 0));
+      task.resume();
+      expect((await data.toArray()).join('')).toBe('ab');
+    },
+  );
+
   const refuse = ({ stream }) => stream.close(constants.NGHTTP2_REFUSED_STREAM);
 
   test('a refused POST is sent again, but not for ever', async () => {
@@ -156,6 +191,10 @@ describe('a reply that breaks off is ERR_NETWORK', () => {
     'a reset': ({ stream }) => stream.destroy(new Error('oops')),
     'a GOAWAY with an error': ({ stream }) => stream.session.destroy(new Error('oops')),
     'a lost connection': (_, sockets) => sockets.forEach((socket) => socket.destroy()),
+    'a GOAWAY and then a TCP reset': ({ stream }, sockets) => {
+      stream.session.goaway();
+      setTimeout(() => sockets.forEach((socket) => socket.resetAndDestroy()), 20);
+    },
   };
 
   describe.each([{}, { 'content-length': 9 }])('with the headers %j', (headers) => {
