@@ -6,6 +6,6 @@ module.exports = {
   projects: jestProjects({
     root: 'tests',
     ignore: ['/tests/interop/', '/tests/package/', '/tests/bench/'],
-    axiosOnly: ['nock', '/tests/(core|docs|reachability|security/stores|lib/cli|lib/transport/undici)/'],
+    axiosOnly: ['nock', '/tests/(core|docs|reachability|soak|security/stores|lib/cli|lib/transport/undici)/'],
   }),
 };

@@ -1,0 +1,54 @@
+// npm run test:soak -- [--calls 100000] [--seed 1] [--transport axios|undici|http2]
+// The seed fixes what each call does and meets. How the calls interleave is left to the machine.
+import { parseArgs } from 'node:util';
+import { AxiosTransport } from 'http-session-manager';
+import { UndiciTransport } from 'http-session-manager/undici';
+import { soak } from './soak';
+
+const TRANSPORTS = { axios: AxiosTransport, undici: UndiciTransport, http2: UndiciTransport };
+/** With fewer, some fault or means of cancelling may never come up. */
+const FEWEST_CALLS = 2000;
+
+function readArguments() {
+  const text = { type: 'string' } as const;
+  const { values } = parseArgs({ options: { calls: text, seed: text, transport: text } });
+  const [calls, seed] = [Number(values.calls ?? 100_000), Number(values.seed ?? 1)];
+  const names = values.transport === undefined ? Object.keys(TRANSPORTS) : [values.transport];
+  if (!Number.isInteger(calls) || calls < FEWEST_CALLS) throw new Error(`--calls must be ${FEWEST_CALLS} or more.`);
+  if (!Number.isInteger(seed)) throw new Error('--seed must be a whole number.');
+  if (!Object.hasOwn(TRANSPORTS, names[0])) throw new Error('--transport must be axios, undici or http2.');
+  return { calls, seed, names };
+}
+
+function listed(counts: Record<string, number>) {
+  return Object.entries(counts)
+    .map(([name, count]) => `${name} ${count}`)
+    .sort()
+    .join(', ');
+}
+
+async function main() {
+  const { calls, seed, names } = readArguments();
+  for (const name of names) {
+    console.log(`${name}: ${calls} calls, seed ${seed}`);
+    const scenario = { calls, seed, isHTTP2: name === 'http2' };
+    const { seconds, before, after, findings } = await soak(scenario, new TRANSPORTS[name]());
+    console.log(`  seen: ${listed(findings.seen)}`);
+    console.log(`  held before: ${listed(before)}\n  held after:  ${listed(after)}`);
+    const broken = Object.entries(findings.broken);
+    for (const [rule, { times, examples }] of broken) {
+      console.log([`  BROKEN ${times} times: ${rule}`, ...examples].join('\n    '));
+    }
+    console.log(`${name}: ${broken.length > 0 ? 'FAILED' : 'passed'} in ${seconds.toFixed(0)} s`);
+    if (broken.length > 0) process.exitCode = 1;
+  }
+}
+
+// What a broken run has leaked must not keep the process alive.
+main().then(
+  () => process.exitCode && process.exit(),
+  (error) => {
+    console.error(error.message);
+    process.exit(2);
+  },
+);
