@@ -101,7 +101,7 @@ async function saveRest(run: TaskRun, raw: RawResponse, file: PartialFile, recor
 async function save(run: TaskRun, raw: RawResponse, file: PartialFile, limit = Infinity): Promise<boolean> {
   const { onDownloadProgress } = run.options;
   if (onDownloadProgress) reportDownload(raw, onDownloadProgress, run.control, file.size);
-  for await (const batch of inBatches(raw.stream(), run.control)) {
+  for await (const batch of inBatches(raw.body, run.control)) {
     if (batch.reduce((size, chunk) => size + chunk.length, file.size) > limit) return false;
     if (!(await file.append(batch))) return false;
   }
