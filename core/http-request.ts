@@ -1,7 +1,8 @@
-import { basicCredentialHeader, readBasicCredential, type BasicCredential } from './basic-credential';
+import { basicCredentialHeader, readBasicCredential } from './basic-credential';
 import type { RequestBody } from './body/request-body';
 import { toRequestBody, type BodyInput } from './body/to-request-body';
 import { aBoolean, anObject, anything, checkOptions, type Rules } from './check-options';
+import type { Credential } from './credential';
 import { curlCommand, type CurlOptions } from './curl-command';
 import {
   applyHeaders,
@@ -30,16 +31,18 @@ export interface HTTPRequestInit {
   method?: string | undefined;
   /** An absolute http or https URL. */
   url: string | URL;
+  /** Default: none. */
   headers?: HeadersInput | undefined;
-  /** `null` is no body. */
+  /** `null` is no body. Default: none. */
   body?: BodyInput | null | undefined;
   /** Merged into the URL's query for GET, HEAD and DELETE, and sent as a form otherwise. Default: none. */
   parameters?: string | QueryParameters | null | undefined;
 }
 
-type RequestChanges = Partial<Omit<HTTPRequestInit, 'parameters'>>;
+/** What `with` can change. What is left out stays as it is. */
+export type HTTPRequestChanges = Partial<Omit<HTTPRequestInit, 'parameters'>>;
 
-const CHANGE_RULES: Rules<RequestChanges> = { method: anything, url: anything, headers: anObject, body: anything };
+const CHANGE_RULES: Rules<HTTPRequestChanges> = { method: anything, url: anything, headers: anObject, body: anything };
 const INIT_RULES: Rules<HTTPRequestInit> = { ...CHANGE_RULES, parameters: anything };
 const PARAMETERS_IN_URL = new Set(['GET', 'HEAD', 'DELETE']);
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'PUT', 'DELETE', 'OPTIONS', 'TRACE', 'QUERY']);
@@ -111,7 +114,7 @@ export class HTTPRequest {
    * A request with some parts changed. `headers` are laid over the present ones. Replacing or removing the body
    * drops the headers that described the old one, except a Content-Type that was set by hand.
    */
-  with(changes: RequestChanges): HTTPRequest {
+  with(changes: HTTPRequestChanges): HTTPRequest {
     checkOptions(changes, CHANGE_RULES, 'ERR_INVALID_REQUEST');
     const headers = copyHeaders(this.#headers);
     const body = changes.body === undefined ? this.#body : checkBody(changes.body);
@@ -173,12 +176,12 @@ export class HTTPRequest {
   }
 
   /** The Basic user and password in the Authorization header or, if there is no such header, in the URL. */
-  basicCredential(): BasicCredential | undefined {
+  basicCredential(): Credential | undefined {
     return readBasicCredential(this.#headers.authorization, this.#url);
   }
 
   /** A request with a Basic Authorization header. `null` removes any Authorization header, and the URL's user and password. */
-  withBasicCredential(credential: BasicCredential | null): HTTPRequest {
+  withBasicCredential(credential: Credential | null): HTTPRequest {
     if (credential !== null) return this.withCheckedHeaders({ authorization: basicCredentialHeader(credential) });
     const url = Object.assign(this.url, { username: '', password: '' });
     return this.with({ url, headers: { authorization: null } });

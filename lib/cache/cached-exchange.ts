@@ -66,6 +66,8 @@ export class CachedExchange {
     const { status } = response;
     // These say nothing of the resource, so what is stored is still the best that is known.
     if (status === 408 || status === 429 || SERVER_ERRORS.has(status)) return;
+    // Nor does a challenge that has yet to be answered.
+    if (status === 401 && response.headers['www-authenticate'] && !this.#request.headers.authorization) return;
     const dropOld = (): void => this.#place.stored && this.#place.drop();
     if (!reply.isStorable || endsWithConnection(response) || (response.body.transfer.total ?? 0) > LARGEST_BODY) {
       return dropOld();

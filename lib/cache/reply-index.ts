@@ -10,6 +10,8 @@ import { StoredReply, type StoredHead } from './stored-reply';
 
 /** The longest that a request waits for the store. */
 const WAIT_LIMIT = 1000;
+/** The same for a caller who would rather have a stored reply than ask the server. */
+const PATIENT_WAIT_LIMIT = 10_000;
 
 /**
  * A store cannot list its keys, so each path has a generation, and a reply counts only while the generation that it
@@ -48,8 +50,9 @@ export class ReplyIndex {
   }
 
   /** Undefined if the store failed. Nothing may be saved then, since an invalidation could go unnoticed. */
-  find(request: HTTPRequest, policy: SecurityPolicy): Promise<Place | undefined> {
-    return attempt(this.#find(request, new Slot(requestIdentity(request, policy))), WAIT_LIMIT);
+  find(request: HTTPRequest, policy: SecurityPolicy, isPatient: boolean): Promise<Place | undefined> {
+    const finding = this.#find(request, new Slot(requestIdentity(request, policy)));
+    return attempt(finding, isPatient ? PATIENT_WAIT_LIMIT : WAIT_LIMIT);
   }
 
   async invalidate(url: Readonly<URL>): Promise<void> {

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { HTTPRequest } from '../../core/http-request';
+import { senderOf } from '../../security/sender';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 
 // A credential can travel under any name, so these are the headers known not to say who is asking.
@@ -14,16 +15,23 @@ export function isAnonymousHeader(name: string): boolean {
 }
 
 /** All that two requests must have in common to share a reply. It holds their credentials, so it is only ever hashed. */
-export function requestIdentity({ method, target, headers }: HTTPRequest, policy: SecurityPolicy): unknown[] {
+export function requestIdentity(request: HTTPRequest, policy: SecurityPolicy): unknown[] {
+  const { method, target } = request;
+  const sender = senderOf(request);
+  const headers: Readonly<Record<string, unknown>> = sender
+    ? { ...request.headers, authorization: sender() }
+    : request.headers;
   const names = Object.keys(headers).filter((name) => !isAnonymousHeader(name));
   const { origin, pathname, search, username, password } = target;
   const identifying = names.sort().map((name) => [name, headers[name]]);
   return [method, origin + pathname + search, username, password, identifying, fingerprintOf(policy)];
 }
 
-/** Whether it is signed with a nonce, as by Digest or OAuth 1, so that no later request can have its identity. */
-export function isUnrepeatable({ headers, target }: HTTPRequest): boolean {
-  return /^(?:digest|oauth)\s.*nonce=/i.test(headers.authorization ?? '') || /[?&]oauth_nonce=/.test(target.search);
+/** Whether the caller signed it with a nonce, as for Digest or OAuth 1, so that no later request can have its identity. */
+export function isUnrepeatable(request: HTTPRequest): boolean {
+  const { headers, target } = request;
+  const hasNonce = /^(?:digest|oauth)\s.*nonce=/i.test(headers.authorization ?? '');
+  return (hasNonce && !senderOf(request)) || /[?&]oauth_nonce=/.test(target.search);
 }
 
 /** A client certificate is a credential, and a reply fetched without pins must not reach a manager that has them. */

@@ -56,10 +56,11 @@ async function answer(
   policy: CachePolicy,
   { limit, securityPolicy }: CacheStageOptions,
 ): Promise<RawResponse> {
-  const place = await index.find(request, securityPolicy);
+  const takesAnyAge = policy === 'force-cache' || policy === 'only-if-cached';
+  const place = await index.find(request, securityPolicy, takesAnyAge);
   const stored = policy === 'reload' ? undefined : place?.stored;
   const asked = new CacheDirectives(request.headers);
-  if (stored && policy !== 'no-cache' && (policy !== 'default' || stored.satisfies(asked))) {
+  if (stored && (takesAnyAge || (policy === 'default' && stored.satisfies(asked)))) {
     return stored.toResponse(request, limit);
   }
   if (policy === 'only-if-cached')
@@ -77,7 +78,7 @@ function obstacleTo(request: HTTPRequest, { isBuffered }: CacheStageOptions): st
   if (!isBuffered) return 'a download or stream';
   if (body) return 'a request with a body';
   if (CONDITIONS.some((name) => name in headers)) return 'a conditional or Range request';
-  if (isUnrepeatable(request)) return 'a request signed with Digest or OAuth 1';
+  if (isUnrepeatable(request)) return 'a request that you signed with a nonce';
   return new CacheDirectives(headers).has('no-store') ? 'a request with "Cache-Control: no-store"' : undefined;
 }
 

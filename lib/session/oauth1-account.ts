@@ -47,6 +47,6 @@ export class OAuth1Account implements Authenticator {
   }
 
   async authenticate(request: HTTPRequest, next: Next): Promise<RawResponse> {
-    return next(await this.signer.sign(request, await this.accessToken()));
+    return this.signer.send(request, await this.accessToken(), next);
   }
 }

@@ -1,12 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
 import { basicAuthorization, basicAuthorizationOf } from '../../core/basic-authorization';
+import { credentialInURL, type Credential } from '../../core/credential';
 import type { HTTPRequest } from '../../core/http-request';
 import type { Next } from '../../core/interceptor';
 import type { RawResponse } from '../../core/raw-response';
-import { percentDecode } from '../../core/url/percent-decode';
 import { assertCanResend } from '../assert-can-resend';
-import type { Credential, CredentialStorage } from './credential-storage';
+import { sendAs } from '../sender';
+import type { CredentialStorage } from './credential-storage';
 import { digestAuthorization, digestStrength } from './digest';
 import { parseChallenges, type Challenge } from './parse-challenges';
 
@@ -16,6 +17,12 @@ const MOST_REMEMBERED = 100;
 interface Answering {
   readonly challenge: Challenge;
   count: number;
+}
+
+/** An Authorization header, and whose it is. */
+interface Answer {
+  readonly header: string;
+  readonly credential: Credential;
 }
 
 /** Answers Basic and Digest challenges for one manager. */
@@ -31,21 +38,23 @@ export class ChallengeResponder implements Authenticator {
 
   async authenticate(request: HTTPRequest, next: Next, context: AuthenticationContext): Promise<RawResponse> {
     let answering = request.headers.authorization === undefined ? this.#remembered(request.target) : undefined;
-    let header = answering && (await this.#answer(answering, request, context));
+    let answer = answering && (await this.#answer(answering, request, context));
     for (let answers = 0; ; answers++) {
-      const response = await next(header ? request.withHeader('authorization', header) : request);
+      const response = await (answer
+        ? send(request.withHeader('authorization', answer.header), answer.credential, next)
+        : send(request, this.#foreseen(request, context), next));
       if (response.status !== 401) {
-        if (header && answers > 0) this.#remember(request.target, answering!);
+        if (answer && answers > 0) this.#remember(request.target, answering!);
         return response;
       }
       const challenge = strongest(parseChallenges(response.headers['www-authenticate']));
       // A stale nonce means that the password was right, so it earns one more answer.
       const isStale = challenge?.parameters.get('stale')?.toLowerCase() === 'true';
       if (!challenge || answers > (isStale ? 1 : 0)) return response;
-      const refused = header ?? request.headers.authorization ?? basicAuthorizationOf(request.target);
+      const refused = answer?.header ?? request.headers.authorization ?? basicAuthorizationOf(request.target);
       answering = { challenge, count: 0 };
-      header = await this.#answer(answering, request, context);
-      if (!header || header === refused) return response;
+      answer = await this.#answer(answering, request, context);
+      if (!answer || answer.header === refused) return response;
       assertCanResend(request, response);
       response.discard();
     }
@@ -55,12 +64,21 @@ export class ChallengeResponder implements Authenticator {
     answering: Answering,
     request: HTTPRequest,
     context: AuthenticationContext,
-  ): Promise<string | undefined> {
+  ): Promise<Answer | undefined> {
     const { challenge } = answering;
     const credential = await this.#credentialFor(request.target, challenge, context);
     if (!credential) return undefined;
-    if (challenge.scheme === 'basic') return basicAuthorization(credential.username, credential.password);
-    return digestAuthorization(challenge, credential, request, ++answering.count);
+    const header =
+      challenge.scheme === 'basic'
+        ? basicAuthorization(credential.username, credential.password)
+        : digestAuthorization(challenge, credential, request, ++answering.count);
+    return { header, credential };
+  }
+
+  /** The credential that would answer any challenge, so that the cache can be asked before the server has made one. */
+  #foreseen({ headers, target }: HTTPRequest, context: AuthenticationContext): Credential | undefined {
+    if (headers.authorization !== undefined) return undefined;
+    return credentialInURL(target) ?? (!this.storage && context.isOwnOrigin(target) ? this.credential : undefined);
   }
 
   /** The most specific first: the URL's own, then the one stored for the realm, then the manager's. */
@@ -69,11 +87,11 @@ export class ChallengeResponder implements Authenticator {
     { parameters }: Challenge,
     context: AuthenticationContext,
   ): Promise<Credential | undefined> {
-    const { origin, username, password } = url;
-    if (username || password) return { username: percentDecode(username), password: percentDecode(password) };
+    const own = credentialInURL(url);
+    if (own) return own;
     const bytes = Buffer.from(parameters.get('realm') ?? '', 'latin1');
     const realm = bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
-    const stored = this.storage ? await this.storage.get({ origin, realm }) : undefined;
+    const stored = this.storage ? await this.storage.get({ origin: url.origin, realm }) : undefined;
     return stored ?? (context.isOwnOrigin(url) ? this.credential : undefined);
   }
 
@@ -87,6 +105,12 @@ export class ChallengeResponder implements Authenticator {
     this.#accepted.set(origin + pathname.slice(0, pathname.lastIndexOf('/') + 1), answering);
     if (this.#accepted.size > MOST_REMEMBERED) this.#accepted.delete(this.#accepted.keys().next().value!);
   }
+}
+
+function send(request: HTTPRequest, credential: Credential | undefined, next: Next): Promise<RawResponse> {
+  return credential
+    ? sendAs(() => ['password', credential.username, credential.password], request, next)
+    : next(request);
 }
 
 function strongest(challenges: Challenge[]): Challenge | undefined {

@@ -1,14 +1,11 @@
 import { aString, aURL, checkOptions, isRecord, shape, type Rule } from '../../core/check-options';
+import type { Credential } from '../../core/credential';
 import { resolveURL } from '../../core/url/resolve-url';
 import { aCredentialStore, type CredentialStore } from '../stores/credential-store';
 import { MemoryCredentialStore } from '../stores/memory-credential-store';
 import { StoredRecord } from '../stores/stored-record';
 
-/** What answers a Basic or Digest challenge. */
-export interface Credential {
-  readonly username: string;
-  readonly password: string;
-}
+export type { Credential };
 
 /** Where a credential applies. */
 export interface ProtectionSpace {

@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
+import type { Credential } from '../../core/credential';
 import type { HTTPRequest } from '../../core/http-request';
 import { percentEncode } from '../../core/url/percent-encode';
-import type { Credential } from './credential-storage';
 import type { Challenge } from './parse-challenges';
 
 /** Node's name for each algorithm of RFC 7616 §6.1, weakest first. */

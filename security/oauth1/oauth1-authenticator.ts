@@ -63,13 +63,14 @@ export class OAuth1Authenticator implements Authenticator {
     for (const url of signedFor) this.#signer.assertMaySignFor(url);
   }
 
-  matches({ target }: HTTPRequest, context: AuthenticationContext): boolean {
+  matches(request: HTTPRequest, context: AuthenticationContext): boolean {
+    const { target } = request;
     return this.#origins?.some(({ origin }) => origin === target.origin) ?? context.isOwnOrigin(target);
   }
 
   async authenticate(request: HTTPRequest, next: Next, context: AuthenticationContext): Promise<RawResponse> {
     const token = this.#token ?? (await this.#storedToken(context.baseOrigin ?? request.target.origin));
-    return next(await this.#signer.sign(request, token));
+    return this.#signer.send(request, token, next);
   }
 
   async #storedToken(origin: string): Promise<OAuth1Token | undefined> {

@@ -2,7 +2,10 @@ import { createHmac, createPrivateKey, randomBytes, sign, type KeyObject } from 
 import { types } from 'node:util';
 import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
+import type { Next } from '../../core/interceptor';
+import type { RawResponse } from '../../core/raw-response';
 import { percentEncode } from '../../core/url/percent-encode';
+import { sendAs } from '../sender';
 import { hasFormBody, withBodyInMemory } from './form-body';
 import type { OAuth1Token } from './oauth1-token';
 import { signatureBaseString } from './signature-base-string';
@@ -51,6 +54,14 @@ export class Signer {
     if (realm !== undefined) pairs.unshift(['realm', realm.replace(/["\\]/g, '\\$&')]);
     const authorization = `OAuth ${pairs.map(([name, value]) => `${name}="${value}"`).join(', ')}`;
     return request.withCheckedHeaders({ authorization });
+  }
+
+  /** Signs and sends an ordinary call, whose reply a cache may keep for this consumer and token. */
+  async send(request: HTTPRequest, token: OAuth1Token | undefined, next: Next): Promise<RawResponse> {
+    const { consumerKey, consumerSecret, realm } = this.#options;
+    const secret = (): unknown => this.#privateKey?.export({ type: 'pkcs8', format: 'pem' }) ?? consumerSecret;
+    const sender = (): unknown[] => ['oauth1', realm, consumerKey, secret(), token?.token, token?.secret];
+    return sendAs(sender, await this.sign(request, token), next);
   }
 
   #protocolParameters(): ProtocolParameters {

@@ -1,11 +1,11 @@
 import { types } from 'node:util';
 import { aDuration, aFunction, anObject, aString, aURL, checkOptions, either } from '../../core/check-options';
 import { isRecord, listOf, oneOf, rule, shape, type Rules } from '../../core/check-options';
+import type { Credential } from '../../core/credential';
 import { isToken, type HeadersInput } from '../../core/headers';
 import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { ResponseHead } from '../../core/response-head';
-import type { Credential } from '../challenges/credential-storage';
 import { aCredentialStore, type CredentialStore } from '../stores/credential-store';
 import type { OAuth2Token } from './oauth2-token';
 
@@ -31,7 +31,7 @@ export interface OAuth2TokenRequest {
   body?: string | Uint8Array | URLSearchParams | Readonly<Record<string, unknown>> | null | undefined;
 }
 
-export interface OAuth2Options {
+export interface OAuth2AuthenticatorOptions {
   /** The provider's token endpoint, as an absolute URL. */
   tokenURL: string | URL;
   /** Default: none. */
@@ -118,7 +118,7 @@ export const aTokenRequest = shape({
   ),
 } satisfies Rules<OAuth2TokenRequest>);
 
-const RULES: Rules<OAuth2Options> = {
+const RULES: Rules<OAuth2AuthenticatorOptions> = {
   tokenURL: aURL,
   clientId: aName,
   clientSecret: aString,
@@ -144,7 +144,7 @@ export function invalidOAuth2(reason: string): HTTPSessionError {
   return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
 }
 
-export function checkOAuth2Options(options: OAuth2Options): void {
+export function checkOAuth2Options(options: OAuth2AuthenticatorOptions): void {
   checkOptions(options, RULES);
   if (options?.tokenURL === undefined) throw invalidOAuth2('an OAuth2Authenticator needs the option "tokenURL".');
   const { clientId, clientSecret, clientAuthentication, credentials } = options;
@@ -157,6 +157,6 @@ export function checkOAuth2Options(options: OAuth2Options): void {
   }
 }
 
-export function scopesOf({ scope = [] }: OAuth2Options): string[] {
+export function scopesOf({ scope = [] }: OAuth2AuthenticatorOptions): string[] {
   return [scope].flat().flatMap((each) => each.split(' ').filter(Boolean));
 }

@@ -1,12 +1,12 @@
 import { basicAuthorization } from '../../core/basic-authorization';
 import type { BodyInput } from '../../core/body/to-request-body';
 import { checkOptions, isRecord } from '../../core/check-options';
+import type { Credential } from '../../core/credential';
 import { checkHeaders } from '../../core/headers';
 import { HTTPRequest } from '../../core/http-request';
 import { percentEncode } from '../../core/url/percent-encode';
-import type { Credential } from '../challenges/credential-storage';
 import { aTokenRequest, invalidOAuth2, scopesOf, someFields } from './oauth2-options';
-import type { OAuth2Options, OAuth2TokenRequest, TokenFields } from './oauth2-options';
+import type { OAuth2AuthenticatorOptions, OAuth2TokenRequest, TokenFields } from './oauth2-options';
 
 /** Whether these changes leave no room for a grant's form. */
 export function replacesForm({ method = 'POST', body }: OAuth2TokenRequest): boolean {
@@ -14,7 +14,7 @@ export function replacesForm({ method = 'POST', body }: OAuth2TokenRequest): boo
 }
 
 /** Reports at set-up whatever can be known to be wrong without calling the program's functions. */
-export function checkTokenRequest(url: URL, options: OAuth2Options): void {
+export function checkTokenRequest(url: URL, options: OAuth2AuthenticatorOptions): void {
   const { parameters, tokenRequest = {} } = options;
   if (typeof parameters === 'object') checkParameters(parameters);
   if (typeof tokenRequest === 'function') return;
@@ -36,7 +36,7 @@ export function checkTokenRequest(url: URL, options: OAuth2Options): void {
 /** The request for a token: with `refreshToken` that of RFC 6749 §6, and otherwise that of §4.4.2. */
 export async function buildTokenRequest(
   url: URL,
-  options: OAuth2Options,
+  options: OAuth2AuthenticatorOptions,
   refreshToken: string | undefined,
   call: HTTPRequest,
 ): Promise<HTTPRequest> {

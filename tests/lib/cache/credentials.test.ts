@@ -1,5 +1,6 @@
-import { MemoryCache, SecurityPolicy } from 'http-session-manager';
+import { CredentialStorage, MemoryCache, OAuth1SessionManager, SecurityPolicy } from 'http-session-manager';
 import { certificate, presenting, trustedServer } from '../../support/certificates';
+import { afterTest } from '../../support/cleanup';
 import { failureOf, managerFor } from '../../support/manager';
 import { json, reply, serve } from '../../support/server';
 import { counting, FRESH, openStore, setUpCached } from './cached-api';
@@ -33,6 +34,73 @@ test('a reply to a Basic challenge is served to that password alone', async () =
   expect((await failureOf(managerFor(url, { cache }).get('a'))).response.status).toBe(401);
 });
 
+describe.each(['Basic realm="r"', 'Digest realm="r", nonce="n", qop="auth"'])('behind the challenge %s', (header) => {
+  const credential = { username: 'user', password: 'one' };
+
+  async function setUpGuarded(answer = counting()) {
+    const cache = new MemoryCache();
+    const challenge = reply(401, { 'www-authenticate': header });
+    const server = await serve((request, response) =>
+      (request.headers.authorization ? answer : challenge)(request, response),
+    );
+    const get = (options) => managerFor(server.url, { cache, ...options }).get('a');
+    return { get, requests: server.requests };
+  }
+
+  test.each(['default', 'force-cache', 'only-if-cached'])(
+    'a new manager with the same credential is served under %s, and sends nothing',
+    async (cachePolicy) => {
+      const { get, requests } = await setUpGuarded();
+      await get({ credential });
+      expect([(await get({ credential, cachePolicy })).data, requests.length]).toEqual([1, 2]);
+    },
+  );
+
+  test('a stale reply outlasts the challenge, and is revalidated', async () => {
+    const { get, requests } = await setUpGuarded(counting({ 'cache-control': 'no-cache', etag: '"1"' }));
+    await get({ credential });
+    await get({ credential });
+    expect(requests.at(-1).headers['if-none-match']).toBe('"1"');
+  });
+
+  test("a reply is served to its own password alone, whether that is the manager's or a stored one", async () => {
+    const { get } = await setUpGuarded();
+    const stored = (password) => {
+      const credentialStorage = new CredentialStorage();
+      credentialStorage.get = async () => ({ username: 'user', password });
+      return { credential, credentialStorage };
+    };
+    const seen = [];
+    for (const options of [stored('two'), { credential }, stored('two'), stored('three'), { credential }]) {
+      seen.push((await get(options)).data);
+    }
+    expect(seen).toEqual([1, 2, 1, 3, 2]);
+    expect((await failureOf(get({}))).response.status).toBe(401);
+  });
+});
+
+test('copies of an OAuth 1 manager that share a cache are each served their own replies', async () => {
+  const { url } = await serve(counting({ ...PUBLIC, 'set-cookie': 'same=1' }));
+  const options = { baseURL: url, consumerKey: 'key', consumerSecret: 'secret', cookieJar: true };
+  const api = new OAuth1SessionManager({ ...options, cache: new MemoryCache() });
+  await api.get('cookie');
+  const copies = [
+    { token: { token: 'a', secret: '1' } },
+    { token: { token: 'b', secret: '1' } },
+    { token: { token: 'a', secret: 'wrong' } },
+    { token: { token: 'a', secret: '1' }, consumerSecret: 'wrong' },
+    { token: null },
+  ].map((overrides) => api.copy({ ...overrides, cookieJar: api.cookieJar }));
+  afterTest(() => Promise.all([api, ...copies].map((each) => each.close())));
+  const seen = [];
+
+  for (const cachePolicy of ['default', 'only-if-cached'] as const) {
+    for (const copy of copies) seen.push((await copy.get('a', null, { cachePolicy })).data);
+  }
+
+  expect(seen).toEqual([2, 3, 4, 5, 6, 2, 3, 4, 5, 6]);
+});
+
 test('no secret can be read in a store, even one that the server echoes', async () => {
   const cache = openStore();
   const echo = '/next?key=hunter2';
@@ -58,7 +126,7 @@ test.each([
   { headers: { authorization: 'Digest username="user", nonce="1", response="2"' } },
   { headers: { authorization: 'OAuth oauth_nonce="1", oauth_signature="2"' } },
   { query: { oauth_nonce: '1' } },
-])('a request signed with a nonce, as in %j, does not fill the store', async (options) => {
+])('a request that the caller signed with a nonce, as in %j, does not fill the store', async (options) => {
   const cache = openStore();
   const { api } = await setUpCached(counting(), { cache });
   await api.get('a', null, options);

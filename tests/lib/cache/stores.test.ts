@@ -77,6 +77,24 @@ test('a cache or a policy of the wrong kind is refused at set-up', () => {
   expect(() => new HTTPSessionManager({ cachePolicy: 'never' as never })).toThrow('"only-if-cached"');
 });
 
+test('force-cache and only-if-cached go on waiting for a slow store that the default policy gives up on', async () => {
+  const cache = openStore();
+  const { api } = await setUpCached(counting(), { cache });
+  await api.get('a');
+  expect((await api.get('a', null, { cachePolicy: 'only-if-cached' })).data).toBe(1);
+  let answer;
+  const answered = new Promise((resolve) => (answer = resolve));
+  cache.get = (key) => answered.then(() => cache.values.get(key));
+
+  const patient = (['force-cache', 'only-if-cached'] as const).map((cachePolicy) =>
+    api.get('a', null, { cachePolicy }),
+  );
+  expect((await api.get('a')).data).toBe(2);
+  answer();
+
+  expect((await Promise.all(patient)).map(({ data }) => data)).toEqual([1, 1]);
+});
+
 describe('a faulty store', () => {
   const faults = {
     throws: () => {
