@@ -1,4 +1,5 @@
 import { REDACTED } from '../../core/redaction';
+import { withoutSecrets } from '../without-secrets';
 import type { Fields } from './provider-fields';
 
 // The first three are from the OAuth Problem Reporting extension.
@@ -11,8 +12,6 @@ const REASONS = [
   'message',
 ];
 const LONGEST = 300;
-/** A secret this short is hidden only as a whole word, since it is also a part of ordinary words. */
-const SHORT_SECRET = 6;
 
 /** What the provider said went wrong, in a form that is safe to log. */
 export function reasonInFields(fields: Fields, secrets: readonly string[] = []): string | undefined {
@@ -32,11 +31,9 @@ export function reasonInText(body: string, secrets: readonly string[]): string |
 
 /** Providers echo the header or the base string that they refused, so secrets and anything encoded are taken out. */
 function quotable(text: string, secrets: readonly string[]): string {
-  const long = secrets.filter((secret) => secret.length > SHORT_SECRET);
-  return long
-    .reduce((rest, secret) => rest.replaceAll(secret, REDACTED), text)
-    .split(/[\s\p{C}]+/u)
-    .map((word) => (/[=%&]/.test(word) || secrets.includes(word.replace(/^\W|\W$/g, '')) ? REDACTED : word))
+  return withoutSecrets(text, secrets)
+    .split(' ')
+    .map((word) => (/[=%&]/.test(word) ? REDACTED : word))
     .join(' ')
     .slice(0, LONGEST)
     .replace(/\.$/, '');

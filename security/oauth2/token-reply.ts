@@ -3,9 +3,10 @@ import { isRecord } from '../../core/check-options';
 import { HTTPResponse } from '../../core/http-response';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
 import type { RawResponse } from '../../core/raw-response';
-import type { OAuth2Options } from './oauth2-options';
+import { withoutSecrets } from '../without-secrets';
+import type { OAuth2AuthenticatorOptions } from './oauth2-options';
 import { checkToken, isTime, isTokenText, type HeldToken, type OAuth2Token } from './oauth2-token';
-import { secretScrubber } from './secret-scrubber';
+import { secretsSent } from './secrets-sent';
 
 const REASON_FIELDS = ['error', 'error_description', 'error_uri', 'message'];
 const LONGEST_REASON = 300;
@@ -20,7 +21,7 @@ export type IssuedToken = HeldToken & { readonly accessToken: string };
  */
 export async function readTokenReply(
   response: RawResponse,
-  parseToken: OAuth2Options['parseToken'],
+  parseToken: OAuth2AuthenticatorOptions['parseToken'],
   issuedAt: number,
   held: HeldToken | undefined,
 ): Promise<IssuedToken> {
@@ -71,7 +72,7 @@ function standardToken({ access_token, refresh_token, expires_in }: Record<strin
 }
 
 async function customToken(
-  parseToken: NonNullable<OAuth2Options['parseToken']>,
+  parseToken: NonNullable<OAuth2AuthenticatorOptions['parseToken']>,
   data: unknown,
   response: RawResponse,
   failure: (problem: string) => HTTPSessionError,
@@ -99,15 +100,13 @@ function replyError(
   held: HeldToken | undefined,
 ): HTTPSessionError {
   const tokens = Object.entries(fields).flatMap(([name, value]) => (/token$/i.test(name) ? [value] : []));
-  const scrub = secretScrubber(response.request, [held?.accessToken, held?.refreshToken, ...tokens]);
+  const secrets = [...secretsSent(response.request), held?.accessToken, held?.refreshToken, ...tokens];
   const source = isRecord(fields.error) ? { error: fields.error.code, message: fields.error.message } : fields;
   const data: Record<string, string> = {};
   for (const name of REASON_FIELDS) {
     const text = source[name];
     if (typeof text !== 'string' || !text) continue;
-    data[name] = scrub(text)
-      .replace(/\p{Cc}+/gu, ' ')
-      .slice(0, LONGEST_REASON);
+    data[name] = withoutSecrets(text, secrets).slice(0, LONGEST_REASON);
   }
   const given = [data.error, data.error_description ?? data.message].filter(Boolean).join(': ');
   const reason = `the token endpoint answered ${response.status}${given && ` (${given})`}${problem}.`;

@@ -158,6 +158,12 @@ describe('a login that fails', () => {
     expect(printed([error, error.response])).not.toMatch(/HIDDEN|consumer-secret/);
   });
 
+  test('hides a short secret that the provider quotes inside punctuation', async () => {
+    const { api } = await setUpProvider({ consumerSecret: 'HIDDEN' }, reply(401, {}, 'Bad secret ("HIDDEN").'));
+
+    expect((await failureOf(api.fetchRequestToken({ path: 'initiate' }))).message).toContain('secret ("[redacted]")');
+  });
+
   test('for a wrong verifier can be tried again, but a finished one cannot', async () => {
     const { api } = await setUpProvider();
     await api.fetchRequestToken({ path: 'initiate' });

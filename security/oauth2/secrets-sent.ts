@@ -1,26 +1,13 @@
 import { FORM_URLENCODED } from '../../core/body/to-request-body';
 import { describesBody } from '../../core/headers';
 import type { HTTPRequest } from '../../core/http-request';
-import { REDACTED } from '../../core/redaction';
 import { percentDecode } from '../../core/url/percent-decode';
-import { percentEncode } from '../../core/url/percent-encode';
 
 const PUBLIC_FIELDS = new Set(['grant_type', 'scope', 'client_id', 'audience', 'resource', 'accept']);
-const SHORTEST_INSIDE_A_WORD = 8;
 
-/** Providers quote what they refuse. This makes a function that takes out of their text whatever `request` sent. */
-export function secretScrubber(request: HTTPRequest, others: readonly unknown[]): (text: string) => string {
-  const sent = [...fieldsOf(request)].filter(([name]) => !PUBLIC_FIELDS.has(name)).map(([, value]) => value);
-  const spellings = [...sent, ...others]
-    .filter((secret): secret is string => typeof secret === 'string' && secret !== '')
-    .flatMap((secret) => [secret, percentEncode(secret), new URLSearchParams({ _: secret }).toString().slice(2)])
-    .sort((a, b) => b.length - a.length)
-    .map((secret) => {
-      const literal = secret.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
-      // A secret such as "client" must not spoil "invalid_client".
-      return secret.length < SHORTEST_INSIDE_A_WORD ? `(?<!\\w)${literal}(?!\\w)` : literal;
-    });
-  return (text) => (spellings.length > 0 ? text.replace(new RegExp(spellings.join('|'), 'g'), REDACTED) : text);
+/** Every value in a token request that is not known to be public. */
+export function secretsSent(request: HTTPRequest): unknown[] {
+  return [...fieldsOf(request)].filter(([name]) => !PUBLIC_FIELDS.has(name)).map(([, value]) => value);
 }
 
 function* fieldsOf({ target, headers, body }: HTTPRequest): Iterable<[string, unknown]> {
