@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { join } from 'node:path';
 import { aPositiveCount, checkOptions, type Rules } from '../../core/check-options';
+import { absolutePath } from '../../core/files/absolute-path';
 import { makePrivateFolder } from '../../core/files/make-private-folder';
 import { writeAtomically } from '../../core/files/write-atomically';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
@@ -34,7 +34,12 @@ export class FileCache implements CacheStore {
   constructor(directory: string | URL, options: FileCacheOptions = {}) {
     checkOptions(options, RULES);
     this.#maxSize = options.maxSize ?? 128 * 1024 * 1024;
-    this.#folder = new CacheFolder(join(toPath(directory), SUBFOLDER), this.#maxSize);
+    const path = absolutePath(
+      directory,
+      'folder',
+      (problem) => new HTTPSessionError('ERR_INVALID_CONFIG', `a FileCache's directory ${problem}.`),
+    );
+    this.#folder = new CacheFolder(join(path, SUBFOLDER), this.#maxSize);
   }
 
   /** A file that is damaged, or in another format, counts as absent. */
@@ -89,10 +94,4 @@ export class FileCache implements CacheStore {
 
 function firstLine(value: Buffer): Buffer {
   return Buffer.from(`${FORMAT} ${createHash('sha256').update(value).digest('hex')}\n`);
-}
-
-function toPath(directory: string | URL): string {
-  if (directory instanceof URL && directory.protocol === 'file:' && !directory.host) return fileURLToPath(directory);
-  if (typeof directory === 'string' && directory && !directory.includes('\0')) return resolve(directory);
-  throw new HTTPSessionError('ERR_INVALID_CONFIG', "a FileCache's directory must be a path or a local file: URL.");
 }

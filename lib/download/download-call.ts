@@ -1,6 +1,5 @@
-import { resolve, sep } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { aBoolean, anything, aString, checkOptions, type Rules } from '../../core/check-options';
+import { absolutePath } from '../../core/files/absolute-path';
 import { checkHeaders } from '../../core/headers';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { RequestParameters } from '../../serializers/request/http-request-serializer';
@@ -42,7 +41,7 @@ export function downloadCall(
   destination: string | URL,
   options: DownloadOptions = {},
 ): SpecialCall<CallOptions, string> {
-  const path = absolutePath(destination);
+  const path = absolutePath(destination, 'file', (problem) => invalid(`the destination ${problem}.`));
   checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
   const { method = 'GET', parameters, checksum, resume = true, headers = {}, ...rest } = options;
   if (method.toUpperCase() === 'HEAD') throw invalid('a HEAD has no body to download. Use head() instead.');
@@ -53,23 +52,6 @@ export function downloadCall(
     options: { ...(rest as CallOptions), headers: { ...HEADERS, ...checkHeaders(headers) } },
     kind: (run) => downloadFile(run, plan),
   };
-}
-
-function absolutePath(destination: string | URL): string {
-  const path = destination instanceof URL ? pathOf(destination) : destination;
-  if (typeof path !== 'string' || path === '' || path.includes('\0')) {
-    throw invalid('the destination must be a path, or the file: URL of one.');
-  }
-  if (path.endsWith('/') || path.endsWith(sep)) throw invalid("the destination names a folder. Add the file's name.");
-  return resolve(path);
-}
-
-function pathOf(url: URL): string | undefined {
-  try {
-    return fileURLToPath(url);
-  } catch {
-    return undefined;
-  }
 }
 
 function invalid(reason: string): HTTPSessionError {

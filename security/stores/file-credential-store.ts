@@ -1,5 +1,4 @@
-import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { absolutePath } from '../../core/files/absolute-path';
 import { followLinks } from '../../core/files/follow-links';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import { readCredentialFile, writeCredentialFile, type Entries } from './credential-file';
@@ -21,7 +20,11 @@ export class FileCredentialStore implements CredentialStore {
 
   /** The file and its folders are made when first needed. A relative path is resolved at once. */
   constructor(path: string | URL) {
-    this.#path = absolutePath(path);
+    this.#path = absolutePath(
+      path,
+      'file',
+      (problem) => new HTTPSessionError('ERR_INVALID_CONFIG', `the path of a FileCredentialStore ${problem}.`),
+    );
   }
 
   async get(key: string): Promise<string | undefined> {
@@ -76,19 +79,4 @@ export class FileCredentialStore implements CredentialStore {
       throw new HTTPSessionError('ERR_STORAGE', `${problem}. ${advice}`, { cause });
     }
   }
-}
-
-function absolutePath(path: string | URL): string {
-  const refusal = (problem: string): HTTPSessionError =>
-    new HTTPSessionError('ERR_INVALID_CONFIG', `the path of a FileCredentialStore ${problem}.`);
-  let text: string;
-  try {
-    text = typeof path === 'string' && !path.startsWith('file://') ? path : fileURLToPath(path);
-  } catch {
-    throw refusal('must be a string or a file: URL');
-  }
-  if (text === '' || text.includes('\0') || text.endsWith('/')) throw refusal('must name a file');
-  // Taken as it stands, it would put secrets in a folder named "~" under the working directory.
-  if (/^~[/\\]/.test(text)) throw refusal('starts with "~", which only a shell expands. Use os.homedir()');
-  return resolve(text);
 }

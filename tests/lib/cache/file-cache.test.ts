@@ -26,6 +26,13 @@ test('a reply outlives its manager, in files that only their owner can read', as
   expect([directory, ...filesIn(directory)].map((path) => statSync(path).mode & 0o777)).toEqual([0o700, 0o600, 0o600]);
 });
 
+test('a directory can be a file: URL written as text, but cannot start with "~"', async () => {
+  const directory = tempFolder();
+  expect(() => new FileCache('~/.cache/api')).toThrow('os.homedir()');
+  await new FileCache(pathToFileURL(directory).href).set('a', 'value');
+  expect(await new FileCache(directory).get('a')).toBe('value');
+});
+
 test('files in version 1 of the format always open', async () => {
   const directory = tempFolder();
   cpSync(join(__dirname, '../../fixtures/cache-entry/version-1'), directory, { recursive: true });

@@ -176,10 +176,10 @@ describe('the path', () => {
   });
 
   test.each([
-    [undefined, 'must be a string'],
+    [undefined, 'must be a path'],
     [new URL('https://example.com/tokens.json'), 'file: URL'],
-    ['', 'must name a file'],
-    ['tokens/', 'must name a file'],
+    ['', 'must be a path'],
+    ['tokens/', 'names a folder'],
     ['~/tokens.json', 'os.homedir()'],
   ])('%j is refused at once', (path, advice) => {
     expect(() => new FileCredentialStore(path)).toThrow(advice);
