@@ -101,6 +101,7 @@ export interface CallOptions<T = unknown> extends RequestOptions, TaskOptions<T>
 
 /** The options of a call with a `schema`, which alone decides the type of `data`, whatever `parse` returns. */
 export interface SchemaCallOptions<T> extends Omit<CallOptions<T>, 'parse'> {
+  /** Any Standard Schema (zod, valibot, …). It validates `data` and gives it its type. */
   schema: StandardSchemaV1<unknown, T>;
   /** Turns the decoded body into what `schema` validates, or throws an error of your own. Default: none. */
   parse?(this: void, data: unknown, response: HTTPResponse): unknown;

@@ -37,5 +37,5 @@ test('a missing comment or default is reported, also where it is inherited or wr
 
   const { faults } = undocumentedOptions(dirname(tempFile('kettle.ts', source)), ['kettle.ts']);
 
-  expect(faults).toEqual(['power', 'colour', 'inherited', 'whistles'].map((name) => `kettle.ts: ${name}`));
+  expect(faults).toEqual(['colour', 'inherited', 'power', 'whistles'].map((name) => `kettle.ts: ${name}`));
 });

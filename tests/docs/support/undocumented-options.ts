@@ -42,7 +42,7 @@ export function undocumentedOptions(root: string, entryPoints: string[]) {
   const faults = [...options]
     .filter((option) => !option.declarations.some(isInternal) && !isDocumented(option))
     .map(({ name, declarations }) => `${relative(root, declarations[0].getSourceFile().fileName)}: ${name}`);
-  return { names: [...options].map(({ name }) => name), faults: [...new Set(faults)] };
+  return { names: [...options].map(({ name }) => name), faults: [...new Set(faults)].sort() };
 }
 
 function isInternal(node: ts.Node) {
