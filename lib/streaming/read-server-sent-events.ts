@@ -24,6 +24,7 @@ export interface ServerSentEventOptions {
 const RULES: Rules<ServerSentEventOptions> = { maxLineLength: aPositiveCount };
 const COLON = 0x3a;
 const SPACE = 0x20;
+const LINES_IN_A_RUN = 1024;
 
 /**
  * Reads server-sent events. It does not reconnect, and leaving the loop closes the source.
@@ -42,6 +43,8 @@ class EventStreamFormat implements LineFormat<ServerSentEvent> {
   readonly splitter: LineSplitter;
   #type = '';
   #data: string[] = [];
+  /** How many of the first items of `#data` are runs of lines, already joined. */
+  #runs = 0;
   #size = 0;
   #id: string | undefined;
   #retry: number | undefined;
@@ -72,13 +75,17 @@ class EventStreamFormat implements LineFormat<ServerSentEvent> {
       const reason = `at line ${lineNumber}, an event's data is longer than ${limit} bytes. Raise maxLineLength to read it.`;
       throw new HTTPSessionError('ERR_TOO_LARGE', reason);
     }
-    this.#data.push(value);
+    // Kept one by one, short lines would cost ten times what the limit allows.
+    if (this.#data.push(value) - this.#runs < LINES_IN_A_RUN) return;
+    const run = this.#data.splice(this.#runs).join('\n');
+    this.#runs = this.#data.push(run);
   }
 
   #dispatch(): ServerSentEvent | typeof NO_ITEM {
     const [event, lines] = [this.#type || 'message', this.#data];
     this.#type = '';
     this.#data = [];
+    this.#runs = 0;
     this.#size = 0;
     return lines.length === 0 ? NO_ITEM : { event, data: lines.join('\n'), id: this.#id, retry: this.#retry };
   }

@@ -53,3 +53,10 @@ test('whole events come before a cut', async () => {
   const result = await collect(readServerSentEvents(api.stream('events')));
   expect(result).toMatchObject({ items: [message('a')], error: { code: 'ERR_NETWORK' } });
 });
+
+test.each([1023, 1024, 1025, 5000])('an event of %i lines arrives whole, and so does the next', async (count) => {
+  const lines = Array.from({ length: count }, (_, index) => (index % 3 === 0 ? '' : `${index}`));
+  const event = `${lines.map((line) => `data:${line}\n`).join('')}\n`;
+  const { items } = await collect(readServerSentEvents(inChunks(event + event)));
+  expect(items).toEqual([message(lines.join('\n')), message(lines.join('\n'))]);
+});
