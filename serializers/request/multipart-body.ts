@@ -9,7 +9,8 @@ const LINE_BREAK = Buffer.from('\r\n');
 const JOINED_SIZE = 64 * 1024;
 const OPENED_AT_ONCE = 32;
 // A quoted string is matched whole, so that a "; boundary=" inside another parameter is left alone.
-const BOUNDARY_OR_QUOTED = /\s*;\s*boundary\s*=\s*(?:"(?:[^"\\]|\\.)*"|[^;]*)|("(?:[^"\\]|\\.)*")/gi;
+const PARAMETER = /(?:[^;"]|"(?:[^"\\]|\\.)*"?)+/g;
+const BOUNDARY = /^boundary\s*=/i;
 
 export interface Part {
   /** For messages. A part from `appendPart` has none. */
@@ -50,7 +51,8 @@ export class MultipartBody extends RequestBody {
   /** The Content-Type to send in place of `requested`. Any multipart type is kept, but with this body's boundary. */
   contentTypeFor(requested: string | undefined): string {
     if (!requested || !/^\s*multipart\//i.test(requested)) return this.contentType;
-    return `${requested.replace(BOUNDARY_OR_QUOTED, '$1').replace(/[\s;]+$/, '')}; boundary=${this.#boundary}`;
+    const parameters = Array.from(requested.matchAll(PARAMETER), ([each]) => each.trim());
+    return [...parameters.filter((each) => each && !BOUNDARY.test(each)), `boundary=${this.#boundary}`].join('; ');
   }
 
   override get canOpen(): boolean {

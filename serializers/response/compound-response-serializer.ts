@@ -94,6 +94,7 @@ export class CompoundResponseSerializer extends HTTPResponseSerializer {
 }
 
 function allowingAnything(accept: string): string {
-  const preferred = new Set(accept.split(/\s*,\s*/).filter((range) => range && !range.startsWith('*/*')));
+  const ranges = accept.split(',').map((range) => range.trim());
+  const preferred = new Set(ranges.filter((range) => range && !range.startsWith('*/*')));
   return preferred.size > 0 ? `${[...preferred].join(', ')}, */*;q=0.8` : '*/*';
 }

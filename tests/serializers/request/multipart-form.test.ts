@@ -79,6 +79,14 @@ describe('a form', () => {
     ]);
   });
 
+  test.each(['NFC', 'NFD'])('sends a file whose name has spaces and accents, in %s, under that name', async (form) => {
+    const filename = ' Résumé d’été 100% (2).pdf'.normalize(form);
+    const file = tempFile(filename, 'text');
+    const parts = await partsOf({ a: FilePart.fromPath(pathToFileURL(file)) }, (each) => each.appendFile('b', file));
+    const sent = { filename, type: 'application/pdf', data: Buffer.from('text') };
+    expect(parts).toMatchObject([sent, sent]);
+  });
+
   test('loses no part, whatever its name and content', async () => {
     const { api, requests } = await setUp();
     const name = fc.string({ minLength: 1, unit: fc.constantFrom(...'aé😀 "\\;=\r\n\t\0\x7f-') });
