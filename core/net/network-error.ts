@@ -1,6 +1,7 @@
 import { HTTPSessionError, messageOf, systemCodeOf } from '../http-session-error';
 
 const NEVER_CONNECTED = new Set<string | undefined>(['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN']);
+const HEAD_TOO_LARGE = new Set<string | undefined>(['HPE_HEADER_OVERFLOW', 'UND_ERR_HEADERS_OVERFLOW']);
 
 /** Translates what a socket or an HTTP parser throws. One of our own errors passes unchanged. */
 export function networkError(error: unknown, situation = 'the connection failed'): HTTPSessionError {
@@ -24,6 +25,9 @@ export function cutShort(error: unknown): HTTPSessionError {
 
 function describe(error: unknown): string {
   const code = systemCodeOf(error);
+  if (HEAD_TOO_LARGE.has(code)) {
+    return `the reply's headers are larger than Node allows (${code}). Raise its --max-http-header-size to read them`;
+  }
   const message = messageOf(error).trim();
   return code && !message.includes(code) ? `${message} (${code})` : message;
 }
