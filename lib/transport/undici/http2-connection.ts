@@ -17,6 +17,7 @@ import { unreadChunks } from '../../../core/unread-chunks';
 import { IDLE_CONNECTION_LIFETIME } from '../pooling-agent';
 import type { TransportContext } from '../transport';
 import { joinRepeated } from './join-repeated';
+import { watchForLoss } from './watch-for-loss';
 
 // The protocol's own windows of 64 KiB would cap a download at that much for each round trip.
 const STREAM_WINDOW = 2 * 1024 * 1024;
@@ -49,6 +50,7 @@ export class HTTP2Connection {
     });
     // After a GOAWAY, Node would take a reset for a clean end, and streams that it had cut would look whole.
     socket.prependListener('error', (error) => this.#session.destroy(error));
+    watchForLoss(socket);
     this.#session
       .on('error', () => {}) // Each stream hears of it.
       .once('connect', () => this.#session.destroyed || this.#session.setLocalWindowSize(CONNECTION_WINDOW))

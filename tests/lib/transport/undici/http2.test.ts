@@ -206,6 +206,21 @@ describe('a reply that breaks off is ERR_NETWORK', () => {
   });
 });
 
+test('a connection that is reset while calls are being written to it fails them, and is not used again', async () => {
+  const { api, sockets, streams } = await setUp([() => {}, ok], { timeout: { idle: 10_000 } });
+  const others = [];
+  // Each piece of the reply starts a call, so that writes meet the reset before any read does.
+  const failure = failureOf(api.get('x', null, { onDownloadProgress: () => void others.push(api.post('y').detach()) }));
+  await until(() => streams.length === 1);
+  const [{ stream }] = streams;
+  await new Promise((answered) => stream.session.ping(answered));
+  stream.respond();
+  stream.write(Buffer.alloc(60_000), () => sockets.forEach((socket) => socket.resetAndDestroy()));
+  expect((await failure).code).toBe('ERR_NETWORK');
+  expect((await Promise.allSettled(others)).filter(({ reason }) => reason?.code === 'ERR_TIMEOUT')).toEqual([]);
+  expect((await api.post('z')).data).toBe('/z');
+});
+
 test('cancelling an upload resets its stream without ending it, and leaves the connection in use', async () => {
   const ended = jest.fn();
   const { api, streams, sessions } = await setUp([
