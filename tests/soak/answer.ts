@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { constants, type ServerHttp2Stream } from 'node:http2';
-import { setTimeout as delay } from 'node:timers/promises';
+import { setImmediate as turn, setTimeout as delay } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { replyFor } from './content';
 import type { Fault, Plan } from './plan';
@@ -18,11 +18,14 @@ export async function answer(
   const reset = () => (stream ? stream.destroy(new Error('reset')) : socket.resetAndDestroy());
   response.setHeader('x-call', plan.id);
   if (plan.id % 20 === 0) response.setHeader('set-cookie', `jar${plan.id % 3}=${plan.id}; Path=/`);
+  // Node 20's HTTP/2 server can corrupt its own memory if it is torn down from inside one of its reads.
+  if (stream && fault) await turn();
   if (fault === 'reset') return reset();
   if (fault === 'refuse') return stream.close(constants.NGHTTP2_REFUSED_STREAM);
   if (fault === 'early-503') return response.writeHead(503).end();
   if (fault === 'continue') response.writeContinue();
   if (fault !== 'early') await uploaded;
+  if (stream && fault) await turn();
 
   switch (fault) {
     case 'stall':

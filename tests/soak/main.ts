@@ -36,8 +36,8 @@ async function main() {
     console.log(`  seen: ${listed(findings.seen)}`);
     console.log(`  held before: ${listed(before)}\n  held after:  ${listed(after)}`);
     const broken = Object.entries(findings.broken);
-    for (const [rule, { times, examples }] of broken) {
-      console.log([`  BROKEN ${times} times: ${rule}`, ...examples].join('\n    '));
+    for (const [rule, times] of broken) {
+      console.log(`  BROKEN ${times} times: ${rule}`);
     }
     console.log(`${name}: ${broken.length > 0 ? 'FAILED' : 'passed'} in ${seconds.toFixed(0)} s`);
     if (broken.length > 0) process.exitCode = 1;

@@ -80,10 +80,7 @@ async function exercise(api: HTTPSessionManager, scenario: Scenario, findings: F
     await checkSoon(findings, 'file handles are closed', () => held()['file handles'], before['file handles']);
     await checkSoon(findings, 'the queue empties', () => api.queue.tasks.length, 0);
     heap.push(await liveBytes());
-    console.log(
-      `  ${to} calls, heap ${(heap[round] / 2 ** 20).toFixed(1)} MiB`,
-      ...Object.keys(findings.broken).map((rule) => `(broken: ${rule})`),
-    );
+    console.log(`  ${to} calls, heap ${(heap[round] / 2 ** 20).toFixed(1)} MiB`);
   }
   const seconds = (performance.now() - started) / 1000;
 
