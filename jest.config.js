@@ -6,6 +6,9 @@ module.exports = {
   projects: jestProjects({
     root: 'tests',
     ignore: ['/tests/interop/', '/tests/package/', '/tests/bench/'],
-    axiosOnly: ['nock', '/tests/(core|docs|reachability|soak|security/stores|lib/cli|lib/transport/undici)/'],
+    axiosOnly: [
+      'nock',
+      '/tests/(core|docs|limits|properties|reachability|soak|security/stores|lib/cli|lib/transport/undici)/',
+    ],
   }),
 };

@@ -9,6 +9,6 @@ module.exports = {
   testTimeout: 60_000,
   projects: jestProjects({
     root: 'tests/interop',
-    axiosOnly: ['/(curl|json-suite|keychain|nginx-http2|plistlib|program|reachability|redis)[^/]*$'],
+    axiosOnly: ['/(curl|json-suite|keychain|large-transfers|nginx-http2|plistlib|program|reachability|redis)[^/]*$'],
   }),
 };

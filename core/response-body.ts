@@ -1,5 +1,6 @@
 import { constants } from 'node:buffer';
 import { Readable } from 'node:stream';
+import { ChunkList } from './chunk-list';
 import { HTTPSessionError } from './http-session-error';
 import { unreadChunks } from './unread-chunks';
 
@@ -149,7 +150,7 @@ export class ResponseBody {
   bytes(): Promise<Buffer> {
     return (this.#whole ??= new Promise((resolve, reject) => {
       const limit = Math.min(this.limit, constants.MAX_LENGTH);
-      const chunks: Buffer[] = [];
+      const chunks = new ChunkList();
       let size = 0;
       const refuse = (): void => {
         const reason = `the reply is larger than ${limit} bytes. Raise maxResponseSize, or stream or download it.`;
@@ -159,8 +160,8 @@ export class ResponseBody {
       };
       if (!this.#isDerived && (this.transfer.total ?? 0) > limit) return refuse();
       this.#attach({
-        data: (chunk) => ((size += chunk.length) > limit ? refuse() : void chunks.push(chunk)),
-        end: () => resolve(chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks)),
+        data: (chunk) => ((size += chunk.length) > limit ? refuse() : chunks.push(chunk)),
+        end: () => resolve(chunks.join()),
         fail: reject,
       });
     }));

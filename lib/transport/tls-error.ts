@@ -5,7 +5,7 @@ const ADVICE: [code: RegExp, advice: string][] = [
   [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/, 'The server does not speak TLS on this port: check the URL'],
   [/PROTOCOL_VERSION|UNSUPPORTED_PROTOCOL/, 'The server needs to support TLS 1.2 or later'],
   [
-    /ALERT_.*(?:CERTIFICATE|UNKNOWN_CA)/,
+    /ALERT_\w{0,30}(?:CERTIFICATE|UNKNOWN_CA)/,
     'The server wants a client certificate that it trusts: see "clientCertificate"',
   ],
   [/HANDSHAKE_FAILURE/, 'The server may want a "clientCertificate", not serve this host name, or share no cipher'],

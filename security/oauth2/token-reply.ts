@@ -34,7 +34,9 @@ export async function readTokenReply(
   const token = parseToken ? await customToken(parseToken, data, response, failure) : standardToken(fields, issuedAt);
   const { accessToken, refreshToken, expiresAt = 0 } = token;
   if (!accessToken) {
-    const advice = parseToken ? 'parseToken found no token' : 'no usable access_token. Read it with parseToken';
+    const fault =
+      typeof data === 'string' && /[\0\uFFFD]/.test(data) ? 'its text is not UTF-8' : 'no usable access_token';
+    const advice = parseToken ? 'parseToken found no token' : `${fault}. Read it with parseToken`;
     throw failure(fields.error ? '' : `, but ${advice}`);
   }
   // Some providers write 0 for "never". Taken at its word, it would cost every call a token request.

@@ -7,7 +7,7 @@ const HOST_NAME = /^[a-z0-9_-]+(?:\.[a-z0-9_-]+)*$/;
 /** One spelling for each host: lower-case ASCII with no trailing dot, or an address as URLs write it, unbracketed. */
 export function canonicalHost(host: string): string {
   const bare = host.replace(/^\[(.*)\]$/, '$1');
-  return isIPv6(bare) ? domainToASCII(`[${bare}]`).slice(1, -1) : domainToASCII(bare).replace(/\.+$/, '');
+  return isIPv6(bare) ? domainToASCII(`[${bare}]`).slice(1, -1) : domainToASCII(bare).replace(/(?<!\.)\.+$/, '');
 }
 
 /** Values looked up by host. An exact name wins, then the wildcard with the longest domain. */

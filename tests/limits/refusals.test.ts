@@ -46,6 +46,17 @@ const TOO_LONG = { code: 'ERR_TOO_LARGE', words: /16777216 bytes.*maxLineLength/
 describe.each(['axios', 'undici'])('under a memory cap, on %s, a call refuses', (transport) => {
   test('a body with no end', refuses({ ...TOO_LARGE, handler: () => endless({}, Buffer.alloc(MiB)) }, transport));
 
+  test('a body in chunks of one byte', async () => {
+    const server = createServer((socket) => {
+      socket.write('HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n');
+      pour(socket.resume(), Buffer.from('1\r\na\r\n'.repeat(10_000)));
+    });
+    const url = `http://127.0.0.1:${(await listen(server)).port}`;
+    const outcome = await runCapped("api.get('/', null, { maxResponseSize: 2 ** 20 })", url, transport);
+    expect(outcome.code).toBe('ERR_TOO_LARGE');
+    expect(outcome.growth).toBeLessThan(ALLOWANCE);
+  });
+
   test('a head with no end', async () => {
     const server = createServer((socket) => {
       socket.once('data', () => socket.write('HTTP/1.1 200 OK\r\n', () => pour(socket, 'a: b\r\n'.repeat(1000))));

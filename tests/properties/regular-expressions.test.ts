@@ -12,12 +12,6 @@ const GIVE_UP_AFTER = 5000;
 const SOURCE = ['core', 'lib', 'reachability', 'security', 'serializers'];
 const context = createContext();
 
-/** Quadratic, but given only short text: an error code of OpenSSL's, and a host name, which a header's size bounds. */
-const ON_SHORT_TEXT = [
-  'lib/transport/tls-error.ts /ALERT_.*(?:CERTIFICATE|UNKNOWN_CA)/',
-  'security/trust/host-table.ts /\\.+$/',
-];
-
 function patternsIn(file: string) {
   const patterns: RegExp[] = [];
   const visit = (node: ts.Node) => {
@@ -25,7 +19,7 @@ function patternsIn(file: string) {
     ts.forEachChild(node, visit);
   };
   visit(ts.createSourceFile(file, readFileSync(join(ROOT, file), 'utf8'), ts.ScriptTarget.Latest));
-  return patterns.filter((pattern) => !ON_SHORT_TEXT.includes(`${file} ${pattern}`));
+  return patterns;
 }
 
 /** A start, a piece to repeat and an ending that spoils the match, all from what the pattern itself mentions. */

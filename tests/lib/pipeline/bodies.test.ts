@@ -215,3 +215,9 @@ describe('maxResponseSize', () => {
     expect(await failureOf(api.get('x'))).toMatchObject({ code: 'ERR_STATUS', cause: { code: 'ERR_TOO_LARGE' } });
   });
 });
+
+test('a reply of thousands of tiny chunks is read in order', async () => {
+  const pieces = Array.from({ length: 3000 }, (_, index) => `${index},`);
+  const { api } = await setUp((_, response) => (pieces.forEach((piece) => response.write(piece)), response.end()));
+  expect(String((await api.get('x')).data)).toBe(pieces.join(''));
+});
