@@ -41,7 +41,7 @@ export function oneOf(...values: readonly unknown[]): Rule {
 }
 
 export function instanceOf(type: abstract new (...args: never[]) => unknown): Rule {
-  return rule(`an instance of ${type.name}`, (value) => value instanceof type);
+  return rule(`an instance of ${type.name}, as made by new ${type.name}(…)`, (value) => value instanceof type);
 }
 
 export function withMethods(expected: string, ...names: string[]): Rule {
@@ -88,8 +88,18 @@ export function checkOptions(
   }
 }
 
+const AXIOS_NAMES = new Map([
+  ['params', 'query'],
+  ['data', 'body'],
+  ['auth', 'credential'],
+  ['maxRedirects', 'redirect'],
+  ['maxContentLength', 'maxResponseSize'],
+  ['responseType', 'responseSerializer'],
+  ['httpsAgent', 'securityPolicy'],
+]);
+
 function unknownOption(prefix: string, name: string, known: string[]): string {
-  const nearest = nearestName(name, known);
+  const nearest = known.find((each) => each === AXIOS_NAMES.get(name)) ?? nearestName(name, known);
   const advice = nearest ? `Did you mean "${prefix}${nearest}"?` : `The options are: ${known.join(', ')}.`;
   return `unknown option "${prefix}${name}". ${advice}`;
 }

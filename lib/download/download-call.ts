@@ -4,7 +4,7 @@ import { checkHeaders } from '../../core/headers';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { RequestParameters } from '../../serializers/request/http-request-serializer';
 import { CALL_RULES, type CallOptions } from '../session/call-options';
-import type { SpecialCall } from '../session/task-run';
+import type { SpecialCall } from '../session/tasks/task-run';
 import { Checksum, CHECKSUM_RULE, type DownloadChecksum } from './checksum';
 import { downloadFile } from './download-file';
 

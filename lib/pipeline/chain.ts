@@ -6,7 +6,7 @@ import type { Call } from './call';
 import { waitForConnectivity } from './connectivity';
 import { exchangeCookies } from './cookies';
 import { decompress } from './decompression';
-import { sendOverNetwork } from './network';
+import { sendOverNetwork } from './send-over-network';
 import { followRedirects } from './redirect';
 import { retry } from './retry';
 

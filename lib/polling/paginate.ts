@@ -6,7 +6,7 @@ import { resolveReference } from '../../core/url/location-of';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
 import type { OriginScope } from '../pipeline/origin-scope';
 import { CALL_RULES, type CallOptions } from '../session/call-options';
-import type { SessionTask } from '../session/session-task';
+import type { SessionTask } from '../session/tasks/session-task';
 import { nextLink } from './next-link';
 import { PageTrail, type PageCall } from './page-trail';
 

@@ -2,7 +2,7 @@ import { aBoolean, aFunction, aString, checkOptions, listOf, rule, type Rules } 
 import type { HTTPResponse } from '../../core/http-response';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
 import { CALL_RULES, type CallOptions } from '../session/call-options';
-import type { SpecialCall } from '../session/task-run';
+import type { SpecialCall } from '../session/tasks/task-run';
 import { runPoll } from './run-poll';
 
 /**

@@ -9,7 +9,7 @@ import { startTimer } from '../../core/start-timer';
 import { locationOf } from '../../core/url/location-of';
 import { assertMayFollow, redirected } from '../pipeline/redirect';
 import { timedOut } from '../pipeline/timeouts';
-import type { TaskRun } from '../session/task-run';
+import type { TaskRun } from '../session/tasks/task-run';
 
 /** A poll's own options, with their defaults filled in. */
 export interface PollPolicy {

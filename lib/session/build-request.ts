@@ -6,6 +6,7 @@ import { defaultHeaders } from '../../serializers/request/default-headers';
 import type { HTTPRequestSerializer, RequestParameters } from '../../serializers/request/http-request-serializer';
 import type { RequestOptions } from './call-options';
 import { checkedDefaults } from './global-defaults';
+import { refuseMisplacedOptions } from './misplaced-options';
 import type { Session } from './session';
 import type { SessionDefaults } from './session-options';
 
@@ -42,6 +43,7 @@ export function buildRequest(
     .map((query) => encodedQuery(query, serializer));
   const body = options.body == null ? undefined : toRequestBody(options.body);
   const bare = HTTPRequest.fromChecked(method, url, headers, body);
+  if (parameters) refuseMisplacedOptions(parameters, serializer.methodsEncodingParametersInURL.has(bare.method));
   const request = serializer.serialize(bare, parameters, options.multipart);
   return defaultQueries.length > 0 ? withDefaultQueries(request, defaultQueries) : request;
 }

@@ -21,7 +21,7 @@ import { CACHE_POLICY_RULE, type CachePolicy } from '../cache/cache-policy';
 import { REDIRECT_RULE, type RedirectPolicy } from '../pipeline/redirect';
 import { RETRY_RULE, type RetryPolicy } from '../pipeline/retry-policy';
 import { TIMEOUT_RULE, type Timeouts } from '../pipeline/timeouts';
-import { CALLBACK_RULES, type TaskCallbacks } from './task-callbacks';
+import { CALLBACK_RULES, type TaskCallbacks } from './tasks/task-callbacks';
 
 /** How a request is run. These can be set on a call, on a manager, or in `HTTPSessionManager.defaults`. */
 export interface RunSettings {

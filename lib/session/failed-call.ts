@@ -2,8 +2,8 @@ import { isByteStream, StreamBody } from '../../core/body/stream-body';
 import { HTTPRequest } from '../../core/http-request';
 import { resolveURL } from '../../core/url/resolve-url';
 import type { CallOptions } from './call-options';
-import type { SessionTask } from './session-task';
-import { UNBUILT_REQUEST } from './unbuilt-request';
+import type { SessionTask } from './tasks/session-task';
+import { UNBUILT_REQUEST } from './tasks/unbuilt-request';
 import { sessionOf, type URLSessionManager } from './url-session-manager';
 
 interface Named {

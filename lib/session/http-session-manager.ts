@@ -29,7 +29,7 @@ import { failedCall } from './failed-call';
 import { checkedDefaults, globalDefaults } from './global-defaults';
 import { amendedOptions } from './reconstruct';
 import { CheckedOptions, HTTP_SESSION_RULES, type HTTPSessionOptions, type SessionDefaults } from './session-options';
-import type { SessionTask } from './session-task';
+import type { SessionTask } from './tasks/session-task';
 import { specialCall } from './special-call';
 import { sessionOf, URLSessionManager } from './url-session-manager';
 
@@ -74,7 +74,7 @@ export class HTTPSessionManager extends URLSessionManager {
     globalDefaults.current = checkedDefaults(defaults ?? null);
   }
 
-  /** The one instance of this subclass, made at first use, and made anew if it has been closed. */
+  /** The one instance of this subclass, made with no arguments at first use, and made anew if it has been closed. */
   static shared<Manager extends HTTPSessionManager>(this: { prototype: Manager }): Manager {
     let instance = sharedInstances.get(this);
     // Typed by its prototype, so that a singleton can make its constructor private.

@@ -11,8 +11,8 @@ import type { CallOptions } from './call-options';
 import type { HTTPSessionManager } from './http-session-manager';
 import type { OAuth1Account } from './oauth1-account';
 import type { TokenCallOptions } from './oauth1-options';
-import type { SessionTask } from './session-task';
-import { TASK_KIND, TaskRun, type TaskKind } from './task-run';
+import type { SessionTask } from './tasks/session-task';
+import { TASK_KIND, TaskRun, type TaskKind } from './tasks/task-run';
 
 /** What one leg of a login signs with, in place of the access token. */
 export interface Leg {

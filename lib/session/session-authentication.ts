@@ -10,7 +10,7 @@ import { defaultHeaders } from '../../serializers/request/default-headers';
 import { authenticate } from '../pipeline/authentication';
 import type { Authentication, Network } from '../pipeline/call';
 import { decompress } from '../pipeline/decompression';
-import { sendOverNetwork } from '../pipeline/network';
+import { sendOverNetwork } from '../pipeline/send-over-network';
 import type { OriginScope } from '../pipeline/origin-scope';
 import { TaskControl } from '../pipeline/task-control';
 import { timedOut } from '../pipeline/timeouts';

@@ -1,7 +1,7 @@
 import type { HTTPResponse } from '../../core/http-response';
 import type { Progress } from '../../core/progress';
-import type { SessionTask } from './session-task';
-import type { TaskFailure } from './task-callbacks';
+import type { SessionTask } from './tasks/session-task';
+import type { TaskFailure } from './tasks/task-callbacks';
 
 /** Callbacks for every task of a manager. Each runs after the task's own, and under the same rules. */
 export interface SessionDelegate {

@@ -2,7 +2,7 @@ import type { HTTPRequest } from '../../core/http-request';
 import type { HTTPResponse } from '../../core/http-response';
 import type { ResponseHead } from '../../core/response-head';
 import type { FailedAttempt } from '../pipeline/retry-policy';
-import type { SessionTask } from './session-task';
+import type { SessionTask } from './tasks/session-task';
 
 /** A manager's events. Listeners only observe: what one throws becomes a process warning. */
 export interface SessionEvents {

@@ -15,9 +15,9 @@ import { SessionAuthentication } from './session-authentication';
 import type { SessionDelegate } from './session-delegate';
 import { SessionNetwork } from './session-network';
 import type { HTTPSessionOptions } from './session-options';
-import { runnerOf } from './session-task';
-import { TaskFactory, type TaskOwner, type TaskSource } from './task-factory';
-import { TaskQueue } from './task-queue';
+import { runnerOf } from './tasks/session-task';
+import { TaskFactory, type TaskOwner, type TaskSource } from './tasks/task-factory';
+import { TaskQueue } from './tasks/task-queue';
 
 /** A manager's state. It is kept apart so that no name of ours can collide with one in a user's subclass. */
 export class Session implements TaskSource {

@@ -10,16 +10,16 @@ import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import type { CookieJar } from '../pipeline/cookies';
-import { runBatch, type BatchItem, type BatchOptions, type BatchResults } from './batch';
+import { runBatch, type BatchItem, type BatchOptions, type BatchResults } from './tasks/batch';
 import type { TaskOptions } from './call-options';
 import { Session } from './session';
 import type { SessionDelegate } from './session-delegate';
 import type { SessionEvents } from './session-events';
 import { CheckedOptions, URL_SESSION_RULES, type URLSessionOptions } from './session-options';
-import type { SessionTask } from './session-task';
-import { matcherFor, type TaskFilter } from './task-filter';
-import type { TaskQueue } from './task-queue';
-import { TaskScope } from './task-scope';
+import type { SessionTask } from './tasks/session-task';
+import { matcherFor, type TaskFilter } from './tasks/task-filter';
+import type { TaskQueue } from './tasks/task-queue';
+import { TaskScope } from './tasks/task-scope';
 
 export interface CloseOptions {
   /** Cancels the tasks that are under way, in place of waiting for them. Default: false. */

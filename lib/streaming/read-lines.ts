@@ -3,7 +3,7 @@ import { asBuffer } from '../../core/body/as-buffer';
 import { isByteStream } from '../../core/body/stream-body';
 import type { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
-import { SessionTask } from '../session/session-task';
+import { SessionTask } from '../session/tasks/session-task';
 import type { LineSplitter } from './line-splitter';
 import { ReplyStream } from './reply-stream';
 

@@ -8,7 +8,7 @@ import { applySchema } from '../../serializers/response/apply-schema';
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
 import { parseJSON, type JSONParsingOptions } from '../../serializers/response/parse-json';
 import { TASK_RULES } from '../session/call-options';
-import { UNBUILT_REQUEST } from '../session/unbuilt-request';
+import { UNBUILT_REQUEST } from '../session/tasks/unbuilt-request';
 import { LineSplitter } from './line-splitter';
 import { NO_ITEM, readLines, type LineFormat, type StreamSource } from './read-lines';
 

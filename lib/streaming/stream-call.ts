@@ -4,8 +4,8 @@ import { checkHeaders } from '../../core/headers';
 import { HTTPResponse } from '../../core/http-response';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
 import { CALL_RULES, type CallOptions } from '../session/call-options';
-import { readResponse, reportDownload } from '../session/read-response';
-import type { SpecialCall, TaskRun } from '../session/task-run';
+import { readResponse, reportDownload } from '../session/tasks/read-response';
+import type { SpecialCall, TaskRun } from '../session/tasks/task-run';
 import { ReplyStream } from './reply-stream';
 
 /** The options of `stream`. The response serializer and `maxResponseSize` apply only to the status and an error's body. */

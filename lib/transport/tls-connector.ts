@@ -10,7 +10,7 @@ import type { Evidence } from '../../security/trust/server-trust';
 import { expiryOf } from '../../security/trust/validity';
 import { clarify, handshakeError } from './tls-error';
 import { evidenceOf } from './tls-evidence';
-import { isMocked, judgeIfLetThrough } from './tls-mock';
+import { isMocked, judgeIfLetThrough } from './mocked-handshake';
 import { proofOf, TLSSessionCache, type Proof, type SavedSession } from './tls-session-cache';
 import { judge } from './tls-verdict';
 

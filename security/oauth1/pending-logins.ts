@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { isRecord } from '../../core/check-options';
 import type { CredentialStore } from '../stores/credential-store';
 import { StoredRecord } from '../stores/stored-record';
-import { Turns } from '../stores/turns';
+import { KeyedLock } from '../stores/keyed-lock';
 import type { OAuth1Token } from './oauth1-token';
 import { StoredToken } from './stored-token';
 
@@ -14,7 +14,7 @@ const MOST_SWEPT = 16;
 type Deadlines = Record<string, number>;
 
 /** Lends a lock, good within this process, to each store that has none. */
-const localLocks = new WeakMap<CredentialStore, Turns>();
+const localLocks = new WeakMap<CredentialStore, KeyedLock>();
 
 /**
  * Request tokens that are waiting for their users. Each has an entry of its own, so logins cannot overwrite each other
@@ -67,7 +67,7 @@ export class PendingLogins {
       await (Object.keys(deadlines).length > 0 ? index.write({ deadlines }) : index.delete());
     };
     if (this.#store.withLock) return index.locked(work);
-    const locks = localLocks.get(this.#store) ?? new Turns();
+    const locks = localLocks.get(this.#store) ?? new KeyedLock();
     localLocks.set(this.#store, locks);
     return locks.take(key, work);
   }

@@ -5,7 +5,7 @@ import { invalidOAuth2, type URLPattern } from './oauth2-options';
 
 export type URLMatcher = (request: HTTPRequest) => boolean;
 
-/** Turns the option `match` into one test. */
+/** KeyedLock the option `match` into one test. */
 export function urlMatcher(match: URLPattern | readonly URLPattern[]): URLMatcher {
   const matchers = [match].flat().map(matcherFor);
   return (request) => matchers.some((matches) => matches(request));

@@ -4,7 +4,7 @@ import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import { readCredentialFile, writeCredentialFile, type Entries } from './credential-file';
 import type { CredentialStore } from './credential-store';
 import { assertText } from './store-errors';
-import { Turns } from './turns';
+import { KeyedLock } from './keyed-lock';
 import { withFileLock } from './with-file-lock';
 
 /** The lock around each change to the file. It is none of the callers' locks, so `set` works inside `withLock`. */
@@ -16,7 +16,7 @@ const WRITING = 'write';
  */
 export class FileCredentialStore implements CredentialStore {
   readonly #path: string;
-  readonly #turns = new Turns();
+  readonly #turns = new KeyedLock();
 
   /** The file and its folders are made when first needed. A relative path is resolved at once. */
   constructor(path: string | URL) {

@@ -6,7 +6,7 @@ import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import type { CredentialStore } from './credential-store';
 import { withKeychainEntry } from './keychain-entry';
 import { assertText } from './store-errors';
-import { Turns } from './turns';
+import { KeyedLock } from './keyed-lock';
 import { withFileLock } from './with-file-lock';
 
 export interface KeychainCredentialStoreOptions {
@@ -35,8 +35,8 @@ const SECRET_SERVICE_ADVICE =
  */
 export class KeychainCredentialStore implements CredentialStore {
   readonly #service: string;
-  readonly #calls = new Turns();
-  readonly #locks = new Turns();
+  readonly #calls = new KeyedLock();
+  readonly #locks = new KeyedLock();
 
   constructor(options: KeychainCredentialStoreOptions) {
     checkOptions(options, RULES);

@@ -1,13 +1,13 @@
 import type { CredentialStore } from './credential-store';
 import { assertText } from './store-errors';
-import { Turns } from './turns';
+import { KeyedLock } from './keyed-lock';
 
 /* eslint-disable @typescript-eslint/require-await -- Bad input must reject, as it does in the other stores. */
 
 /** Keeps secrets for as long as the process lives. It is the default store. */
 export class MemoryCredentialStore implements CredentialStore {
   readonly #values = new Map<string, string>();
-  readonly #turns = new Turns();
+  readonly #turns = new KeyedLock();
 
   async get(key: string): Promise<string | undefined> {
     assertText('key', key);

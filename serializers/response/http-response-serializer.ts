@@ -137,7 +137,7 @@ export class HTTPResponseSerializer {
 
   #refusal(head: ResponseHead, body: Buffer): HTTPSessionError | undefined {
     if (!this.acceptsStatus(head.status)) {
-      const advice = `To accept it, add ${head.status} to the response serializer's acceptableStatusCodes.`;
+      const advice = `Its body is in the error's response.data. If ${head.status} is no failure, add it to the response serializer's acceptableStatusCodes.`;
       return new HTTPSessionError('ERR_STATUS', `the server answered ${statusLine(head)}. ${advice}`);
     }
     const contentType = head.headers['content-type'];

@@ -2,7 +2,7 @@ import { onAbort } from '../../core/on-abort';
 import { lockWaitCancelled } from './store-errors';
 
 /** A lock for each key within one thread, given in the order in which it was asked for. */
-export class Turns {
+export class KeyedLock {
   /** The waiters for each key that is held. */
   readonly #lines = new Map<string, Set<() => void>>();
 

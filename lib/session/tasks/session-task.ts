@@ -1,6 +1,6 @@
-import type { HTTPRequest } from '../../core/http-request';
-import type { HTTPResponse } from '../../core/http-response';
-import { printAsJSON } from '../../core/printable';
+import type { HTTPRequest } from '../../../core/http-request';
+import type { HTTPResponse } from '../../../core/http-response';
+import { printAsJSON } from '../../../core/printable';
 import type { TaskRunner, TaskState } from './task-runner';
 
 /** @internal */

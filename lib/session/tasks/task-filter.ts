@@ -1,5 +1,5 @@
-import { aString, aURL, checkOptions, type Rules } from '../../core/check-options';
-import { resolveURL } from '../../core/url/resolve-url';
+import { aString, aURL, checkOptions, type Rules } from '../../../core/check-options';
+import { resolveURL } from '../../../core/url/resolve-url';
 import type { SessionTask } from './session-task';
 
 export interface TaskFilter {

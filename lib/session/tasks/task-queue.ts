@@ -1,5 +1,5 @@
-import { aPositiveCount, checkOptions } from '../../core/check-options';
-import { printAsJSON } from '../../core/printable';
+import { aPositiveCount, checkOptions } from '../../../core/check-options';
+import { printAsJSON } from '../../../core/printable';
 import { Roster, type Entry } from './roster';
 import { Scheduler, type Slot } from './scheduler';
 import { runnerOf, type SessionTask } from './session-task';

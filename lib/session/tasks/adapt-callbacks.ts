@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { TaskOptions } from './call-options';
-import type { SessionDelegate } from './session-delegate';
+import type { TaskOptions } from '../call-options';
+import type { SessionDelegate } from '../session-delegate';
 import { runnerOf, SessionTask } from './session-task';
 
 const NAMES = ['onStart', 'onUploadProgress', 'onDownloadProgress', 'onSuccess', 'onFailure'] as const;

@@ -1,9 +1,9 @@
-import { observe } from '../../core/announce';
-import { aFunction, aSignal, checkOptions, type Rules } from '../../core/check-options';
-import type { HTTPRequest } from '../../core/http-request';
-import type { HTTPResponse } from '../../core/http-response';
-import { HTTPSessionError } from '../../core/http-session-error';
-import { onAbort } from '../../core/on-abort';
+import { observe } from '../../../core/announce';
+import { aFunction, aSignal, checkOptions, type Rules } from '../../../core/check-options';
+import type { HTTPRequest } from '../../../core/http-request';
+import type { HTTPResponse } from '../../../core/http-response';
+import { HTTPSessionError } from '../../../core/http-session-error';
+import { onAbort } from '../../../core/on-abort';
 import { runnerOf, SessionTask } from './session-task';
 
 export type BatchItem = HTTPRequest | SessionTask;

@@ -1,12 +1,12 @@
-import { HTTPResponse } from '../../core/http-response';
-import { hasCode, HTTPSessionError, inContext } from '../../core/http-session-error';
-import { progressOf, type ProgressHandler } from '../../core/progress';
-import type { RawResponse } from '../../core/raw-response';
-import { statusLine } from '../../core/response-head';
-import { applySchema } from '../../serializers/response/apply-schema';
-import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
-import type { TaskControl } from '../pipeline/task-control';
-import type { TaskOptions } from './call-options';
+import { HTTPResponse } from '../../../core/http-response';
+import { hasCode, HTTPSessionError, inContext } from '../../../core/http-session-error';
+import { progressOf, type ProgressHandler } from '../../../core/progress';
+import type { RawResponse } from '../../../core/raw-response';
+import { statusLine } from '../../../core/response-head';
+import { applySchema } from '../../../serializers/response/apply-schema';
+import type { HTTPResponseSerializer } from '../../../serializers/response/http-response-serializer';
+import type { TaskControl } from '../../pipeline/task-control';
+import type { TaskOptions } from '../call-options';
 
 /** Reads the whole body, and has the serializer validate and decode it. */
 export async function readResponse(

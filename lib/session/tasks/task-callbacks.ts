@@ -1,7 +1,7 @@
-import { aFunction, type Rules } from '../../core/check-options';
-import type { HTTPRequest } from '../../core/http-request';
-import type { HTTPResponse } from '../../core/http-response';
-import type { HTTPSessionError } from '../../core/http-session-error';
+import { aFunction, type Rules } from '../../../core/check-options';
+import type { HTTPRequest } from '../../../core/http-request';
+import type { HTTPResponse } from '../../../core/http-response';
+import type { HTTPSessionError } from '../../../core/http-session-error';
 
 /** One of our errors, or whatever your own code threw. */
 export type TaskFailure = HTTPSessionError | (Error & { code?: undefined; response?: undefined });

@@ -1,12 +1,12 @@
-import type { HTTPRequest } from '../../core/http-request';
-import type { HTTPResponse } from '../../core/http-response';
-import type { RawResponse } from '../../core/raw-response';
-import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
-import type { Call, CallObserver, CallSettings, Environment, Network } from '../pipeline/call';
-import { buildChain } from '../pipeline/chain';
-import { Retries } from '../pipeline/retry';
-import type { TaskControl } from '../pipeline/task-control';
-import type { TaskOptions } from './call-options';
+import type { HTTPRequest } from '../../../core/http-request';
+import type { HTTPResponse } from '../../../core/http-response';
+import type { RawResponse } from '../../../core/raw-response';
+import type { HTTPResponseSerializer } from '../../../serializers/response/http-response-serializer';
+import type { Call, CallObserver, CallSettings, Environment, Network } from '../../pipeline/call';
+import { buildChain } from '../../pipeline/chain';
+import { Retries } from '../../pipeline/retry';
+import type { TaskControl } from '../../pipeline/task-control';
+import type { TaskOptions } from '../call-options';
 import { readResponse, refineResponse, reportDownload } from './read-response';
 import type { TaskRunner } from './task-runner';
 
