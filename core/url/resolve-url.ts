@@ -3,11 +3,18 @@ import { redactURLText } from '../redaction';
 
 const ABSOLUTE = /^ *[a-z][a-z0-9+.-]*:\/\//i;
 const COLON_IN_FIRST_SEGMENT = /^[^/?#]*:/;
+/** Starts with a plain segment, and has nothing that the parser would drop. */
+const PLAIN_PATH = /^[\w-]+(?:[/?][^\t\n\r]*)?$/;
+const FOLDER = /^[^?#]*\/$/;
 
 /** Resolves a path against a base URL as a relative reference, to an http or https URL. */
 export function resolveURL(target: string | URL, base?: URL, code: HTTPSessionErrorCode = 'ERR_INVALID_REQUEST'): URL {
   if (typeof target !== 'string' && !(target instanceof URL)) {
     throw new HTTPSessionError(code, `the path must be a string or URL, not ${typeof target}.`);
+  }
+  // The usual case. Appending gives the same URL, and spares the parser a second reading of the base.
+  if (base && FOLDER.test(base.href) && typeof target === 'string' && PLAIN_PATH.test(target)) {
+    return new URL(base.href + target);
   }
   // The URL parser drops tabs and line breaks, which would name a different resource.
   const text = target.toString().replace(/[\t\n\r]/g, encodeURIComponent);

@@ -64,8 +64,8 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   }
 
   get requestTarget(): string {
-    const { origin, pathname, search } = this.#request.target;
-    return (this.#forwarder ? origin : '') + pathname + search;
+    const { target } = this.#request;
+    return (this.#forwarder ? target.origin : '') + target.pathname + target.search;
   }
 
   get #forwarder(): ProxyServer | undefined {

@@ -1,16 +1,16 @@
 /** Which origins a manager's secrets may travel to. */
 export class OriginScope {
   readonly #origins: ReadonlySet<string>;
-  readonly #hasBase: boolean;
+  readonly #base: string | undefined;
 
   constructor(baseURL: URL | undefined, trusted: readonly URL[]) {
     this.#origins = new Set([...(baseURL ? [baseURL] : []), ...trusted].map((url) => url.origin));
-    this.#hasBase = baseURL !== undefined;
+    this.#base = baseURL?.href;
   }
 
   /** Whether a call that names `url` gets the manager's secrets. With no base URL, every call does. */
   includes(url: Readonly<URL>): boolean {
-    return !this.#hasBase || this.#origins.has(url.origin);
+    return this.#base === undefined || url.href.startsWith(this.#base) || this.#origins.has(url.origin);
   }
 
   /** Whether secrets that were sent to `from` may follow a redirect to `to`. */

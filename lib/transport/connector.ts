@@ -13,12 +13,14 @@ export class Connector {
   readonly policy: SecurityPolicy;
   readonly #selectProxy: ProxySelector;
   readonly #tls: TLSConnector;
+  readonly #mayPin: boolean;
   readonly #proxyTLS = new Map<string, TLSConnector>();
   readonly #routes = new Map<ProxyServer | undefined, Route>();
 
   constructor(policy: SecurityPolicy, selectProxy: ProxySelector) {
     this.policy = policy;
     this.#selectProxy = selectProxy;
+    this.#mayPin = policy.pinningMode !== 'none' || Object.keys(policy.hosts).length > 0;
     this.#tls = new TLSConnector(policy);
   }
 
@@ -35,7 +37,7 @@ export class Connector {
 
   /** Whether `url` is plain http to a pinned host. */
   forbids(url: Readonly<URL>): boolean {
-    return url.protocol === 'http:' && this.policy.requiresTLS(endpointOf(url).host);
+    return this.#mayPin && url.protocol === 'http:' && this.policy.requiresTLS(endpointOf(url).host);
   }
 
   /** An API's pins and client certificate are not meant for a proxy, so only an entry in `hosts` applies to one. */

@@ -33,7 +33,9 @@ export function decodeText(
   evident?: TextEncoding,
 ): string {
   if (body.length === 0) return '';
-  const marked = MARKS.find(([mark]) => mark.every((byte, index) => body[index] === byte));
+  const first = body[0]!;
+  const isASCII = first > 0 && first < 0x80;
+  const marked = isASCII ? undefined : MARKS.find(([mark]) => mark.every((byte, index) => body[index] === byte));
   const encoding = marked?.[1] ?? evident ?? labelled(stringEncoding ?? parseMediaType(contentType)?.charset);
   const text = encoding.decode(marked ? body.subarray(marked[0].length) : body, replacesInvalidBytes);
   if (text !== undefined) return text;

@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import {
   HTTPRequest,
   HTTPRequestSerializer,
@@ -202,4 +203,14 @@ describe('options', () => {
     new HTTPSessionManager().requestSerializer.setBearerAuthorization('secret');
     expect(new HTTPSessionManager().requestSerializer.getHeader('authorization')).toBeUndefined();
   });
+});
+
+test('any path resolves as the URL standard resolves it', () => {
+  const api = new HTTPSessionManager('https://ann:pw@example.com/v1');
+  const pieces = fc.constantFrom('a', '-', '/', '..', '.', '?', '#', '%2e', ' ', '\\', '@', 'é');
+  const resolvesAlike = (parts) => {
+    const relative = `a${parts.join('')}`;
+    expect(api.buildRequest('GET', relative).url.href).toBe(new URL(relative, api.baseURL).href);
+  };
+  fc.assert(fc.property(fc.array(pieces), resolvesAlike), { seed: 1, numRuns: 500 });
 });
