@@ -63,6 +63,11 @@ export class OAuth1Authenticator implements Authenticator {
     for (const url of signedFor) this.#signer.assertMaySignFor(url);
   }
 
+  /** The protocol parameters that come before any token or signature, with a new nonce and the present time. */
+  oauthParameters(): Record<string, string> {
+    return this.#signer.protocolParameters();
+  }
+
   matches(request: HTTPRequest, context: AuthenticationContext): boolean {
     const { target } = request;
     return this.#origins?.some(({ origin }) => origin === target.origin) ?? context.isOwnOrigin(target);

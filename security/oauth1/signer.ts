@@ -45,7 +45,7 @@ export class Signer {
     this.assertMaySignFor(unsigned.target);
     const signsBody = this.method !== 'PLAINTEXT' && hasFormBody(unsigned);
     const request = signsBody ? await withBodyInMemory(unsigned) : unsigned;
-    const pairs = Object.entries({ ...this.#protocolParameters(), oauth_token: token?.token, ...more }).flatMap(
+    const pairs = Object.entries({ ...this.protocolParameters(), oauth_token: token?.token, ...more }).flatMap(
       ([name, value]) => (value === undefined ? [] : [[name, percentEncode(value)] as const]),
     );
     const baseString = signatureBaseString(request, signsBody ? request.body?.bytes : undefined, pairs);
@@ -64,7 +64,7 @@ export class Signer {
     return sendAs(sender, await this.sign(request, token), next);
   }
 
-  #protocolParameters(): ProtocolParameters {
+  protocolParameters(): Record<string, string> {
     const { consumerKey, version = '1.0', nonce = randomNonce, timestamp = () => Date.now() / 1000 } = this.#options;
     const [once, seconds] = [nonce(), Math.floor(timestamp())];
     if (typeof once !== 'string' || once === '') throw invalid('"nonce" must return a string that is not empty.');
@@ -74,7 +74,7 @@ export class Signer {
       oauth_nonce: once,
       oauth_signature_method: this.method,
       oauth_timestamp: String(seconds),
-      oauth_version: version || undefined,
+      ...(version && { oauth_version: version }),
     };
   }
 
