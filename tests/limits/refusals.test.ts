@@ -48,12 +48,14 @@ describe.each(['axios', 'undici'])('under a memory cap, on %s, a call refuses', 
 
   test('a body in chunks of one byte', async () => {
     const server = createServer((socket) => {
-      socket.write('HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n');
-      pour(socket.resume(), Buffer.from('1\r\na\r\n'.repeat(10_000)));
+      socket.once('data', () => {
+        socket.write('HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n');
+        pour(socket, Buffer.from('1\r\na\r\n'.repeat(10_000)));
+      });
     });
     const url = `http://127.0.0.1:${(await listen(server)).port}`;
     const outcome = await runCapped("api.get('/', null, { maxResponseSize: 2 ** 20 })", url, transport);
-    expect(outcome.code).toBe('ERR_TOO_LARGE');
+    expect(outcome).toMatchObject({ code: 'ERR_TOO_LARGE', message: expect.stringContaining('maxResponseSize') });
     expect(outcome.growth).toBeLessThan(ALLOWANCE);
   });
 
