@@ -26,7 +26,6 @@ export const aBoolean = rule('true or false', (value) => typeof value === 'boole
 export const aString = rule('a string', (value) => typeof value === 'string');
 export const aFunction = rule('a function', (value) => typeof value === 'function');
 export const anObject = rule('an object', (value) => typeof value === 'object' && value !== null);
-export const aNumber = rule('a number', (value) => typeof value === 'number' && !Number.isNaN(value));
 export const aDuration = rule('milliseconds, 0 or more', (value) => typeof value === 'number' && value >= 0);
 export const aCount = rule(
   'a whole number, 0 or more',

@@ -67,7 +67,7 @@ export class ResponseBody {
     return body;
   }
 
-  static fromStream(stream: Readable, translate: (error: unknown) => unknown = (error) => error): ResponseBody {
+  static fromStream(stream: Readable): ResponseBody {
     const body = new ResponseBody({
       pause: () => stream.pause(),
       resume: () => stream.resume(),
@@ -77,7 +77,7 @@ export class ResponseBody {
     stream.on('end', () => body.end());
     stream.on('error', (error) => {
       for (const chunk of unreadChunks(stream)) body.push(chunk);
-      body.fail(translate(error));
+      body.fail(error);
     });
     stream.on('close', () => {
       if (!body.#outcome) body.fail(new HTTPSessionError('ERR_NETWORK', "the reply's body was cut short."));

@@ -2,6 +2,7 @@ import { checkHeaders, type HeaderChanges } from '../../core/headers';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { Interceptor } from '../../core/interceptor';
 import { resolveURL } from '../../core/url/resolve-url';
+import { wholeOrigin } from '../../core/url/whole-origin';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import { CompoundResponseSerializer } from '../../serializers/response/compound-response-serializer';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
@@ -44,7 +45,8 @@ export class Session implements TaskSource {
     this.options = { ...options };
     this.baseURL = options.baseURL === undefined ? undefined : toBaseURL(options.baseURL);
     this.headers = checkHeaders(options.headers ?? {}, 'ERR_INVALID_CONFIG');
-    this.origins = new OriginScope(this.baseURL, (options.trustedOrigins ?? []).map(toOrigin));
+    const trusted = (options.trustedOrigins ?? []).map((origin) => wholeOrigin(origin, 'trustedOrigins'));
+    this.origins = new OriginScope(this.baseURL, trusted);
     this.interceptors = (options.interceptors ?? []).map(checkedInterceptor);
     this.network = new SessionNetwork(options, this.baseURL);
     this.authentication = new SessionAuthentication(this);
@@ -101,11 +103,4 @@ function toBaseURL(input: string | URL): URL {
   }
   if (!url.pathname.endsWith('/')) url.pathname += '/';
   return url;
-}
-
-function toOrigin(input: string | URL): URL {
-  const url = resolveURL(input, undefined, 'ERR_INVALID_CONFIG');
-  if (url.href === `${url.origin}/` && !url.host.includes('*')) return url;
-  const reason = `each of trustedOrigins must be one whole origin, with no path or wildcard, such as ${url.origin.replace('*', 'www')}.`;
-  throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
 }

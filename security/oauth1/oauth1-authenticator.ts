@@ -4,7 +4,7 @@ import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { Next } from '../../core/interceptor';
 import type { RawResponse } from '../../core/raw-response';
-import { resolveURL } from '../../core/url/resolve-url';
+import { wholeOrigin } from '../../core/url/whole-origin';
 import { aCredentialStore, type CredentialStore } from '../stores/credential-store';
 import { anAccessToken, OAuth1Token, someText, type OAuth1TokenInit } from './oauth1-token';
 import { Signer } from './signer';
@@ -50,7 +50,7 @@ export class OAuth1Authenticator implements Authenticator {
     this.#token = options.token && new OAuth1Token(options.token);
     this.#store = options.store;
     this.#storeKey = options.storeKey;
-    this.#origins = options.origins?.map(wholeOrigin);
+    this.#origins = options.origins?.map((origin) => wholeOrigin(origin, 'origins'));
   }
 
   /** @internal */
@@ -81,13 +81,4 @@ export class OAuth1Authenticator implements Authenticator {
   async #storedToken(origin: string): Promise<OAuth1Token | undefined> {
     return this.#store && new StoredToken(this.#store, this.#storeKey ?? new URL(origin).host).read();
   }
-}
-
-function wholeOrigin(input: string | URL): URL {
-  const url = resolveURL(input, undefined, 'ERR_INVALID_CONFIG');
-  if (url.href !== `${url.origin}/` || url.host.includes('*')) {
-    const reason = 'each of "origins" must be a scheme, a host and at most a port, with no path or wildcard.';
-    throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
-  }
-  return url;
 }
