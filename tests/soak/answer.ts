@@ -51,7 +51,7 @@ export async function answer(
   response.write(body.subarray(0, half));
   if (fault === 'stall-in-body') return;
   await delay(plan.delay % 4);
-  if (fault === 'truncate') return stream || plan.delay % 3 === 0 ? reset() : socket.end();
+  if (fault === 'truncate') return plan.delay % 3 === 0 ? reset() : stream ? stream.destroy() : socket.end();
   for (let at = half, step = Math.ceil(half / 4); at < body.length; at += step) {
     response.write(body.subarray(at, at + step));
     await delay(1);

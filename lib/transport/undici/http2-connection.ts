@@ -16,6 +16,7 @@ import { hasNoBody, type ResponseHead } from '../../../core/response-head';
 import { unreadChunks } from '../../../core/unread-chunks';
 import { IDLE_CONNECTION_LIFETIME } from '../pooling-agent';
 import type { TransportContext } from '../transport';
+import { hasEndOfStream, watchForEndOfStream } from './end-of-stream';
 import { joinRepeated } from './join-repeated';
 import { watchForLoss } from './watch-for-loss';
 
@@ -118,6 +119,7 @@ export class HTTP2Connection {
     };
     for (const name in headers) if (!NOT_IN_HTTP2.has(name)) fields[name] = headers[name]!.trim();
     const stream = this.#session.request(fields, { endStream: body === undefined });
+    watchForEndOfStream(stream);
     if (this.#streams++ === 0) this.#session.ref();
     return stream;
   }
@@ -149,8 +151,7 @@ function receive(stream: ClientHttp2Stream, head: ResponseHead): ResponseBody {
     body.push(chunk);
   };
   stream.on('data', push);
-  // Node ends the data of a stream that was reset, or whose connection was lost, just as it does a whole one's.
-  const hasAll = (): boolean => received === expected || (Number.isNaN(expected) && !stream.rstCode);
+  const hasAll = (): boolean => (Number.isNaN(expected) ? hasEndOfStream(stream) : received === expected);
   stream.on('end', () => {
     isWhole = hasAll();
     // A server that accepted the upload may still be reading it; one that refused is not.

@@ -189,6 +189,8 @@ describe('without loss', () => {
 describe('a reply that breaks off is ERR_NETWORK', () => {
   const breaks = {
     'a reset': ({ stream }) => stream.destroy(new Error('oops')),
+    'a reset with the code NO_ERROR': ({ stream }) => stream.destroy(),
+    'a session that ends with no error': ({ stream }) => stream.session.destroy(),
     'a GOAWAY with an error': ({ stream }) => stream.session.destroy(new Error('oops')),
     'a lost connection': (_, sockets) => sockets.forEach((socket) => socket.destroy()),
     'a GOAWAY and then a TCP reset': ({ stream }, sockets) => {
@@ -204,6 +206,14 @@ describe('a reply that breaks off is ERR_NETWORK', () => {
       expect((await failureOf(api.get('x', null, { onDownloadProgress }))).code).toBe('ERR_NETWORK');
     });
   });
+});
+
+test('a reply with no length that ends in trailers is whole', async () => {
+  const { api } = await setUp(({ stream }) => {
+    stream.respond({ 'content-type': 'application/json' }, { waitForTrailers: true });
+    stream.on('wantTrailers', () => stream.sendTrailers({ checksum: 'none' })).end('12');
+  });
+  expect((await api.get('x')).data).toBe(12);
 });
 
 test('a connection that is reset while calls are being written to it fails them, and is not used again', async () => {
