@@ -24,6 +24,8 @@ export interface BodyWatcher {
 export interface Transfer {
   received: number;
   total: number | undefined;
+  /** Nothing but the connection's end marks the body's, so that a cut one looks whole (RFC 9112 §6.3). */
+  endsWithConnection?: true;
   onProgress?: () => void;
 }
 

@@ -17,6 +17,11 @@ export function hasNoBody({ status, request }: ResponseHead): boolean {
   return request.method === 'HEAD' || status === 204 || status === 304;
 }
 
+/** Whether an HTTP/1 reply has a body with neither a length nor chunks. */
+export function isUnframed(head: ResponseHead): boolean {
+  return head.headers['content-length'] === undefined && !head.headers['transfer-encoding'] && !hasNoBody(head);
+}
+
 /** As in `404 Not Found`. */
 export function statusLine({ status, statusText }: ResponseHead): string {
   return statusText ? `${status} ${statusText}` : String(status);

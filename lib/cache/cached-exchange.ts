@@ -69,20 +69,14 @@ export class CachedExchange {
     // Nor does a challenge that has yet to be answered.
     if (status === 401 && response.headers['www-authenticate'] && !this.#request.headers.authorization) return;
     const dropOld = (): void => this.#place.stored && this.#place.drop();
-    if (!reply.isStorable || endsWithConnection(response) || (response.body.transfer.total ?? 0) > LARGEST_BODY) {
-      return dropOld();
-    }
+    const { endsWithConnection, total = 0 } = response.body.transfer;
+    if (!reply.isStorable || endsWithConnection || total > LARGEST_BODY) return dropOld();
     // This is first in line for the body, so the write is queued before the caller has its reply.
     response.bytes().then(
       (body) => (body.length > LARGEST_BODY ? dropOld() : this.#place.save(new StoredReply(reply.head, body))),
       () => {}, // A cut body is not stored, and its reader reports it.
     );
   }
-}
-
-/** Whether nothing but the connection's end marks the body's, so that a cut one looks whole (RFC 9112 §6.3). */
-function endsWithConnection({ headers, body }: RawResponse): boolean {
-  return body.transfer.total === undefined && !headers['transfer-encoding'] && /close/i.test(headers.connection ?? '');
 }
 
 /** A server that is not trusted is not an outage: a stale reply would hide what may be an attack. */

@@ -10,6 +10,7 @@ import { endpointOf } from '../../core/net/endpoint';
 import { cutShort } from '../../core/net/network-error';
 import { RawResponse } from '../../core/raw-response';
 import { ResponseBody } from '../../core/response-body';
+import { isUnframed } from '../../core/response-head';
 import { unreadChunks } from '../../core/unread-chunks';
 import { Dialer, PoolingAgent, type DialingOptions } from './pooling-agent';
 import { RoutePools } from './route-pools';
@@ -142,8 +143,10 @@ function toResponse(request: HTTPRequest, outgoing: ClientRequest, incoming: Inc
       body.end();
     }
   });
-  const headers = incoming.headers as ResponseHeaders;
-  return RawResponse.of({ request, status, statusText, headers, fromCache: false }, body);
+  const head = { request, status, statusText, headers: incoming.headers as ResponseHeaders, fromCache: false };
+  // nock's replies have no framing either, but they come over no connection that could be cut.
+  if (isUnframed(head) && incoming.socket.bytesRead > 0) body.transfer.endsWithConnection = true;
+  return RawResponse.of(head, body);
 }
 
 /** What axios pipes into the request. Unlike a Readable it reads nothing ahead, so progress is what has been sent. */

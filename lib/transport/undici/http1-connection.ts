@@ -4,7 +4,7 @@ import type { HTTPRequest } from '../../../core/http-request';
 import { cutShort } from '../../../core/net/network-error';
 import { RawResponse } from '../../../core/raw-response';
 import { ResponseBody, type Flow } from '../../../core/response-body';
-import { hasNoBody } from '../../../core/response-head';
+import { isUnframed } from '../../../core/response-head';
 import { IDLE_CONNECTION_LIFETIME } from '../pooling-agent';
 import type { TransportContext } from '../transport';
 import { joinRepeated } from './join-repeated';
@@ -79,7 +79,6 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
   /** Undefined on a new connection. */
   readonly #readBefore: number | undefined;
   #body: ResponseBody | undefined;
-  #isUnframed = false;
   #hasStarted = false;
   #isUploading = false;
   #isAccepted = false;
@@ -124,8 +123,7 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
     const headers = joinRepeated(received);
     const head = { request: this.#request, status, statusText, headers, fromCache: false };
     const body = (this.#body = new ResponseBody(this));
-    const length = hasNoBody(head) ? '0' : headers['content-length'];
-    this.#isUnframed = length === undefined && headers['transfer-encoding'] === undefined;
+    if (isUnframed(head)) body.transfer.endsWithConnection = true;
     this.#resolve(RawResponse.of(head, body));
     this.#isAccepted = status < 300;
     if (status === 204 || status === 304) {
@@ -141,7 +139,7 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
 
   onResponseEnd(): void {
     const { failure, gate, socket } = this.#connection;
-    if (failure && this.#isUnframed) return this.onResponseError(undefined, failure);
+    if (failure && this.#body!.transfer.endsWithConnection) return this.onResponseError(undefined, failure);
     gate.open();
     if (this.#isUploading && this.#isAccepted && !socket.destroyed) {
       // The server has accepted a body that it is still reading. The reply is held open until that has gone out.

@@ -65,10 +65,10 @@ describe('what is stored', () => {
       'was cut inside its compression',
       reply(200, { ...FRESH, 'content-encoding': 'gzip' }, gzipSync('x'.repeat(99)).subarray(0, 14)),
     ],
-    [
-      'could have been cut unnoticed',
-      ({ raw }) => raw.socket.end('HTTP/1.1 200 OK\r\ncache-control: max-age=60\r\nconnection: close\r\n\r\npa'),
-    ],
+    ...['HTTP/1.1 200 OK\r\nconnection: close', 'HTTP/1.1 200 OK', 'HTTP/1.0 200 OK'].map((head) => [
+      `could have been cut unnoticed after ${JSON.stringify(head)}`,
+      ({ raw }) => raw.socket.end(`${head}\r\ncache-control: max-age=60\r\n\r\npa`),
+    ]),
     ['is over 32 MiB', (request, response) => reply(200, FRESH, Buffer.alloc(2 ** 25 + 1))(request, response)],
   ])('a body that %s is not stored', async (_, handler) => {
     const cache = openStore();

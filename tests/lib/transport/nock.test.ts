@@ -1,3 +1,4 @@
+import { MemoryCache } from 'http-session-manager';
 import nock from 'nock';
 import { failureOf, managerFor, setUp } from '../../support/manager';
 import { closedPortURL, reply } from '../../support/server';
@@ -21,6 +22,13 @@ test('a large upload to nock reports its progress to the end', async () => {
   const onUploadProgress = jest.fn();
   await managerFor('http://127.0.0.1:9').put('x', null, { body: 'a'.repeat(500_000), onUploadProgress });
   expect(onUploadProgress).toHaveBeenLastCalledWith({ completed: 500_000, total: 500_000, fraction: 1 });
+});
+
+test("nock's replies are cached, though they have neither a length nor chunks", async () => {
+  nock('http://127.0.0.1:9').get('/a').reply(200, { id: 7 }, { 'cache-control': 'max-age=60' });
+  const api = managerFor('http://127.0.0.1:9', { cache: new MemoryCache() });
+  await api.get('a');
+  expect(await api.get('a')).toMatchObject({ data: { id: 7 }, fromCache: true });
 });
 
 test("nock's errors and delays become ours", async () => {
