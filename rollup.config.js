@@ -2,6 +2,12 @@ const { bin, exports: entryPoints } = require('./package.json');
 
 const entries = [...Object.values(entryPoints).flatMap((entry) => entry.default ?? []), ...Object.values(bin)];
 
+// One character outside ASCII makes Node decode a whole file slowly, and may double the memory that holds its text.
+const asciiOnly = {
+  name: 'ascii-only',
+  renderChunk: (code) => code.replace(/[\u0080-\uffff]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`),
+};
+
 // Loading some hundreds of small files would take as long again as loading axios. What the entry points share goes
 // into common chunks, so there is still one copy of each class.
 module.exports = {
@@ -9,6 +15,7 @@ module.exports = {
     entries.map((file) => file.replace(/^(\.\/)?dist\/|\.js$/g, '')).map((name) => [name, `build/${name}.js`]),
   ),
   external: (id) => /^[@a-z]/.test(id) && !id.startsWith('build/'),
+  plugins: [asciiOnly],
   output: {
     dir: 'dist',
     format: 'cjs',
