@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { observe } from '../core/announce';
+import { observe } from '../core/observe';
 import { aSignal, checkOptions } from '../core/check-options';
 import { HTTPSessionError } from '../core/http-session-error';
 import { lazy } from '../core/lazy';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { HTTPRequest } from '../../core/http-request';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
-import { attempt } from './attempt';
+import { bestEffort } from './best-effort';
 import type { CacheStore } from './cache-store';
 import { isAnonymousHeader, requestIdentity } from './request-identity';
 import { Slot, type Contents } from './slot';
@@ -52,16 +52,16 @@ export class ReplyIndex {
   /** Undefined if the store failed. Nothing may be saved then, since an invalidation could go unnoticed. */
   find(request: HTTPRequest, policy: SecurityPolicy, isPatient: boolean): Promise<Place | undefined> {
     const finding = this.#find(request, new Slot(requestIdentity(request, policy)));
-    return attempt(finding, isPatient ? PATIENT_WAIT_LIMIT : WAIT_LIMIT);
+    return bestEffort(finding, isPatient ? PATIENT_WAIT_LIMIT : WAIT_LIMIT);
   }
 
   async invalidate(url: Readonly<URL>): Promise<void> {
     const path = pathSlot(url);
     const writing = this.#activity.writes.add(path.key, () => this.#begin(path, false));
-    if (await attempt(writing, WAIT_LIMIT)) return;
+    if (await bestEffort(writing, WAIT_LIMIT)) return;
     this.#activity.distrustedUntil = Date.now();
     // A full store may still delete, and a path without a generation has no replies.
-    await attempt(this.#delete(path), WAIT_LIMIT);
+    await bestEffort(this.#delete(path), WAIT_LIMIT);
   }
 
   finish(): Promise<void> {

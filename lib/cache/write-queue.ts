@@ -1,4 +1,4 @@
-import { attempt } from './attempt';
+import { bestEffort } from './best-effort';
 
 const WRITE_LIMIT = 3000;
 
@@ -8,7 +8,7 @@ export class WriteQueue {
 
   /** Resolves to undefined if `write` fails or takes too long. */
   add<T>(key: string, write: () => Promise<T>): Promise<T | undefined> {
-    const done = attempt(Promise.resolve(this.#last.get(key)).then(write), WRITE_LIMIT).finally(() => {
+    const done = bestEffort(Promise.resolve(this.#last.get(key)).then(write), WRITE_LIMIT).finally(() => {
       if (this.#last.get(key) === done) this.#last.delete(key);
     });
     this.#last.set(key, done);

@@ -1,4 +1,4 @@
-import { observe } from '../../../core/announce';
+import { observe } from '../../../core/observe';
 import { aFunction, aSignal, checkOptions, type Rules } from '../../../core/check-options';
 import type { HTTPRequest } from '../../../core/http-request';
 import type { HTTPResponse } from '../../../core/http-response';

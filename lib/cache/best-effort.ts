@@ -1,5 +1,5 @@
 /** The result of some work on a store, or undefined if it fails or takes more than `limit` milliseconds. */
-export function attempt<T>(work: Promise<T>, limit: number): Promise<T | undefined> {
+export function bestEffort<T>(work: Promise<T>, limit: number): Promise<T | undefined> {
   return new Promise((resolve) => {
     const settle = (value?: T): void => {
       clearTimeout(timer);
