@@ -19,6 +19,8 @@ import type { HTTPSessionOptions } from './session-options';
 
 /** Every waiting call hangs on a token request, so it has a total limit even where they have none. */
 const LONGEST_ASIDE = 120_000;
+/** The provider may have rotated the refresh token by the time that a call gives up, so the reply is still wanted. */
+const SHORTEST_ASIDE = 30_000;
 
 interface Surroundings {
   readonly options: HTTPSessionOptions;
@@ -76,7 +78,8 @@ export class SessionAuthentication implements Authentication {
     signal.throwIfAborted();
     const { options, network } = this.#session;
     const settings = resolveSettings(options, {});
-    const limits = { ...settings.limits, total: Math.min(settings.limits.total || Infinity, LONGEST_ASIDE) };
+    const total = Math.min(Math.max(settings.limits.total || Infinity, SHORTEST_ASIDE), LONGEST_ASIDE);
+    const limits = { ...settings.limits, total };
     const control = new TaskControl();
     const timer = startLimit(limits.total, () => control.abort(timedOut('total', limits)));
     const unlink = onAbort(signal, () => control.abort(signal.reason));

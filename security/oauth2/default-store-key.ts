@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { checkHeaders } from '../../core/headers';
 import { scopesOf, type OAuth2AuthenticatorOptions } from './oauth2-options';
-import { replacesForm } from './token-request';
+import { grantOf, replacesForm } from './token-request';
 
 /**
  * A key that differs wherever the provider would issue a different token. The client's secret is left out, so that
@@ -18,6 +18,7 @@ export function defaultStoreKey(tokenURL: URL, options: OAuth2AuthenticatorOptio
     sortedEntries(parameters),
     sortedEntries(query),
     replacesForm(changes) ? [sortedEntries(checkHeaders(headers)), sortedEntries(body) ?? body] : undefined,
+    ...(grantOf(options) === 'refresh_token' ? ['user'] : []),
   ];
   return `oauth2 ${tokenURL.host} ${createHash('sha256').update(JSON.stringify(identity)).digest('hex').slice(0, 32)}`;
 }

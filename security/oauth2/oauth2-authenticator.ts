@@ -45,8 +45,8 @@ export class OAuth2Authenticator implements Authenticator {
 
   /** The token in use, or undefined. It sends nothing. Printing the result shows no secret, so read its fields. */
   async getToken(): Promise<(OAuth2Token & { readonly expiresAt: Date | undefined }) | undefined> {
-    await this.#vault.loaded();
-    return this.#vault.token && new ConcealedToken(this.#vault.token);
+    const token = await this.#vault.latest();
+    return token && new ConcealedToken(token);
   }
 
   /** Uses and stores `token`, as after a sign-in. If the store fails this rejects, and the token is still used. */

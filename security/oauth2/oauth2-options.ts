@@ -87,7 +87,7 @@ export interface OAuth2AuthenticatorOptions {
     | undefined;
   /** Where the token is kept. Default: in this authenticator's memory. */
   store?: CredentialStore | undefined;
-  /** Give each user their own. Default: one made from the token URL, client, scope and parameters. */
+  /** Give each user their own. Default: one made from the token URL, client, grant, scope and parameters. */
   storeKey?: string | undefined;
 }
 

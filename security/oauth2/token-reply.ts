@@ -50,6 +50,16 @@ export function isRefusal(error: unknown): boolean {
   return data.error !== 'invalid_client' && (status < 300 ? 'error' in data : [400, 401, 403].includes(status));
 }
 
+/**
+ * Whether a refusal is about the refresh token itself, and not a firewall's or a passing one. RFC 6749 §5.2 has
+ * `invalid_grant` for this; providers also say `bad_refresh_token`, `expired_token` and `invalid_request`.
+ */
+export function isTokenDead(error: unknown): boolean {
+  if (!isRefusal(error)) return false;
+  const { data } = (error as HTTPSessionError).response as HTTPResponse<Record<string, string>>;
+  return /grant|token|invalid_request/i.test(data.error ?? '');
+}
+
 /** Token endpoints often mislabel their replies, so the text counts for more than its type. */
 function decode(bytes: Buffer, contentType = ''): unknown {
   const text = bytes.toString().trim();

@@ -98,3 +98,13 @@ function toForm(fields: TokenFields): URLSearchParams {
   }
   return form;
 }
+
+/** Whether a token request has any way to carry a refresh token. */
+export function canRefresh({ tokenRequest = {} }: OAuth2AuthenticatorOptions): boolean {
+  return typeof tokenRequest === 'function' || !replacesForm(tokenRequest);
+}
+
+/** The `grant` option, or the one that a refresh token in the `token` option implies. */
+export function grantOf(options: OAuth2AuthenticatorOptions): OAuth2AuthenticatorOptions['grant'] {
+  return options.grant ?? (options.token?.refreshToken && canRefresh(options) ? 'refresh_token' : undefined);
+}

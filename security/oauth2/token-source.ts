@@ -3,8 +3,8 @@ import { hasCode, HTTPSessionError, messageOf } from '../../core/http-session-er
 import type { Next } from '../../core/interceptor';
 import type { OAuth2AuthenticatorOptions } from './oauth2-options';
 import type { HeldToken } from './oauth2-token';
-import { isRefusal, readTokenReply, type IssuedToken } from './token-reply';
-import { buildTokenRequest, replacesForm } from './token-request';
+import { isRefusal, isTokenDead, readTokenReply, type IssuedToken } from './token-reply';
+import { buildTokenRequest, canRefresh, grantOf } from './token-request';
 import type { TokenVault } from './token-vault';
 import { unlessAborted } from './unless-aborted';
 
@@ -28,12 +28,11 @@ export class TokenSource {
   readonly #canRefresh: boolean;
 
   constructor(url: URL, options: OAuth2AuthenticatorOptions, vault: TokenVault) {
-    const { grant, token, tokenRequest = {} } = options;
     this.#url = url;
     this.#options = options;
     this.#vault = vault;
-    this.#canRefresh = typeof tokenRequest === 'function' || !replacesForm(tokenRequest);
-    this.#grant = grant ?? (token?.refreshToken && this.#canRefresh ? 'refresh_token' : undefined);
+    this.#canRefresh = canRefresh(options);
+    this.#grant = grantOf(options);
   }
 
   /** Whether `token` has long enough to live that there is no call to renew it. */
@@ -74,14 +73,18 @@ export class TokenSource {
       } catch (error) {
         if (!isRefusal(error)) throw error;
         if (lostRaces < MOST_LOST_RACES && (await vault.wasRotatedElsewhere(errand.signal))) continue;
-        const redeemed = vault.displaced && (await this.#redeemDisplaced(errand));
+        // The token option is usually a spent one, and a provider that sees it again may revoke the good one too.
+        const isDead = isTokenDead(error);
+        const redeemed = isDead && vault.displaced && (await this.#redeemDisplaced(errand));
         if (redeemed) return redeemed;
         // Going on as the client would change whom the calls act for, so it has to have been asked for.
-        if (this.#grant ? this.#grant === 'refresh_token' : supplied) throw error;
+        if (this.#grant === 'refresh_token' || (supplied && !(isDead && this.#grant))) throw error;
         break;
       }
     }
     if (this.#grant !== 'refresh_token') return this.#fetch(errand, {});
+    const redeemed = vault.token && vault.displaced && (await this.#redeemDisplaced(errand));
+    if (redeemed) return redeemed;
     throw new HTTPSessionError('ERR_AUTH', 'there is no refresh token. Sign in, and pass the token to setToken.');
   }
 
@@ -90,7 +93,7 @@ export class TokenSource {
     try {
       return await this.#fetch(errand, { refreshToken: this.#vault.displaced, supplied: true });
     } catch (error) {
-      if (!isRefusal(error)) throw error;
+      if (!isTokenDead(error)) throw error;
       this.#vault.displaced = undefined;
       return undefined;
     }

@@ -23,6 +23,7 @@ export class TokenVault {
   #loading: Promise<unknown> | undefined;
   #isLoaded = false;
   #replacing = 0;
+  #replacement: HeldToken | undefined;
   #turn: Promise<unknown> = Promise.resolve();
 
   constructor(store: CredentialStore, key: string, first: HeldToken | undefined) {
@@ -51,6 +52,13 @@ export class TokenVault {
       this.#loading = undefined;
       throw error;
     }));
+  }
+
+  /** The token as it will be after any `replace`. It does not wait for one, since a renewal's callback may be asking. */
+  async latest(): Promise<HeldToken | undefined> {
+    if (this.#replacing > 0) return this.#replacement;
+    await this.loaded();
+    return this.#token;
   }
 
   /** Runs `work` while nothing else changes the token, here or in a process that shares the store's lock. */
@@ -94,6 +102,7 @@ export class TokenVault {
       this.#isLoaded = true;
     };
     this.#replacing++;
+    this.#replacement = token;
     this.#loading = replacing.then(settle, settle);
     return replacing;
   }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { MemoryCredentialStore, OAuth2Authenticator } from 'http-session-manager';
 import { afterTest } from '../../support/cleanup';
 import { failureOf } from '../../support/manager';
+import { json, reply } from '../../support/server';
 import { until } from '../../support/until';
 import { formOf, gate, setUpOAuth, startProvider, stopClock, USER_TOKEN } from './provider';
 
@@ -37,6 +38,37 @@ describe('a stored token', () => {
 
     expect(spent(provider)).toEqual(['revoked', 'refresh-0']);
     expect(await stored(options.store)).toMatchObject({ refreshToken: 'refresh-1' });
+  });
+
+  describe.each([
+    ["a firewall's 403", reply(403, { 'content-type': 'text/html' }, '<h1>Blocked</h1>')],
+    ["a gateway's 403", json({ error: 'Forbidden' }, 403)],
+    ['temporarily_unavailable', json({ error: 'temporarily_unavailable' }, 400)],
+  ])('is not given up after %s', (_, blip) => {
+    test.each([undefined, 'client_credentials'] as const)('with the grant %s', async (grant) => {
+      const options = { ...shared(), grant };
+      const { provider, api } = await setUpOAuth(options);
+      await api.get('a');
+      stopClock()(3600);
+      const restarted = provider.client(options).api;
+
+      provider.onToken = blip;
+      expect((await failureOf(restarted.get('a'))).code).toBe('ERR_AUTH');
+      provider.onToken = provider.issue;
+      await restarted.get('a');
+
+      expect(spent(provider)).toEqual(['refresh-0', 'refresh-1', 'refresh-1']);
+    });
+  });
+
+  test('that has expired and has no refresh token gives way to the token option', async () => {
+    const options = shared();
+    const provider = await startProvider();
+    await provider.client(options).oauth.setToken({ accessToken: 'old', expiresAt: 1 });
+
+    await provider.client(options).api.get('a');
+
+    expect(spent(provider)).toEqual(['refresh-0']);
   });
 
   test('that a rival rotated first, with no lock, is taken after the refusal', async () => {
@@ -84,9 +116,13 @@ describe('a stored token', () => {
     expect((await api.get('a')).status).toBe(200);
   });
 
-  test('of format 1 is found under its default key, and opens', async () => {
-    const entries = JSON.parse(readFileSync(join(__dirname, '../../fixtures/oauth2-token/version-1.json'), 'utf8'));
+  test.each([
+    ['version-1.json', undefined],
+    ['version-1-user.json', 'refresh_token'],
+  ] as const)('in %s is found under its default key, and opens', async (file, grant) => {
+    const entries = JSON.parse(readFileSync(join(__dirname, '../../fixtures/oauth2-token', file), 'utf8'));
     const oauth = new OAuth2Authenticator({
+      grant,
       tokenURL: 'https://id.example.com/token',
       clientId: 'app',
       scope: 'write read',
@@ -119,7 +155,7 @@ describe('a stored token', () => {
   });
 });
 
-test('the default key keeps clients, scopes and audiences apart, and ignores order and the secret', async () => {
+test('the default key keeps clients, grants, scopes and audiences apart, and ignores order and the secret', async () => {
   const store = plainStore();
   const save = (options) =>
     new OAuth2Authenticator({ tokenURL: 'https://id.example.com/a', clientId: 'a', store, ...options }).setToken(
@@ -128,6 +164,7 @@ test('the default key keeps clients, scopes and audiences apart, and ignores ord
   const distinct = [
     { scope: 'x y' },
     { scope: 'x' },
+    { scope: 'x', grant: 'refresh_token' },
     { scope: 'x', clientId: 'b' },
     { scope: 'x', tokenURL: 'https://id.example.com/b' },
     { scope: 'x', parameters: { audience: 'z' } },
@@ -136,7 +173,13 @@ test('the default key keeps clients, scopes and audiences apart, and ignores ord
     { tokenRequest: { body: 'user=c' } },
   ];
 
-  for (const options of [...distinct, { scope: ['y', 'x'], clientSecret: 'new' }]) await save(options);
+  const repeats = [
+    { scope: ['y', 'x'], clientSecret: 'new' },
+    { scope: 'x', grant: 'client_credentials' },
+    { scope: 'x', token: USER_TOKEN },
+  ];
+
+  for (const options of [...distinct, ...repeats]) await save(options);
 
   expect(store.values.size).toBe(distinct.length);
 });
@@ -244,4 +287,32 @@ test('a call that was waiting for the store asks for no token once its manager h
 
   expect((await call).code).toBe('ERR_CANCELLED');
   expect(provider.asked).toEqual([]);
+});
+
+test("a refresh outlasts the manager's total timeout, so the rotated token is kept", async () => {
+  const options = shared();
+  const { provider, api } = await setUpOAuth({ ...options, token: { refreshToken: 'refresh-0' } }, { timeout: 200 });
+  const release = provider.holdTokens();
+  expect((await failureOf(api.get('a'))).code).toBe('ERR_TIMEOUT');
+  expect((await failureOf(api.get('a'))).code).toBe('ERR_TIMEOUT');
+
+  release();
+  await api.close();
+
+  expect(await stored(options.store)).toMatchObject({ refreshToken: 'refresh-1' });
+});
+
+test('a callback can await getToken while clearToken waits for its refresh', async () => {
+  let clearing, seen;
+  const parameters = async () => {
+    clearing = oauth.clearToken();
+    seen = await oauth.getToken();
+    return {};
+  };
+  const { api, oauth } = await setUpOAuth({ token: { refreshToken: 'refresh-0' }, parameters });
+
+  await Promise.allSettled([api.get('a', null, { timeout: 5000 })]);
+  await clearing;
+
+  expect([seen, await oauth.getToken()]).toEqual([undefined, undefined]);
 });
