@@ -37,7 +37,9 @@ export class ChallengeResponder implements Authenticator {
   }
 
   async authenticate(request: HTTPRequest, next: Next, context: AuthenticationContext): Promise<RawResponse> {
-    let answering = request.headers.authorization === undefined ? this.#remembered(request.target) : undefined;
+    // To answer its refusal with another credential would change whom the call acts for.
+    if (request.headers.authorization !== undefined) return next(request);
+    let answering = this.#remembered(request.target);
     let answer = answering && (await this.#answer(answering, request, context));
     for (let answers = 0; ; answers++) {
       const response = await (answer
@@ -51,7 +53,7 @@ export class ChallengeResponder implements Authenticator {
       // A stale nonce means that the password was right, so it earns one more answer.
       const isStale = challenge?.parameters.get('stale')?.toLowerCase() === 'true';
       if (!challenge || answers > (isStale ? 1 : 0)) return response;
-      const refused = answer?.header ?? request.headers.authorization ?? basicAuthorizationOf(request.target);
+      const refused = answer?.header ?? basicAuthorizationOf(request.target);
       answering = { challenge, count: 0 };
       answer = await this.#answer(answering, request, context);
       if (!answer || answer.header === refused) return response;
@@ -76,8 +78,7 @@ export class ChallengeResponder implements Authenticator {
   }
 
   /** The credential that would answer any challenge, so that the cache can be asked before the server has made one. */
-  #foreseen({ headers, target }: HTTPRequest, context: AuthenticationContext): Credential | undefined {
-    if (headers.authorization !== undefined) return undefined;
+  #foreseen({ target }: HTTPRequest, context: AuthenticationContext): Credential | undefined {
     return credentialInURL(target) ?? (!this.storage && context.isOwnOrigin(target) ? this.credential : undefined);
   }
 

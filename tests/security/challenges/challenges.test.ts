@@ -182,3 +182,12 @@ describe('credentialStorage', () => {
     expect((await failureOf(lookUp(entry.replace(':1,', ':2,')))).message).toContain('newer release');
   });
 });
+
+test.each([basic('bob:wrong'), 'Bearer expired'])(
+  "a call whose own Authorization, %s, is refused does not go again with the manager's credential",
+  async (authorization) => {
+    const { api, requests } = await setUp(basicRealm('r', 'ann:pä:ss'), { credential });
+    expect((await failureOf(api.delete('a', null, { headers: { authorization } }))).response.status).toBe(401);
+    expect(sent(requests)).toEqual([authorization]);
+  },
+);
