@@ -6,6 +6,7 @@ import type { Interceptor } from '../../core/interceptor';
 import { lazy } from '../../core/lazy';
 import type { RawResponse } from '../../core/raw-response';
 import { bareURL } from '../../core/redaction';
+import { mendCookie } from './mend-cookie';
 
 /** The part of tough-cookie's `CookieJar` that is used here. A jar from version 4 or later fits. */
 export interface CookieJar {
@@ -30,7 +31,7 @@ export function exchangeCookies(jar: CookieJar): Interceptor {
     const response = await next(stored ? withCookies(request, stored) : request);
     // In order, since a later cookie replaces an earlier one. One that the jar must refuse is passed over.
     for (const cookie of response.headers['set-cookie'] ?? []) {
-      await inJar(() => jar.setCookie(cookie, url, { ignoreError: true }), response);
+      await inJar(() => jar.setCookie(mendCookie(cookie), url, { ignoreError: true }), response);
     }
     return response;
   };

@@ -68,3 +68,27 @@ test('a jar whose store fails is ERR_STORAGE, with the reply that it could not k
   const { api } = await setUp(setting('a=1'), { cookieJar });
   expect(await failureOf(api.get('x'))).toMatchObject({ code: 'ERR_STORAGE', response: { status: 200 } });
 });
+
+test.each(['Max-Age=60', 'max-age = 60; Expires=Fri, 01 Jan 2100 00:00:00 GMT', 'Max-Age=9999; Max-Age=60; Max-Age=x'])(
+  'a cookie with %s expires on time, however often it is used',
+  async (attributes) => {
+    const { api, requests } = await setUp([setting(`a=1; ${attributes}`), json(1)], { cookieJar: true });
+    await api.get('x');
+    const [cookie] = await (api.cookieJar as CookieJar).getCookies(api.baseURL.href);
+    expect(cookie.expiryTime(new Date(Date.now() + 50_000))).toBeLessThan(Date.now() + 62_000);
+    await api.get('x');
+    expect(sent(requests)).toEqual([undefined, 'a=1']);
+  },
+);
+
+test.each([
+  ['Max-Age=99999999999999999999', 'a=1'],
+  ['Max-Age=0', undefined],
+  ['Path=/my%20caf%C3%A9', 'a=1'],
+  ['Path=/100%', undefined],
+])('after a cookie with %s, the request carries %s', async (attributes, expected) => {
+  const { api, requests } = await setUp(setting(`a=1; ${attributes}`), { cookieJar: true });
+  await api.get('x');
+  await api.get('my café/x');
+  expect(sent(requests)).toEqual([undefined, expected]);
+});
