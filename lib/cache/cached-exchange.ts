@@ -9,18 +9,27 @@ import { storedHeadOf, StoredReply } from './stored-reply';
 const LARGEST_BODY = 32 * 1024 * 1024;
 const SERVER_ERRORS = new Set([500, 502, 503, 504]); // RFC 5861 §4
 
+interface CachedExchangeOptions {
+  /** `maxResponseSize`. */
+  readonly limit: number;
+  /** Whether a reply may be stored, if its own headers allow it. */
+  readonly mayKeep: (response: RawResponse) => boolean;
+}
+
 /** Asks the server what the cache could not answer alone, and brings the cache up to date with the reply. */
 export class CachedExchange {
   readonly #request: HTTPRequest;
   readonly #next: Next;
   readonly #place: Place;
   readonly #limit: number;
+  readonly #mayKeep: CachedExchangeOptions['mayKeep'];
 
-  constructor(request: HTTPRequest, next: Next, place: Place, limit: number) {
+  constructor(request: HTTPRequest, next: Next, place: Place, { limit, mayKeep }: CachedExchangeOptions) {
     this.#request = request;
     this.#next = next;
     this.#place = place;
     this.#limit = limit;
+    this.#mayKeep = mayKeep;
   }
 
   /** Sends the request, on the condition that `stored` has changed if it has a validator. */
@@ -36,7 +45,7 @@ export class CachedExchange {
     response.discard();
     const validated = stored.validatedBy(head);
     if (!validated) return withCookiesOf(response, await this.run());
-    if (validated.isStorable) this.#place.save(validated);
+    if (validated.isStorable && this.#mayKeep(response)) this.#place.save(validated);
     else this.#place.drop();
     return validated.toResponse(this.#request, this.#limit, response.headers);
   }
@@ -70,7 +79,7 @@ export class CachedExchange {
     if (status === 401 && response.headers['www-authenticate'] && !this.#request.headers.authorization) return;
     const dropOld = (): void => this.#place.stored && this.#place.drop();
     const { endsWithConnection, total = 0 } = response.body.transfer;
-    if (!reply.isStorable || endsWithConnection || total > LARGEST_BODY) return dropOld();
+    if (!reply.isStorable || !this.#mayKeep(response) || endsWithConnection || total > LARGEST_BODY) return dropOld();
     // This is first in line for the body, so the write is queued before the caller has its reply.
     response.bytes().then(
       (body) => (body.length > LARGEST_BODY ? dropOld() : this.#place.save(new StoredReply(reply.head, body))),

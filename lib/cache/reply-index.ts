@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { HTTPRequest } from '../../core/http-request';
+import { senderOf } from '../../security/sender';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import { bestEffort } from './best-effort';
 import type { CacheStore } from './cache-store';
@@ -24,7 +25,11 @@ interface Generation {
   readonly isFirst: boolean;
 }
 
-type Entry = StoredHead & { readonly generation: string };
+interface Entry extends StoredHead {
+  readonly generation: string;
+  /** Its request had a credential ready, but was never asked for it. One that does send it may get another reply. */
+  readonly isUnsigned?: true;
+}
 
 /** Stands where an entry would, to say that there is one for each value of these request headers. */
 interface Variants {
@@ -77,8 +82,9 @@ export class ReplyIndex {
     const seen = generation?.fields.id;
     const slot = first && 'vary' in first.fields ? variantSlot(main, first.fields.vary, request) : main;
     const found = slot === main ? first : await this.#read(slot);
+    const isUnsigned = senderOf(request) !== undefined && request.headers.authorization === undefined;
     return {
-      stored: found && this.#ifCurrent(found, seen),
+      stored: found && this.#ifUsable(found, seen, isUnsigned),
       drop: () => void writes.add(main.key, () => this.#delete(slot)),
       save: ({ head, body, vary: names }) => {
         // The caller is about to be given the same bytes, and may change them.
@@ -88,15 +94,19 @@ export class ReplyIndex {
           const id = await this.#generationSince(path, seen);
           if (id === undefined) return;
           const target = vary.length > 0 ? variantSlot(main, vary, request) : main;
-          await this.#write(target, { ...head, generation: id }, bytes);
+          await this.#write(target, { ...head, generation: id, ...(isUnsigned && { isUnsigned }) }, bytes);
           if (target !== main && target.key !== slot.key) await this.#write(main, { vary });
         });
       },
     };
   }
 
-  #ifCurrent({ fields, bytes }: Contents<Entry | Variants>, generation: string | undefined): StoredReply | undefined {
-    if ('vary' in fields || fields.generation !== generation) return undefined;
+  #ifUsable(
+    { fields, bytes }: Contents<Entry | Variants>,
+    seen: string | undefined,
+    isUnsigned: boolean,
+  ): StoredReply | undefined {
+    if ('vary' in fields || fields.generation !== seen || (fields.isUnsigned && !isUnsigned)) return undefined;
     return fields.requestedAt > this.#activity.distrustedUntil ? new StoredReply(fields, bytes) : undefined;
   }
 

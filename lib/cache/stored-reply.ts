@@ -12,7 +12,8 @@ const LONGEST_GUESS = 24 * 60 * 60;
 /** Meant for the one request that they answer. */
 const PERSONAL = ['set-cookie', 'set-cookie2', 'authentication-info'];
 const HOP_BY_HOP = /^(?:connection|keep-alive|te|trailer|transfer-encoding|upgrade|proxy-.+)$/; // RFC 9111 §3.1
-const ABOUT_THE_BYTES = /^content-(?:length|encoding|range)$/; // §3.2
+// §3.2. The type is among them since many servers put their default one on a 304.
+const ABOUT_THE_BYTES = /^content-(?:length|encoding|range|type)$/;
 
 /** The head of a reply, as it is written to a store. */
 export interface StoredHead {

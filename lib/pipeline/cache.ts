@@ -16,8 +16,10 @@ export interface CacheStageOptions {
   readonly isBuffered: boolean;
   /** `maxResponseSize`. */
   readonly limit: number;
-  /** The manager's present policy. A reply is only served under the pins and client certificate that fetched it. */
-  readonly securityPolicy: SecurityPolicy;
+  /** Has the manager's present policy. A reply is only served under the pins and client certificate that fetched it. */
+  readonly network: { readonly connector: { readonly policy: SecurityPolicy } };
+  /** Whether the call keeps cookies. */
+  readonly hasJar: boolean;
 }
 
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY', 'PROPFIND', 'REPORT', 'SEARCH']);
@@ -54,8 +56,9 @@ async function answer(
   next: Next,
   index: ReplyIndex,
   policy: CachePolicy,
-  { limit, securityPolicy }: CacheStageOptions,
+  { limit, network, hasJar }: CacheStageOptions,
 ): Promise<RawResponse> {
+  const securityPolicy = network.connector.policy;
   const takesAnyAge = policy === 'force-cache' || policy === 'only-if-cached';
   const place = await index.find(request, securityPolicy, takesAnyAge);
   const stored = policy === 'reload' ? undefined : place?.stored;
@@ -66,7 +69,11 @@ async function answer(
   if (policy === 'only-if-cached')
     return notCached(place ? 'no reply is stored for it' : 'the cache failed or was too slow');
   if (!place) return next(request);
-  const exchange = new CachedExchange(request, next, place, limit);
+  // A stored reply sets no cookie, so it would leave the next empty jar without the one that it was meant to give.
+  const fillsJar = ({ headers }: RawResponse): boolean => hasJar && !request.headers.cookie && 'set-cookie' in headers;
+  const mayKeep = (response: RawResponse): boolean =>
+    network.connector.policy === securityPolicy && !fillsJar(response);
+  const exchange = new CachedExchange(request, next, place, { limit, mayKeep });
   if (policy !== 'default' || !stored?.coversErrors(asked)) return exchange.run(stored);
   return exchange.runOrFallBack(stored, () => stored.coversErrors(asked));
 }

@@ -21,11 +21,13 @@ export function buildChain(call: Call, readAhead?: (response: RawResponse) => Pr
   const authentication = environment.authentication.stageFor(call.request);
   if (authentication) stages.push(authentication);
   // Inside authentication, so that a cookie which comes with a 401 goes with the answer to it.
-  if (environment.cookieJar && settings.cookies) stages.push(exchangeCookies(environment.cookieJar));
+  const jar = settings.cookies && environment.cookieJar;
+  if (jar) stages.push(exchangeCookies(jar));
   const cache = environment.cache.stage(settings.cachePolicy, {
     isBuffered: !!readAhead,
     limit: settings.maxResponseSize,
-    securityPolicy: network.connector.policy,
+    network,
+    hasJar: !!jar,
   });
   if (cache) stages.push(cache);
   stages.push(decompress);

@@ -134,11 +134,36 @@ test.each([
   expect(cache.values.size).toBe(0);
 });
 
+test("a reply that gives a jar its first cookie is not served to another's, which would go without", async () => {
+  const cache = new MemoryCache();
+  const gate = reply(301, { location: '/a', 'set-cookie': 'seen=1' });
+  const { url } = await serve((request, response) => (request.headers.cookie ? json('in') : gate)(request, response));
+  const visit = async () => (await managerFor(url, { cache, cookieJar: true }).get('a')).data;
+  expect([await visit(), await visit()]).toEqual(['in', 'in']);
+});
+
+test('a reply that was fetched before any challenge is not served once the credential is being sent', async () => {
+  const { api } = await setUpCached(
+    (request, response) => {
+      const isSigned = request.headers.authorization !== undefined;
+      const isRefused = request.url === '/private' && !isSigned;
+      (isRefused ? reply(401, { 'www-authenticate': 'Basic' }) : json(isSigned, 200, FRESH))(request, response);
+    },
+    { credential: { username: 'user', password: 'one' } },
+  );
+  await api.get('a');
+  expect(await api.get('a')).toMatchObject({ data: false, fromCache: true });
+  await api.get('private');
+  await api.get('a');
+  expect(await api.get('a')).toMatchObject({ data: true, fromCache: true });
+});
+
 test('a stored cookie is never set again', async () => {
   const { api } = await setUpCached(counting({ ...FRESH, 'set-cookie': 'id=1' }), { cookieJar: true });
-  await api.get('a');
+  const options = { headers: { cookie: 'own=1' } };
+  await api.get('a', null, options);
   await api.cookieJar.removeAllCookies();
-  const hit = await api.get('a');
+  const hit = await api.get('a', null, options);
   expect([hit.fromCache, hit.headers['set-cookie']]).toEqual([true, undefined]);
   expect(await api.cookieJar.getCookieString(hit.url.href)).toBe('');
 });
@@ -182,6 +207,20 @@ describe('over TLS', () => {
       seen.push((await managerFor(url, { cache, securityPolicy: trusting({ clientCertificate }) }).get('a')).data);
     }
     expect(seen).toEqual([1, 2, 3, 1, 2, 3]);
+  });
+
+  test('a call that is redirected after the policy is replaced is stored under the new one', async () => {
+    const cache = new MemoryCache();
+    const [before, after] = [trusting(), trusting({ clientCertificate: presenting(other) })];
+    const replacing = (request, response) => {
+      api.securityPolicy = after;
+      reply(302, { location: '/b' })(request, response);
+    };
+    const { url } = await serve([replacing, counting(PUBLIC)], { tls: site.tls });
+    const api = managerFor(url, { cache, securityPolicy: before });
+    await api.get('a');
+    const get = async (securityPolicy) => (await managerFor(url, { cache, securityPolicy }).get('b')).data;
+    expect([await get(after), await get(before)]).toEqual([1, 2]);
   });
 
   test('stale-if-error does not hide a server that is no longer trusted', async () => {

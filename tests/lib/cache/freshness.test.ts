@@ -86,7 +86,7 @@ describe('revalidation', () => {
   test('a 304 gives the stored body, adds its headers and renews the reply', async () => {
     const { api, requests } = await setUpCached([
       json('body', 200, { ...STALE, age: '500' }),
-      reply(304, { ...FRESH, etag: 'W/"1"', 'x-new': 'yes', 'content-length': 0 }),
+      reply(304, { ...FRESH, etag: 'W/"1"', 'x-new': 'yes', 'content-length': 0, 'content-type': 'text/html' }),
     ]);
     await api.get('a');
     for (const each of [await api.get('a'), await api.get('a')]) {
