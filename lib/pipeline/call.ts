@@ -70,4 +70,6 @@ export interface Call extends Sending {
   readonly environment: Environment;
   readonly observer: CallObserver;
   readonly retries: Retries | undefined;
+  /** The URL of the next request, if a server named it and secrets may not go there. */
+  readonly untrustedURL: Readonly<URL> | undefined;
 }

@@ -6,6 +6,7 @@ import type { Call } from './call';
 import { waitForConnectivity } from './connectivity';
 import { exchangeCookies } from './cookies';
 import { decompress } from './decompression';
+import { sendHarmlessly } from './send-harmlessly';
 import { sendOverNetwork } from './send-over-network';
 import { followRedirects } from './redirect';
 import { retry } from './retry';
@@ -14,6 +15,7 @@ import { retry } from './retry';
 export function buildChain(call: Call, readAhead?: (response: RawResponse) => Promise<unknown>): Next {
   const { environment, network, settings, control, retries, observer } = call;
   const stages: Interceptor[] = [...environment.interceptors];
+  if (call.untrustedURL) stages.push(sendHarmlessly(call.untrustedURL));
   if (retries) stages.push(retry(retries, control, readAhead));
   if (settings.redirect) stages.push(followRedirects(settings.redirect, environment.origins, observer.redirecting));
   // Outside authentication, so that a request is signed after the wait and not before it.

@@ -8,6 +8,8 @@ import { bareURL } from '../../core/redaction';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
 import type { OriginScope } from '../pipeline/origin-scope';
 import type { CallOptions } from '../session/call-options';
+import { readOneReply, TASK_KIND, type TaskKind } from '../session/tasks/task-run';
+import { namesIn, pathWithout, without } from './page-query';
 
 /** The arguments of the call for one page. */
 export interface PageCall {
@@ -36,7 +38,11 @@ export class PageTrail {
     const parameters = isRecord(first.parameters) && isRecord(changes) ? { ...first.parameters, ...changes } : changes;
     this.#visit(parametersKey(parameters), response);
     this.#carriesSecrets = true;
-    return { ...first, parameters };
+    if (first.method.toUpperCase() !== 'GET' || !isRecord(changes)) return { ...first, parameters };
+    // A server that met `page=1&page=2` might give the first page for ever.
+    const names = new Set(Object.keys(changes));
+    const options = { ...first.options, query: without(names, first.options.query) };
+    return { ...first, path: pathWithout(names, first.path), parameters, options };
   }
 
   /** A GET of `url`, which the reply to `sent` gave. */
@@ -51,11 +57,12 @@ export class PageTrail {
     const kept = Object.entries(checkHeaders(headers)).filter(
       ([name]) => !describesBody(name) && (name !== 'host' || url.origin === sent.target.origin),
     );
-    // A request serializer holds headers too.
+    // A request serializer holds headers too. A link usually repeats the query, or moves it on a page.
     const options = this.#carriesSecrets
-      ? { ...rest, headers: kept, query: missingFrom(url, query), requestSerializer }
-      : { ...rest, headers: harmlessHeaders(Object.fromEntries(kept)) };
-    return { method: 'GET', path: url, parameters: undefined, options };
+      ? { ...rest, headers: kept, query: without(namesIn(url), query), requestSerializer }
+      : { ...rest, headers: harmlessHeaders(Object.fromEntries(kept)), [TASK_KIND]: readUntrusted(url) };
+    const path = this.#carriesSecrets ? withUserOf(sent.target, url) : url;
+    return { method: 'GET', path, parameters: undefined, options };
   }
 
   #visit(key: string, response: HTTPResponse): void {
@@ -97,12 +104,13 @@ function parametersKey(parameters: RequestParameters): string {
   return inspect(set, { sorted: true, depth: null, maxArrayLength: null, maxStringLength: null });
 }
 
-/** The part of `query` that `url` does not have already. A link usually repeats it, or moves it on a page. */
-function missingFrom(url: URL, query: RequestParameters): RequestParameters {
-  if (!query) return undefined;
-  const rootOf = (name: unknown): string => String(name).split('[', 1)[0]!;
-  const taken = new Set(Array.from(url.searchParams.keys(), rootOf));
-  const entries = Symbol.iterator in query ? [...(query as Iterable<[string, string]>)] : Object.entries(query);
-  const missing = entries.filter(([name]) => !taken.has(rootOf(name)));
-  return query instanceof URLSearchParams ? new URLSearchParams(missing) : Object.fromEntries(missing);
+function readUntrusted(url: URL): TaskKind {
+  return (run) => readOneReply(Object.assign(run, { untrustedURL: url }));
+}
+
+/** As on a redirect, a user and password in the URL stay with their origin. */
+function withUserOf({ origin, username, password }: Readonly<URL>, url: URL): URL {
+  return url.origin !== origin || url.username || url.password
+    ? url
+    : Object.assign(new URL(url), { username, password });
 }

@@ -32,11 +32,12 @@ export class TaskRun implements Call {
   readonly network: Network;
   /** Undefined when retries are off. */
   readonly retries: Retries | undefined;
+  untrustedURL: Readonly<URL> | undefined;
 
   constructor(
     readonly runner: TaskRunner,
     readonly environment: Environment,
-    readonly settings: CallSettings,
+    public settings: CallSettings,
     readonly serializer: HTTPResponseSerializer,
     readonly observer: CallObserver,
   ) {

@@ -1,6 +1,6 @@
-import { HTTPRequestSerializer, SecurityPolicy } from 'http-session-manager';
+import { HTTPRequestSerializer, HTTPSessionManager, SecurityPolicy } from 'http-session-manager';
 import { certificate, presenting } from '../../support/certificates';
-import { failureOf, managerFor, setUp } from '../../support/manager';
+import { closing, failureOf, managerFor, setUp } from '../../support/manager';
 import { json, redirect, serve } from '../../support/server';
 import { collect } from '../streaming/collect';
 
@@ -166,4 +166,37 @@ describe('secrets', () => {
     expect(await pagesOf(api.paginate('x'))).toMatchObject({ data: [1], error: { code: 'ERR_REDIRECT' } });
     expect(await pagesOf(api.paginate('x', null, { redirect: { allowInsecure: true } }))).toEqual({ data: [1, 2] });
   });
+});
+
+test('a page on another origin gets no secret from an interceptor or a subclass', async () => {
+  const other = await serve(page(2));
+  const home = await serve(page(1, `${other.url}/more?signature=s`));
+  class API extends HTTPSessionManager {
+    override buildRequest(...args: Parameters<HTTPSessionManager['buildRequest']>) {
+      const request = super.buildRequest(...args);
+      return request.withHeader('x-key', 'secret').with({ url: `${request.url}&key=secret` });
+    }
+  }
+  const interceptors = [(request, next) => next(request.withHeader('authorization', 'secret'))];
+
+  const { data } = await pagesOf(closing(new API({ baseURL: home.url, interceptors })).paginate('items?a=1'));
+
+  expect([data, urls(other.requests)]).toEqual([[1, 2], ['/more?signature=s']]);
+  expect(home.requests[0].headers).toMatchObject({ authorization: 'secret', 'x-key': 'secret' });
+  expect(Object.values(other.requests[0].headers)).not.toContain('secret');
+});
+
+test("a link to the same origin keeps the base URL's user and password", async () => {
+  const { url, requests } = await serve([(request, response) => page(1, `${url}/2`)(request, response), page(2)]);
+  await pagesOf(managerFor(url.replace('//', '//a:b@')).paginate('1'));
+  expect(requests.map(({ headers }) => headers.authorization)).toEqual(['Basic YTpi', 'Basic YTpi']);
+});
+
+test.each([
+  ['the path', 'items?page=1&size=5', undefined],
+  ['query', 'items', { page: 1, size: 5 }],
+])('a parameter from next replaces the one of that name in %s', async (_, path, query) => {
+  const { api, requests } = await setUp(page(1));
+  await pagesOf(api.paginate(path, null, { query, next: () => ({ page: 2 }), maxPages: 2 }));
+  expect(urls(requests)).toEqual(['/items?page=1&size=5', '/items?size=5&page=2']);
 });

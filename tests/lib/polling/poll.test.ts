@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { JSONResponseSerializer, SecurityPolicy } from 'http-session-manager';
+import { JSONResponseSerializer, MemoryCache, SecurityPolicy } from 'http-session-manager';
 import { z } from 'zod';
 import { certificate, presenting } from '../../support/certificates';
 import { cancelled, failureOf, setUp } from '../../support/manager';
@@ -183,4 +183,27 @@ test.each([
   const { api, requests } = await setUp();
   expect(await failureOf(api.poll('job', null, options as never))).toMatchObject({ code: 'ERR_INVALID_REQUEST' });
   expect(requests).toEqual([]);
+});
+
+test("once a poll has left its origin, no round gets an interceptor's secret", async () => {
+  const other = await serve([accepted(), (request, response) => accepted({ location: server.url })(request, response)]);
+  const interceptors = [(request, next) => next(request.withHeader('authorization', 'secret'))];
+  const home = [accepted({ location: '/job' }), accepted({ location: other.url }), json('done')];
+  const { api, server, requests } = await setUp(home, { interceptors });
+
+  expect((await api.poll('start', null, soon)).data).toBe('done');
+
+  expect(requests.map(({ headers }) => headers.authorization)).toEqual(['secret', 'secret', undefined]);
+  expect(other.requests.map(({ headers }) => [headers.authorization, headers['cache-control']])).toEqual(
+    Array(2).fill([undefined, 'no-cache']),
+  );
+});
+
+test("a poll asks the server again under the manager's force-cache", async () => {
+  const { api } = await setUp([json('running'), json('done')], {
+    cache: new MemoryCache(),
+    cachePolicy: 'force-cache',
+  });
+  const options = { ...soon, timeout: 5000, until: ({ data }) => data === 'done' };
+  expect((await api.poll('job', null, options)).data).toBe('done');
 });
