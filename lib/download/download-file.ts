@@ -1,6 +1,7 @@
 import type { HTTPRequest } from '../../core/http-request';
 import { HTTPResponse } from '../../core/http-response';
 import { hasCode, HTTPSessionError, inContext } from '../../core/http-session-error';
+import { cutShort } from '../../core/net/network-error';
 import type { RawResponse } from '../../core/raw-response';
 import { readResponse, reportDownload } from '../session/tasks/read-response';
 import type { TaskRun } from '../session/tasks/task-run';
@@ -8,7 +9,7 @@ import type { Checksum } from './checksum';
 import { Destination } from './destination';
 import { inBatches } from './in-batches';
 import { PartialFile } from './partial-file';
-import { contentRange, continuation, isRecordOf, recordFor, type ResumeRecord } from './resume-record';
+import { contentRange, continuation, isRecordOf, knownTotal, recordFor, type ResumeRecord } from './resume-record';
 
 export interface DownloadPlan {
   /** The destination, as an absolute path. */
@@ -19,6 +20,8 @@ export interface DownloadPlan {
 
 // Enough for an error page. A large file of the wrong type is not worth fetching only to refuse it.
 const MAX_REFUSED_BODY = 1024 * 1024;
+/** What servers and gateways that do not know Range or If-Range may answer, in place of ignoring them. */
+const RANGE_REFUSALS = new Set([400, 412, 501]);
 
 /** Fills a partial file from as many replies as it takes, and moves it to the destination once it is whole. */
 export async function downloadFile(
@@ -30,12 +33,18 @@ export async function downloadFile(
   const isWanted = (record: ResumeRecord): boolean => resumes && isRecordOf(record, request, checksum !== undefined);
   const file = await PartialFile.open(new Destination(path), isWanted, control);
   try {
-    for (;;) {
+    // Another query may mean another file, whose bytes only a checksum could tell from those that are there.
+    if (file.record && !isRecordOf(file.record, request, false)) await file.amendRecord({ url: '' });
+    for (let takesRanges = true; ;) {
       await file.leaveRoom();
-      const { record } = file;
+      const record: ResumeRecord | undefined = takesRanges ? file.record : undefined;
       const range = record && { range: `bytes=${file.size}-`, 'if-range': record.validator };
       const raw = await run.send(range ? request.withCheckedHeaders(range) : request);
       try {
+        if (record && RANGE_REFUSALS.has(raw.status)) {
+          takesRanges = false;
+          continue;
+        }
         const answersRange = record && (raw.status === 206 || raw.status === 416);
         if (!answersRange && !run.serializer.acceptsStatus(raw.status))
           await readResponse(raw, run.serializer, control);
@@ -71,10 +80,15 @@ async function saveAll(run: TaskRun, raw: RawResponse, file: PartialFile, resume
   const isUnaskedRange = raw.status === 206 && run.request.headers.range === undefined;
   const range = contentRange(raw);
   if (isUnaskedRange && (range?.start !== 0 || range.end !== range.total)) throw onlyPart();
+  if (raw.status === 202) throw notReady();
   await checkType(run, raw);
+  const knownSize = file.record && knownTotal(file.record, raw);
   await file.restart((id) => (resumes ? recordFor(id, run.request, raw) : undefined));
   await save(run, raw, file);
   if (isUnaskedRange && file.size !== range?.total) throw onlyPart();
+  if (raw.body.transfer.endsWithConnection && file.size < (knownSize ?? 0)) {
+    throw cutShort(new Error(`it has ${file.size} bytes, and an earlier reply said ${knownSize}`));
+  }
   return true;
 }
 
@@ -125,4 +139,9 @@ async function checkType({ serializer, control, options }: TaskRun, raw: RawResp
 function onlyPart(): HTTPSessionError {
   const reason = 'the server answered 206 with only part of the file, though the whole was asked for.';
   return new HTTPSessionError('ERR_STATUS', `${reason} To save a part, send a Range header.`);
+}
+
+function notReady(): HTTPSessionError {
+  const reason = 'the server answered 202, so the file is not ready yet. Wait for it with poll, then download it.';
+  return new HTTPSessionError('ERR_STATUS', reason);
 }

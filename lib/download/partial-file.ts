@@ -13,6 +13,9 @@ const READ_SIZE = 1024 * 1024;
 const FLUSH_EVERY = 32 * 1024 * 1024;
 const OVERLAP = 256;
 
+/** The downloads of this process that have not let go of their files yet. */
+const holders = new Set<{ readonly path: string; readonly control: TaskControl; readonly closed: Promise<void> }>();
+
 /**
  * A download on its way to the destination.
  *
@@ -32,8 +35,12 @@ export class PartialFile {
   #flushedSize = 0;
   #isFlushing = false;
   #flushing: Promise<void> = Promise.resolve();
+  #letGo!: () => void;
 
-  private constructor(destination: Destination) {
+  private constructor(destination: Destination, control: TaskControl) {
+    const holder = { path: destination.path, control, closed: new Promise<void>((resolve) => (this.#letGo = resolve)) };
+    holders.add(holder);
+    void holder.closed.then(() => holders.delete(holder));
     this.#destination = destination;
     this.#files = new WorkFiles(destination.path);
   }
@@ -44,7 +51,10 @@ export class PartialFile {
     isWanted: (record: ResumeRecord) => boolean,
     control: TaskControl,
   ): Promise<PartialFile> {
-    const partial = new PartialFile(destination);
+    // One that has just been stopped, as by `retry`, would be taken for a rival, and its bytes would go unused.
+    const stopping = [...holders].filter((each) => each.path === destination.path && each.control.isAborted);
+    if (stopping.length > 0) await control.race(Promise.all(stopping.map(({ closed }) => closed)));
+    const partial = new PartialFile(destination, control);
     try {
       await destination.guard(partial.#open(isWanted, control));
     } catch (error) {
@@ -85,6 +95,12 @@ export class PartialFile {
   /** Marks what it holds as not to be resumed. */
   distrust(): void {
     this.#record = undefined;
+  }
+
+  async amendRecord(changes: Partial<ResumeRecord>): Promise<void> {
+    const record = { ...this.#record!, ...changes };
+    await this.#destination.guard(this.#files.writeRecord(record));
+    this.#record = record;
   }
 
   /** Starts again from nothing. `describe` gives the record for the file with this id, if it can be resumed. */
@@ -129,6 +145,7 @@ export class PartialFile {
     if (file) await (keeps ? this.#files.release(file) : unlink(file.path)).catch(ignore);
     await file?.close().catch(ignore);
     if (!keeps) await this.#files.leave(file?.id).catch(ignore);
+    this.#letGo();
   }
 
   async #open(isWanted: (record: ResumeRecord) => boolean, control: TaskControl): Promise<void> {

@@ -8,7 +8,7 @@ export interface ResumeRecord {
   readonly version: 1;
   /** Names the partial file, and salts the hashes. */
   readonly id: string;
-  /** A hash of the URL that was asked for. */
+  /** A hash of the URL that was asked for. Empty once another query has added to the file. */
   readonly url: string;
   /** A hash of that URL without its query. */
   readonly path: string;
@@ -68,16 +68,23 @@ export function continuation(
   offset: number,
   reply: ResponseHead,
 ): (ByteRange & { total: number }) | undefined {
-  const { etag, 'last-modified': modified, 'content-length': length } = reply.headers;
+  const length = reply.headers['content-length'];
   const range = contentRange(reply);
-  // Some servers honour Range and ignore If-Range.
-  const isSameFile =
-    (etag ?? modified) === record.validator && record.servedFrom === hashPath(record.id, reply.request);
   const total = record.total ?? range?.total;
-  if (!isSameFile || range?.start !== offset || total === undefined || (range.total ?? total) !== total)
+  // Some servers honour Range and ignore If-Range.
+  if (!isSameFile(record, reply) || range?.start !== offset || total === undefined || (range.total ?? total) !== total)
     return undefined;
   const hasItsLength = length === undefined || Number(length) === range.end - offset;
   return hasItsLength && range.end > offset && range.end <= total ? { ...range, total } : undefined;
+}
+
+/** The size that the record gives for the file in `reply`, if that is the recorded one. */
+export function knownTotal(record: ResumeRecord, reply: ResponseHead): number | undefined {
+  return isSameFile(record, reply) ? (record.total ?? undefined) : undefined;
+}
+
+function isSameFile({ id, validator, servedFrom }: ResumeRecord, { headers, request }: ResponseHead): boolean {
+  return (headers.etag ?? headers['last-modified']) === validator && servedFrom === hashPath(id, request);
 }
 
 /** Reads Content-Range (RFC 9110 §14.4). */

@@ -1,12 +1,16 @@
 import { appendFileSync, cpSync, linkSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { HTTPResponseSerializer, RawResponse } from 'http-session-manager';
+import { afterTest } from '../../support/cleanup';
 import { failureOf, managerFor } from '../../support/manager';
 import { redirect, reply } from '../../support/server';
 import { tempFile } from '../../support/temp';
+import { until } from '../../support/until';
 import { breaksOff, CONTENT, CUT, file, interrupted, newPlace, OTHER, rangesOf, RESUMED } from './support';
-import { setUpDownload, sha256, slice, V1 } from './support';
+import { held, newGate, setUpDownload, sha256, slice, V1 } from './support';
 
 const SIZE = CONTENT.length;
 const LONG_AGO = 'Wed, 01 Jan 2020 00:00:00 GMT';
@@ -288,4 +292,72 @@ describe('what is stored', () => {
     expect(sent).toMatchObject([{ range: 'bytes=7-', 'if-range': '"v1"' }]);
     expect([readFileSync(to, 'utf8'), names()]).toEqual(['Hello, world!', ['greeting.txt']]);
   });
+});
+
+test.each([400, 412, 501])('a server that answers the range with %d is asked for the whole file', async (status) => {
+  const { api, requests, ...place } = await interrupted([reply(status), file()]);
+  await api.download('file', place.to);
+  expect(rangesOf(requests)).toEqual([undefined, RESUMED, undefined]);
+  expectOnly(CONTENT, place);
+});
+
+test('a server that refuses the range and the whole alike leaves the partial file', async () => {
+  const { api, requests, to, sizes } = await interrupted(reply(400));
+  expect((await failureOf(api.download('file', to))).response.status).toBe(400);
+  expect([requests.length, sizes()]).toEqual([3, [CUT]]);
+});
+
+test('a 200 that ends with its connection, short of the size that this version had, is not taken for whole', async () => {
+  const cut = ({ raw }) =>
+    raw.socket.end(Buffer.concat([Buffer.from('HTTP/1.0 200 OK\r\netag: "v1"\r\n\r\n'), CONTENT.subarray(0, CUT)]));
+  const { api, to, names } = await interrupted(cut);
+  expect((await failureOf(api.download('file', to))).code).toBe('ERR_NETWORK');
+  expect(names()).not.toContain('file.bin');
+});
+
+test('a partial file that another query has added to is resumed only under a checksum', async () => {
+  const addsSome = (request, response) => {
+    response.writeHead(206, { ...V1, 'content-range': `bytes ${CUT}-${SIZE - 1}/${SIZE}` });
+    response.write(OTHER.subarray(CUT, 2 * CUT), () => request.raw.socket.end());
+  };
+  const { api, ...place } = await interrupted([addsSome, file()]);
+  await failureOf(api.download('file?id=2', place.to, { checksum: { ...checksum, digest: sha256(OTHER) } }));
+  await api.download('file', place.to);
+  expectOnly(CONTENT, place);
+});
+
+test('retry resumes a download that is busy flushing its file', async () => {
+  const large = Buffer.alloc(33 * 2 ** 20, 'x');
+  const { api, requests, to } = await setUpDownload([held(undefined, large, V1, large.length - 1), file(large)]);
+  const flushes = await holdFlushes();
+  const first = api.download('file', to).detach();
+  await until(() => flushes.count > 0);
+
+  const second = first.retry();
+  await delay(200); // Time enough to start again from nothing.
+  flushes.release();
+  await second;
+
+  expect(rangesOf(requests)).toEqual([undefined, expect.stringMatching(/^bytes=3\d{7}-$/)]);
+});
+
+/** Makes the disk slow: `datasync` waits for `release`. */
+async function holdFlushes() {
+  const handle = await open(__filename);
+  await handle.close();
+  const { gate, open: release } = newGate();
+  const flushes = { count: 0, release };
+  const spy = jest.spyOn(Object.getPrototypeOf(handle), 'datasync').mockImplementation(() => (flushes.count++, gate));
+  afterTest(() => (release(), spy.mockRestore()));
+  return flushes;
+}
+
+test('a 202 is not the file, and leaves the one that is there', async () => {
+  const { api, ...place } = await setUpDownload(reply(202));
+  writeFileSync(place.to, CONTENT);
+  expect(await failureOf(api.download('file', place.to))).toMatchObject({
+    code: 'ERR_STATUS',
+    response: { status: 202 },
+  });
+  expectOnly(CONTENT, place);
 });

@@ -30,11 +30,16 @@ export function slice(start, end, { content = CONTENT, headers = V1 as object, t
   return (_, response) => response.writeHead(206, { ...range, ...headers }).end(content.subarray(start, end));
 }
 
-/** Sends the first `CUT` bytes, and the rest once `gate` resolves. */
-export function held(gate: Promise<unknown> = new Promise(() => {}), content = CONTENT, headers: object = V1): Handler {
+/** Sends the first `cut` bytes, and the rest once `gate` resolves. */
+export function held(
+  gate: Promise<unknown> = new Promise(() => {}),
+  content = CONTENT,
+  headers: object = V1,
+  cut = CUT,
+): Handler {
   return (_, response) => {
-    response.writeHead(200, { 'content-length': content.length, ...headers }).write(content.subarray(0, CUT));
-    void gate.then(() => response.end(content.subarray(CUT)));
+    response.writeHead(200, { 'content-length': content.length, ...headers }).write(content.subarray(0, cut));
+    void gate.then(() => response.end(content.subarray(cut)));
   };
 }
 
