@@ -69,12 +69,28 @@ export function customClassIn(part: ArchivedPart): string | undefined {
     .find((name) => name !== undefined);
 }
 
-/** For a part with no custom class. */
-export function rebuildPart({ class: name, options, members, hosts }: ArchivedPart): Part {
-  if (members) return new CompoundResponseSerializer(members.map(rebuildPart) as HTTPResponseSerializer[], options);
-  return new CLASSES[name]!({ ...options, ...(hosts && { hosts: mapValues(hosts, rebuildPart) }) } as never);
+/** For a part with no custom class. `own`, the constructor's, gives what the archive has left out. */
+export function rebuildPart(part: ArchivedPart, own: Part | undefined, hasSecrets: boolean): Part {
+  const type = CLASSES[part.class]!;
+  const isLeftOut = ([name, value]: [string, unknown]): boolean =>
+    typeof value === 'function' || (name === 'clientCertificate' && !hasSecrets);
+  const leftOut = Object.entries(own?.constructor === type ? own.options : {}).filter(isLeftOut);
+  const options: Record<string, unknown> = { ...part.options, ...Object.fromEntries(leftOut) };
+  if (part.members) {
+    const owns = own instanceof CompoundResponseSerializer ? own.serializers : [];
+    const ownLike = ({ class: name }: ArchivedPart) => owns.find((each) => each.constructor === CLASSES[name]);
+    const members = part.members.map((member) => rebuildPart(member, ownLike(member), hasSecrets));
+    return new CompoundResponseSerializer(members as HTTPResponseSerializer[], options);
+  }
+  const ownHosts = own instanceof SecurityPolicy ? own.hosts : {};
+  if (part.hosts)
+    options.hosts = mapValues(part.hosts, (entry, host) => rebuildPart(entry, ownHosts[host], hasSecrets));
+  return new type(options as never);
 }
 
-function mapValues<From, To>(record: Readonly<Record<string, From>>, map: (value: From) => To): Record<string, To> {
-  return Object.fromEntries(Object.entries(record).map(([name, value]) => [name, map(value)]));
+function mapValues<From, To>(
+  record: Readonly<Record<string, From>>,
+  map: (value: From, name: string) => To,
+): Record<string, To> {
+  return Object.fromEntries(Object.entries(record).map(([name, value]) => [name, map(value, name)]));
 }

@@ -5,7 +5,7 @@ import { SecurityPolicy } from '../../security/trust/security-policy';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import { EncodedQuery } from '../session/build-request';
 import { enforceHeaders, withOverrides } from '../session/overrides';
-import { reconstruct, type ManagerClass } from '../session/reconstruct';
+import { reassign, reconstruct, type ManagerClass } from '../session/reconstruct';
 import { HTTP_SESSION_RULES, type HTTPSessionOptions } from '../session/session-options';
 import type { URLSessionManager } from '../session/url-session-manager';
 import { PARTS, withoutPassword, type ArchiveContents } from './archive-manager';
@@ -33,6 +33,8 @@ export function unarchiveManager<Manager extends URLSessionManager>(
     return options;
   });
   for (const name of PARTS) Reflect.set(manager, name, overrides[name] ?? restoredPart(contents, name, manager[name]));
+  const { credential, maxConcurrentTasks } = restoredOptions(contents, {});
+  reassign(manager, withOverrides({ credential, maxConcurrentTasks }, overrides));
   enforceHeaders(manager.requestSerializer, overrides);
   return manager;
 }
@@ -78,17 +80,23 @@ function restoredPart(contents: ArchiveContents, name: (typeof PARTS)[number], c
       options: { ...archived.options, headers: { ...constructed.headerChanges, ...headers } },
     };
     for (const header in headers) constructed.setHeader(header, headers[header]);
-    return sameOrRebuilt(merged, archivePart(constructed, true), constructed, name);
+    return sameOrRebuilt(merged, archivePart(constructed, true), constructed, name, contents);
   }
-  return sameOrRebuilt(archived, archivePart(constructed, contents.includesSecrets), constructed, name);
+  return sameOrRebuilt(archived, archivePart(constructed, contents.includesSecrets), constructed, name, contents);
 }
 
 /** Keeps the constructor's own part if it is the one that was archived, since it still has its code and secrets. */
-function sameOrRebuilt(archived: ArchivedPart, present: ArchivedPart, constructed: Part, name: string): Part {
+function sameOrRebuilt(
+  archived: ArchivedPart,
+  present: ArchivedPart,
+  constructed: Part,
+  name: string,
+  { includesSecrets }: ArchiveContents,
+): Part {
   if (digestOf(archived) === digestOf(present)) return constructed;
   const custom = customClassIn(archived);
   if (custom !== undefined) throw missing(`the class ${custom}`, name);
-  const rebuilt = rebuildPart(archived);
+  const rebuilt = rebuildPart(archived, constructed, includesSecrets);
   if (constructed instanceof SecurityPolicy && unpins(constructed, rebuilt as SecurityPolicy)) {
     throw conflict('its security policy leaves a host unpinned that the constructor pins', name);
   }

@@ -1,6 +1,6 @@
 import { checkOptions } from '../../core/check-options';
 import { enforceHeaders, withOverrides } from './overrides';
-import { reconstruct, type ManagerClass } from './reconstruct';
+import { reassign, reconstruct, type ManagerClass } from './reconstruct';
 import { HTTP_SESSION_RULES, type HTTPSessionOptions } from './session-options';
 import { sessionOf, type URLSessionManager } from './url-session-manager';
 
@@ -20,7 +20,7 @@ export function copyManager<Manager extends URLSessionManager>(
   // The subclass's constructor has run again, and may have set these back to how the original began.
   const { securityPolicy, credential, credentialStorage } = options;
   Object.assign(copy, serializers(), { securityPolicy, credential, credentialStorage });
-  copy.queue.maxConcurrent = options.maxConcurrentTasks ?? Infinity;
+  reassign(copy, withOverrides({ maxConcurrentTasks: options.maxConcurrentTasks }, overrides));
   enforceHeaders(copy.requestSerializer, overrides);
   copyFields(original, copy, options);
   return copy;

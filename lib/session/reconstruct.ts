@@ -1,5 +1,8 @@
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import type { HTTPSessionOptions } from './session-options';
+import type { URLSessionManager } from './url-session-manager';
+
+const ASSIGNABLE = ['credential', 'credentialStorage', 'delegate', 'reachabilityManager'] as const;
 
 type Amend = (given: HTTPSessionOptions) => HTTPSessionOptions;
 export type ManagerClass<Manager> = new (options: never) => Manager;
@@ -28,4 +31,10 @@ export function amendedOptions(type: unknown, given: HTTPSessionOptions): HTTPSe
   const { amend } = pending;
   pending = undefined;
   return amend(given);
+}
+
+/** Applies those of `options` that a subclass's constructor may have assigned over, after its call to `super`. */
+export function reassign(manager: URLSessionManager, options: HTTPSessionOptions): void {
+  for (const name of ASSIGNABLE) if (options[name] !== undefined) Reflect.set(manager, name, options[name]);
+  if (options.maxConcurrentTasks !== undefined) manager.queue.maxConcurrent = options.maxConcurrentTasks;
 }

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { TLSSocket } from 'node:tls';
 import {
   CompoundResponseSerializer,
   HTTPSessionManager,
@@ -158,4 +159,49 @@ describe('a subclass with a password and pins of its own', () => {
   ])('refuses an archive with a %s that would expose it', (option, options) => {
     expect(() => API.unarchive(new HTTPSessionManager(options).archive())).toThrow(`Pass "${option}"`);
   });
+});
+
+test('what a constructor assigns after super gives way to the archive and the overrides', () => {
+  class API extends HTTPSessionManager {
+    constructor() {
+      super('https://api.example.com');
+      this.credential = { username: 'own', password: '1' };
+      this.delegate = {};
+      this.queue.maxConcurrent = 8;
+    }
+  }
+  const original = new API();
+  original.credential = { username: 'archived', password: '2' };
+  original.queue.maxConcurrent = 3;
+  const overrides = { credential: { username: 'given', password: '3' }, maxConcurrentTasks: 2, delegate: {} };
+  const seen = (api) => [api.credential.username, api.queue.maxConcurrent, api.delegate === overrides.delegate];
+
+  expect(seen(API.unarchive(original.archive()))).toEqual(['own', 3, false]);
+  expect(seen(API.unarchive(original.archive({ includeSecrets: true })))).toEqual(['archived', 3, false]);
+  expect(seen(API.unarchive(original.archive({ includeSecrets: true }), overrides))).toEqual(['given', 2, true]);
+  expect(seen(original.copy(overrides))).toEqual(['given', 2, true]);
+});
+
+test("a part that was changed before it was archived still gets the constructor's functions and client certificate", async () => {
+  const [{ tls, root, pin }, { pem: cert, key }] = await Promise.all([trustedServer(), certificate()]);
+  const server = await serve(json(1), { tls: { ...tls, requestCert: true, rejectUnauthorized: false } });
+  const trust = { trustedCertificates: [root], clientCertificate: { cert, key } };
+  class API extends HTTPSessionManager {
+    constructor() {
+      const responseSerializer = new CompoundResponseSerializer([
+        new JSONResponseSerializer({ reviver: () => 'revived' }),
+      ]);
+      super({ baseURL: server.url, securityPolicy: new SecurityPolicy(trust), responseSerializer });
+    }
+  }
+  const original = closing(new API());
+  original.securityPolicy = new SecurityPolicy({ ...trust, pinningMode: 'public-key', pins: [pin] });
+  original.responseSerializer.acceptableStatusCodes = [200];
+
+  const { data } = await closing(API.unarchive(original.archive())).get('a');
+
+  expect([data, (server.requests[0].raw.socket as TLSSocket).getPeerX509Certificate()?.toString().trim()]).toEqual([
+    'revived',
+    cert.trim(),
+  ]);
 });
