@@ -7,6 +7,7 @@ import type { HTTPRequestSerializer, RequestParameters } from '../../serializers
 import type { RequestOptions } from './call-options';
 import { checkedDefaults } from './global-defaults';
 import { refuseMisplacedOptions } from './misplaced-options';
+import { missingPairs } from './missing-pairs';
 import type { Session } from './session';
 import type { SessionDefaults } from './session-options';
 
@@ -72,15 +73,6 @@ function appendQuery(url: URL, query: string): void {
 /** Adds each default parameter that the URL does not have already, as a link to the next page may. */
 function withDefaultQueries(request: HTTPRequest, queries: string[]): HTTPRequest {
   const { url } = request;
-  for (const query of queries) {
-    const taken = new Set(url.search.slice(1).split('&').map(parameterName));
-    const pairs = query.split('&').filter((pair) => !taken.has(parameterName(pair)));
-    appendQuery(url, pairs.join('&'));
-  }
+  for (const query of queries) appendQuery(url, missingPairs(query, url));
   return request.with({ url });
-}
-
-/** `tags` for `tags[]=a`. */
-function parameterName(pair: string): string {
-  return pair.split(/=|\[|%5B/i, 1)[0]!;
 }

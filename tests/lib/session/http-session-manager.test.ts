@@ -183,6 +183,17 @@ describe('options', () => {
     expect(requests[0]).toMatchObject({ url: '/x?c=call&b=manager&a=default', text: 'd=1' });
   });
 
+  test.each([
+    [{ filter: { tenant: 'a', state: 'any' } }, 'x?filter[state]=open', 'filter[state]=open&filter[tenant]=a'],
+    [{ filter: { tenant: 'a' } }, 'x?filter=none', 'filter=none'],
+    [{ filter: 'none' }, 'x?filter[tenant]=a', 'filter[tenant]=a'],
+    [{ tags: ['a', 'b'] }, 'x?tags[0][name]=c', 'tags[0][name]=c'],
+    [{ $top: 5, 'a b': 1 }, 'x?$top=10&a+b=2', '$top=10&a+b=2'],
+  ])("the manager's query %j and the path %s give %s", (query, path, expected) => {
+    const { url } = new HTTPSessionManager({ baseURL: 'https://api.example.com', query }).buildRequest('GET', path);
+    expect(decodeURIComponent(url.search)).toBe(`?${expected}`);
+  });
+
   test('a default timeout reaches a manager that already exists', async () => {
     const { api } = await setUp(stall);
     HTTPSessionManager.defaults.timeout = 20;
