@@ -8,6 +8,9 @@ export interface CurlOptions {
   includeSecrets?: boolean | undefined;
 }
 
+// Linux refuses an argument of 128 KiB. `printf` is built into the shell, and has no such limit.
+const LONGEST_ARGUMENT = 64 * 1024;
+
 interface Described {
   readonly method: string;
   readonly url: URL;
@@ -35,7 +38,7 @@ export function curlCommand({ method, url, headers, body }: Described, { include
 
 /** Whether it survives being an argument, and being pasted into a terminal. */
 function isPlainText(bytes: Buffer): boolean {
-  return isUtf8(bytes) && !/[^\P{Cc}\n]/u.test(bytes.toString());
+  return bytes.length <= LONGEST_ARGUMENT && isUtf8(bytes) && !/[^\P{Cc}\n]/u.test(bytes.toString());
 }
 
 function join(words: string[]): string {

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { HTTPResponse } from '../../core/http-response';
-import { HTTPSessionError, inContext } from '../../core/http-session-error';
+import { hasCode, HTTPSessionError, inContext } from '../../core/http-session-error';
 import { printAsJSON } from '../../core/printable';
 import type { RawResponse } from '../../core/raw-response';
 import type { Participant, TaskControl } from '../pipeline/task-control';
@@ -134,6 +134,10 @@ export class ReplyStream extends Readable {
   /** The stream may fail before its owner has had a chance to listen. The first listener to come is then told. */
   #keepIfUnheard(error: Error): void {
     if (this.listenerCount('error') > 1) return;
+    // `pipe` passes no error on, so its destination would wait for ever with no word of why.
+    if (this.listenerCount('data') > 0 && !hasCode(error, 'ERR_CANCELLED')) {
+      process.emitWarning(`A stream with no "error" listener failed: ${error.message}`, 'HTTPSessionWarning');
+    }
     const replay = (event: string | symbol): void => {
       if (event !== 'error') return;
       this.off('newListener', replay);

@@ -9,13 +9,16 @@ const AWKWARD = `it's "$(echo no)" \`echo no\` $HOME \\ ; [a] {b,c} !`;
 async function sentByCurl(init, prefix = '') {
   const server = await serve();
   const request = new HTTPRequest({ ...init, url: server.url + (init.url ?? '') });
-  await promisify(execFile)('sh', ['-c', prefix + request.toCurl({ includeSecrets: true })]);
+  const shell = promisify(execFile)('sh');
+  shell.child.stdin.end(prefix + request.toCurl({ includeSecrets: true }));
+  await shell;
   return server.requests[0];
 }
 
 test.each([
   ['text that a shell or curl would interpret', `@/etc/hosts\n${AWKWARD} é`],
   ['bytes', Buffer.from([0, 255, 13, 10, 27])],
+  ['more text than an argument can hold', 'x'.repeat(200_000)],
   ['nothing', ''],
 ])("toCurl's command sends %s as it is", async (_, body) => {
   const headers = { 'X-Awkward': AWKWARD, 'X-Empty': '' };

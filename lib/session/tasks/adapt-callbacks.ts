@@ -30,11 +30,10 @@ export function adaptCallbacks(
     const only = own ?? delegated;
     if (!only) continue;
     const joined: Callback = (value) => {
-      const result = call(only, value);
-      if (!own || !delegated) return result;
+      if (!own || !delegated) return call(only, value);
       // Progress is reported from inside I/O events, and must not fall behind them.
-      if (name.endsWith('Progress')) return Promise.all([result, call(delegated, value)]);
-      return Promise.resolve(result).then(() => call(delegated, value));
+      if (name.endsWith('Progress')) return Promise.all([call(own, value), call(delegated, value)]);
+      return new Promise((resolve) => resolve(call(own, value))).finally(() => call(delegated, value));
     };
     adapted[name] = joined;
   }

@@ -1,7 +1,7 @@
 import { SecurityPolicy } from 'http-session-manager';
 import { trustedServer } from '../../support/certificates';
 import { failureOf, managerFor, setUp } from '../../support/manager';
-import { json, redirect, serve } from '../../support/server';
+import { json, redirect, reply, serve } from '../../support/server';
 
 test('events follow each task, inside one spell of activity', async () => {
   const { api } = await setUp([json(1, 503), redirect(302, '/b'), json(1), json(1, 404)], {
@@ -71,4 +71,19 @@ test('metrics time each phase of a new connection, and none of a reused one', as
   expect(first.firstByte).toBeGreaterThan(first.dns + first.connect + first.tls);
   expect(first.total).toBeGreaterThan(first.firstByte);
   expect((await api.get('x')).metrics).toMatchObject({ dns: 0, connect: 0, tls: 0, reusedSocket: true });
+});
+
+test.each(['onSuccess', 'onFailure'])("the delegate hears of the end though the task's own %s throws", async (name) => {
+  const delegate = { [name]: jest.fn() };
+  const { api } = await setUp(reply(name === 'onSuccess' ? 200 : 500), { delegate });
+  const thrown = new Error('mapped');
+  await failureOf(api.get('a', null, { [name]: () => Promise.reject(thrown) }));
+  await failureOf(
+    api.get('a', null, {
+      [name]: () => {
+        throw thrown;
+      },
+    }),
+  );
+  expect(delegate[name]).toHaveBeenCalledTimes(2);
 });

@@ -6,6 +6,7 @@ import { setImmediate as turn, setTimeout as delay } from 'node:timers/promises'
 import { inspect } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { JSONResponseSerializer } from 'http-session-manager';
+import { afterTest } from '../../support/cleanup';
 import { drip } from '../../support/drip';
 import { failureOf, setUp } from '../../support/manager';
 import { runProgram } from '../../support/run-program';
@@ -235,4 +236,16 @@ describe('a failure', () => {
     `);
     expect(result).toEqual({ code: 0, stdout: 'ERR_CANCELLED\n', stderr: '' });
   });
+});
+
+test('a failure that a reader has no listener for is a process warning', async () => {
+  const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  afterTest(() => warn.mockRestore());
+  const { api, requests } = await setUp((_, response) => response.write('part'));
+  const { data } = await api.stream('a');
+
+  data.on('data', () => requests[0].raw.socket.destroy());
+  await new Promise((closed) => data.on('close', closed));
+
+  expect(warn.mock.calls).toEqual([[expect.stringContaining('cut short'), 'HTTPSessionWarning']]);
 });
