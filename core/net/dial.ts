@@ -1,7 +1,8 @@
 import { once } from 'node:events';
-import { connect, isIP, type Socket } from 'node:net';
+import { isIP, type Socket } from 'node:net';
 import { connect as connectTLS } from 'node:tls';
 import { HTTPSessionError } from '../http-session-error';
+import { connectSocket } from './connect-socket';
 import { endpointOf, type Endpoint } from './endpoint';
 import { connectError } from './network-error';
 import { openTunnel } from './open-tunnel';
@@ -28,13 +29,12 @@ export async function dial(url: Readonly<URL>, options: DialOptions): Promise<So
   const { proxy, signal, secureProxy = secureBySystemRoots, onLookup } = options;
   signal.throwIfAborted();
   const endpoint = endpointOf(url);
-  // Each step below reports its own failure. The listener is for errors that come between steps.
-  let socket = connect({ ...(proxy?.endpoint ?? endpoint), noDelay: true }).on('error', () => {});
-  if (onLookup) socket.once('lookup', onLookup);
-  const destroy = (): void => void socket.destroy();
+  let socket: Socket | undefined;
+  const destroy = (): void => void socket?.destroy();
   signal.addEventListener('abort', destroy);
   try {
-    await once(socket, 'connect', { signal });
+    socket = await connectSocket(proxy?.endpoint ?? endpoint, signal, onLookup);
+    signal.throwIfAborted();
     // No sooner, since Node makes a new handle for each address that it tries.
     if (options.unref) socket.unref();
     if (proxy?.isSecure) socket = await secureProxy(socket, proxy.endpoint, signal);

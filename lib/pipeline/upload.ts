@@ -1,3 +1,4 @@
+import { setImmediate as turn } from 'node:timers/promises';
 import type { BodyReader, OpenedBody } from '../../core/body/request-body';
 import { ofExactLength } from '../../core/body/stream-body';
 import type { HTTPRequest } from '../../core/http-request';
@@ -69,6 +70,8 @@ export class Upload {
     try {
       for await (const chunk of chunks) {
         for (let offset = 0; offset < chunk.length;) {
+          // Lets a refusal be read. If the server has closed, the next write would fail and take the reply with it.
+          if (this.#handedOver > 0) await turn();
           if (control.isSuspended) await control.whileSuspended();
           if (this.#isClosed) break;
           // Slices grow with the bytes sent: small ones show life on a slow link, and large ones suit a fast one.

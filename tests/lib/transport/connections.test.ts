@@ -1,6 +1,13 @@
+import dns from 'node:dns';
+import { once } from 'node:events';
+import { connect } from 'node:net';
 import { Readable } from 'node:stream';
+import { setTimeout as delay } from 'node:timers/promises';
+import { afterTest } from '../../support/cleanup';
 import { failureOf, managerFor, setUp } from '../../support/manager';
+import { startProgram } from '../../support/run-program';
 import { closedPortURL, hangUp, json, serve } from '../../support/server';
+import { until } from '../../support/until';
 
 const sendRaw =
   (text) =>
@@ -103,4 +110,44 @@ test('a 304 that has a Content-Length is not taken for a cut body', async () => 
   const { api } = await setUp(({ raw }) => raw.socket.write('HTTP/1.1 304 Not Modified\r\nContent-Length: 9\r\n\r\n'));
   const error = await failureOf(api.get('x'));
   expect([error.code, error.cause]).toEqual(['ERR_STATUS', undefined]);
+});
+
+test("an address that is slow to connect is waited for when the host's other one fails", async () => {
+  const { child, output } = startProgram(`
+    const server = require('node:http').createServer((_, response) => response.end());
+    server.listen({ host: '127.0.0.1', backlog: 1, port: 0 }, () => console.log(String(server.address().port)));
+  `);
+  await until(() => output.stdout, 15_000);
+  const port = Number(output.stdout);
+  // A stopped server whose backlog is full leaves a handshake unanswered.
+  child.kill('SIGSTOP');
+  const fillers = [1, 2].map(() => connect(port, '127.0.0.1').on('error', () => {}));
+  await Promise.all(fillers.map((socket) => once(socket, 'connect')));
+  const addresses = [
+    { address: '127.0.0.1', family: 4 },
+    { address: '::1', family: 6 },
+  ];
+  const lookup = jest
+    .spyOn(dns, 'lookup')
+    .mockImplementation((...args) => process.nextTick(args.at(-1), null, addresses));
+  afterTest(() => (lookup.mockRestore(), fillers.forEach((socket) => socket.destroy())));
+
+  const task = managerFor(`http://localhost:${port}`).get('x').detach();
+  await delay(700); // Past the time that Node gives an address.
+  child.kill('SIGCONT');
+
+  expect((await task).status).toBe(200);
+});
+
+test('a refusal that comes just before the server closes on an upload is the reply', async () => {
+  const { api, requests } = await setUp();
+  await api.get('warm');
+  const { socket } = requests[0].raw;
+  const onUploadProgress = ({ completed }) => {
+    if (completed < 2 ** 17 || socket.destroyed) return;
+    socket.write('HTTP/1.1 413 Too Large\r\nconnection: close\r\ncontent-length: 0\r\n\r\n');
+    socket.resetAndDestroy();
+  };
+  const error = await failureOf(api.post('x', null, { body: Buffer.alloc(2 ** 20), onUploadProgress }));
+  expect([error.code, error.response?.status]).toEqual(['ERR_STATUS', 413]);
 });
