@@ -22,7 +22,7 @@ import { wireHeaders } from './wire-headers';
  */
 export class Exchange implements TransportContext, Participant, BodyWatcher, UploadWatcher {
   /** Why it failed, if that may be a reason to send it again: see `wentStale` and `wasRefused`. */
-  mishap: 'stale' | 'refused' | undefined;
+  mishap: 'stale' | 'refused' | 'crowded-out' | undefined;
   heldBytes = Infinity;
   readonly #request: HTTPRequest;
   readonly #call: Sending;
@@ -114,8 +114,8 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     if (this.#phase !== 'over') this.mishap = 'stale';
   }
 
-  wasRefused(): void {
-    if (this.#phase !== 'over') this.mishap = 'refused';
+  wasRefused(isCrowdedOut = false): void {
+    if (this.#phase !== 'over') this.mishap = isCrowdedOut ? 'crowded-out' : 'refused';
   }
 
   bodySent(): void {
@@ -126,7 +126,8 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   abort(reason: unknown): void {
     if (this.#phase === 'over') return;
     const error = inContext(reason, { request: this.#request });
-    const isUnsent = this.mishap === 'refused' || (error instanceof HTTPSessionError && error.couldNotConnect);
+    const wasRefused = this.mishap === 'refused' || this.mishap === 'crowded-out';
+    const isUnsent = wasRefused || (error instanceof HTTPSessionError && error.couldNotConnect);
     if (this.#phase === 'sending' && !this.#reply && !isUnsent) this.#call.control.requestsSent++;
     this.closed();
     this.#reject?.(error);

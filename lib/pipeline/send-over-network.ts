@@ -17,8 +17,10 @@ export async function sendOverNetwork(request: HTTPRequest, call: Sending): Prom
     try {
       return await exchange.run();
     } catch (error) {
-      if (exchange.mishap === 'stale' && request.isIdempotent && !hasGoneStale) hasGoneStale = true;
-      else if (exchange.mishap !== 'refused' || ++refusals > MOST_REFUSALS) throw error;
+      const { mishap } = exchange;
+      if (mishap === 'stale' && request.isIdempotent && !hasGoneStale) hasGoneStale = true;
+      // Being crowded out is not counted: the server is getting through other requests, and this one's turn will come.
+      else if (mishap !== 'crowded-out' && (mishap !== 'refused' || ++refusals > MOST_REFUSALS)) throw error;
       if (request.body?.canOpen ?? true) continue;
       const reason =
         'the connection closed, and the body is a stream that cannot be sent twice. Pass a function that makes the stream.';

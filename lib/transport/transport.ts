@@ -41,8 +41,8 @@ export interface TransportContext {
   heldBytes: number;
   /** @internal A reused connection died before any byte of the reply. */
   wentStale(): void;
-  /** @internal The server is known not to have acted on the request. */
-  wasRefused(): void;
+  /** @internal The server is known not to have acted on the request, perhaps because others had used up its connection. */
+  wasRefused(isCrowdedOut?: boolean): void;
   /** @internal Waits, under the connect timeout, for a connection that another request is making. */
   whileConnecting<T>(connecting: Promise<T>): Promise<T>;
   /** @internal Does what `signal` does, without the cost of making one. */

@@ -29,6 +29,8 @@ export class ConnectionPool implements Pool {
   readonly #client: typeof Client;
   readonly #protocols: string[];
   readonly #origins = new Map<string, Origin>();
+  /** Origins that offer HTTP/2 but have asked for HTTP/1.1, as IIS does for some kinds of sign-in (RFC 9113 §7). */
+  readonly #http1Only = new Set<string>();
   #isRetired = false;
 
   constructor(client: typeof Client, offersHTTP2: boolean) {
@@ -83,7 +85,7 @@ export class ConnectionPool implements Pool {
   }
 
   async #connect(origin: Origin, key: string, context: TransportContext, release: () => void): Promise<Connection> {
-    const socket = await context.connect(this.#protocols);
+    const socket = await context.connect(this.#http1Only.has(key) ? ['http/1.1'] : this.#protocols);
     origin.open++;
     origin.speaksHTTP1 = (socket as Partial<TLSSocket>).alpnProtocol !== 'h2';
     if (origin.speaksHTTP1) {
@@ -98,7 +100,10 @@ export class ConnectionPool implements Pool {
       });
       return connection;
     }
-    const connection = new HTTP2Connection(key, socket, origin);
+    const connection = new HTTP2Connection(key, socket, origin, () => {
+      this.#http1Only.add(key);
+      for (const each of origin.multiplexed) each.retire();
+    });
     origin.multiplexed.add(connection);
     if (this.#isRetired) connection.retire();
     socket.once('close', () => {

@@ -9,6 +9,7 @@ import {
 } from 'node:http2';
 import type { Socket } from 'node:net';
 import type { HTTPRequest } from '../../../core/http-request';
+import { hasCode } from '../../../core/http-session-error';
 import { cutShort } from '../../../core/net/network-error';
 import { RawResponse } from '../../../core/raw-response';
 import { ResponseBody } from '../../../core/response-body';
@@ -23,6 +24,8 @@ import { watchForLoss } from './watch-for-loss';
 // The protocol's own windows of 64 KiB would cap a download at that much for each round trip.
 const STREAM_WINDOW = 2 * 1024 * 1024;
 const CONNECTION_WINDOW = 64 * 1024 * 1024;
+/** Milliseconds without a reply, after which giving up on a request puts its connection in doubt. */
+const SUSPECT_SILENCE = 1000;
 const NOT_IN_HTTP2 = new Set(['host', 'connection', 'proxy-connection', 'http2-settings', 'te']);
 
 /**
@@ -33,6 +36,7 @@ export class HTTP2Connection {
   readonly #session: ClientHttp2Session;
   readonly #socket: Socket;
   readonly #origin: { streamLimit: number };
+  readonly #onHTTP1Required: () => void;
   readonly #idleTimer: NodeJS.Timeout;
   #streams = 0;
   #hasAnswered = false;
@@ -40,7 +44,8 @@ export class HTTP2Connection {
   /** From a GOAWAY: the server has not acted on any stream after this one (RFC 9113 §6.8). */
   #lastProcessed = Infinity;
 
-  constructor(url: string, socket: Socket, origin: { streamLimit: number }) {
+  constructor(url: string, socket: Socket, origin: { streamLimit: number }, onHTTP1Required: () => void) {
+    this.#onHTTP1Required = onHTTP1Required;
     this.#socket = socket;
     this.#origin = origin;
     this.#session = connect(url, {
@@ -80,7 +85,12 @@ export class HTTP2Connection {
       const stream = this.#open(request, context);
       let body: ResponseBody | undefined;
       let failure: Error | undefined;
-      context.onAbort(() => cancel(stream));
+      const openedAt = performance.now();
+      context.onAbort((reason) => {
+        // A NAT that has forgotten the connection says nothing, and every later call and retry would go the same way.
+        if (hasCode(reason, 'ERR_TIMEOUT') || (!body && performance.now() - openedAt > SUSPECT_SILENCE)) this.retire();
+        cancel(stream);
+      });
       stream.on('headers', () => context.moved());
       stream.on('error', (error: Error) => (failure = error));
       stream.on('response', ({ ':status': status = 0, ...fields }) => {
@@ -94,8 +104,10 @@ export class HTTP2Connection {
       stream.on('close', () => {
         this.#streamClosed();
         if (body) return;
-        const isUnseen = stream.rstCode === constants.NGHTTP2_REFUSED_STREAM || (stream.id ?? 0) > this.#lastProcessed;
-        if (isUnseen) context.wasRefused();
+        const needsHTTP1 = stream.rstCode === constants.NGHTTP2_HTTP_1_1_REQUIRED;
+        if (needsHTTP1) this.#onHTTP1Required();
+        if ((stream.id ?? 0) > this.#lastProcessed) context.wasRefused(this.#lastProcessed > 0);
+        else if (needsHTTP1 || stream.rstCode === constants.NGHTTP2_REFUSED_STREAM) context.wasRefused();
         else if (wasInUse && this.#session.destroyed) context.wentStale();
         reject(failure ?? new Error('the stream closed before any reply'));
       });

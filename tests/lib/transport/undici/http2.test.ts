@@ -295,3 +295,48 @@ test('close ends the connection, and an idle one does not keep the process alive
   `);
   expect(stdout).toBe('/a /b\ntrue\n');
 });
+
+test.each([
+  ['timed out', { timeout: { idle: 200 } }],
+  [
+    'been cancelled after a long silence',
+    {
+      get signal() {
+        return AbortSignal.timeout(1300);
+      },
+    },
+  ],
+])('a connection on which a call has %s gets no more', async (_, options) => {
+  const { api, streams } = await setUp([ok, (received) => received.connection > 1 && ok(received)]);
+  await api.get('warm');
+  await failureOf(api.get('a', null, { ...options }));
+  await api.get('b', null, { timeout: 5000 });
+  expect(streams.map(({ connection }) => connection)).toEqual([1, 1, 2]);
+});
+
+test('calls get through a server that takes one request on each connection, however long they wait their turn', async () => {
+  const takesOne = (received) => {
+    if (received.stream.id > 1) return;
+    received.stream.session.goaway(constants.NGHTTP2_NO_ERROR, 1);
+    ok(received);
+  };
+  const { api } = await setUp(takesOne);
+  const results = await Promise.allSettled(Array.from({ length: 30 }, (_, i) => api.post(`${i}`)));
+  expect(results.map(({ status }) => status)).toEqual(Array(30).fill('fulfilled'));
+});
+
+test('after HTTP_1_1_REQUIRED, that call and the next go over HTTP/1.1', async () => {
+  const { tls, root } = await trustedServer();
+  const versions = [];
+  const server = createSecureServer({ ...tls, allowHTTP1: true }, (request, response) => {
+    versions.push(request.httpVersion);
+    if (request.httpVersion === '1.1') response.setHeader('connection', 'close').end();
+    else request.stream.close(constants.NGHTTP2_HTTP_1_1_REQUIRED);
+  });
+  const { port } = await listen(server);
+  const securityPolicy = new SecurityPolicy({ trustedCertificates: [root] });
+  const api = managerFor(`https://127.0.0.1:${port}`, { transport: new UndiciTransport(), securityPolicy });
+  await api.post('a');
+  await api.get('b');
+  expect(versions).toEqual(['2.0', '1.1', '1.1']);
+});
