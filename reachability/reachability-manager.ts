@@ -78,6 +78,11 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
     return this.#latest.connectionType;
   }
 
+  /** @internal */
+  get isMonitoring(): boolean {
+    return this.#state === 'monitoring';
+  }
+
   /** Checks now and then repeatedly, without keeping the process alive. Does nothing if already monitoring. */
   startMonitoring(): void {
     if (this.#state === 'monitoring') return;
@@ -134,7 +139,7 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
   /** What is safe to log. */
   toJSON(): Record<string, unknown> {
     const { status, connectionType } = this;
-    const isMonitoring = this.#state === 'monitoring';
+    const { isMonitoring } = this;
     return { ...(this.#host && { origin: this.#host.origin }), status, connectionType, isMonitoring };
   }
 

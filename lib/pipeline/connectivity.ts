@@ -4,6 +4,7 @@ import type { ReachabilityManager } from '../../reachability/reachability-manage
 import type { TaskControl } from './task-control';
 
 const CHECK_INTERVAL = 250;
+const LONGEST_PAUSE = 2000;
 
 /** Watches the hosts that tasks are waiting for. All the tasks that wait for one host share its checks. */
 export class HostWatch {
@@ -31,14 +32,14 @@ export class HostWatch {
 /** Holds a request that could not connect until its host is back. Nothing was sent, so this is safe for any method. */
 export function waitForConnectivity(hosts: HostWatch, control: TaskControl): Interceptor {
   return async (request, next) => {
-    for (;;) {
+    for (let pause = CHECK_INTERVAL; ; pause = Math.min(pause * 2, LONGEST_PAUSE)) {
       try {
         return await next(request);
       } catch (error) {
         if (!(error instanceof HTTPSessionError && error.couldNotConnect)) throw error;
       }
       // A host can pass the check and still fail the handshake, which must not become a busy loop.
-      await control.sleep(CHECK_INTERVAL);
+      await control.sleep(pause);
       await hosts.waitFor(request.target.origin, control);
     }
   };

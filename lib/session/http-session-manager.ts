@@ -107,11 +107,12 @@ export class HTTPSessionManager extends URLSessionManager {
     onChange?: (status: ReachabilityStatus) => void,
     options?: Pick<HostReachabilityOptions, 'interval' | 'timeout'>,
   ): ReachabilityManager {
-    const { baseURL, network } = sessionOf(this);
+    const { baseURL, network, queue } = sessionOf(this);
     if (!baseURL) throw new HTTPSessionError('ERR_INVALID_CONFIG', 'monitorReachability needs a baseURL to watch.');
     const monitor = ReachabilityManager.forHost(baseURL, options);
     if (onChange) monitor.on('change', onChange);
     network.own(monitor);
+    queue.isWatched = () => monitor.isMonitoring;
     monitor.startMonitoring();
     return monitor;
   }

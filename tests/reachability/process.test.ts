@@ -50,3 +50,25 @@ test('a cancelled wait lets the process exit', async () => {
 
   expect(result).toMatchObject({ code: 0, stdout: 'ERR_CANCELLED\n' });
 });
+
+test.each([
+  ['until the host is back', '', 'not-reachable\nreachable\n200\n'],
+  ['unless monitoring stops', 'api.reachabilityManager.stopMonitoring();', 'not-reachable\n'],
+])('a task in a queue that a monitor has suspended keeps the process alive %s', async (_, then, stdout) => {
+  const url = await closedPortURL();
+  const { output, finished } = startProgram(`
+    const api = new hsm.HTTPSessionManager('${url}');
+    api.queue.suspend();
+    api.monitorReachability((status) => {
+      console.log(status);
+      if (status === 'reachable') api.queue.resume();
+      ${then}
+    }, { interval: 20 });
+    console.log(String((await api.get('x')).status));
+  `);
+  await until(() => output.stdout, 15_000);
+
+  await serve(undefined, { port: Number(new URL(url).port) });
+
+  expect(await finished).toMatchObject({ code: 0, stdout });
+});

@@ -6,12 +6,15 @@ import { runnerOf, type SessionTask } from './session-task';
 
 /** A manager's tasks, and the limit on how many of them run at once. */
 export class TaskQueue {
+  /** @internal Whether a monitor is running that may resume the queue, but would not keep the process alive for it. */
+  isWatched: () => boolean = () => false;
   readonly #scheduler: Scheduler;
   readonly #tasks = new Roster<SessionTask>();
   readonly #active = new Roster<SessionTask>();
   readonly #idleWaiters: (() => void)[] = [];
   readonly #drains = new Set<{ pending: Set<SessionTask>; resolve: () => void }>();
   #isDraining = false;
+  #keepAlive: NodeJS.Timeout | undefined;
 
   /** @internal */
   constructor(maxConcurrent: number) {
@@ -40,10 +43,12 @@ export class TaskQueue {
   /** Starts no more tasks until `resume`. Running ones go on. */
   suspend(): void {
     if (!this.#isDraining) this.#scheduler.isSuspended = true;
+    this.#reviewKeepAlive();
   }
 
   resume(): void {
     this.#scheduler.isSuspended = false;
+    this.#reviewKeepAlive();
   }
 
   /** Resolves when every task that has been started has settled. */
@@ -72,7 +77,9 @@ export class TaskQueue {
 
   /** @internal `onIdle` waits for the task from now on. */
   activate(task: SessionTask): Entry<SessionTask> {
-    return this.#active.add(task);
+    const entry = this.#active.add(task);
+    if (this.isSuspended) this.#reviewKeepAlive();
+    return entry;
   }
 
   /**
@@ -94,8 +101,19 @@ export class TaskQueue {
       if (drain.pending.delete(task) && drain.pending.size === 0 && this.#drains.delete(drain)) drain.resolve();
     }
     if (!this.#active.isEmpty) return false;
+    if (this.#keepAlive) this.#reviewKeepAlive();
     for (const resolve of this.#idleWaiters.splice(0)) resolve();
     return true;
+  }
+
+  /** With nothing else to do, the process would exit as if the waiting tasks were done. */
+  #reviewKeepAlive(): void {
+    if (this.isSuspended && !this.#active.isEmpty && this.isWatched()) {
+      this.#keepAlive ??= setInterval(() => this.#reviewKeepAlive(), 1000);
+    } else {
+      clearInterval(this.#keepAlive);
+      this.#keepAlive = undefined;
+    }
   }
 }
 

@@ -1,8 +1,9 @@
+import { createServer } from 'node:net';
 import { Readable } from 'node:stream';
 import { HTTPSessionManager, ReachabilityManager } from 'http-session-manager';
 import { failureOf, managerFor, setUp } from '../../support/manager';
 import { serveProxy } from '../../support/proxy';
-import { closedPortURL, hangUp, serve } from '../../support/server';
+import { closedPortURL, hangUp, listen, serve } from '../../support/server';
 import { until } from '../../support/until';
 
 describe('waitsForConnectivity', () => {
@@ -66,4 +67,12 @@ describe("a manager's reachability", () => {
   test('needs a base URL to watch', () => {
     expect(() => new HTTPSessionManager().monitorReachability()).toThrow(/baseURL/);
   });
+});
+
+test('a host that accepts connections but cuts each handshake is tried less and less often', async () => {
+  let handshakes = 0;
+  const { port } = await listen(createServer((socket) => socket.once('data', () => (handshakes++, socket.destroy()))));
+  const api = managerFor(`https://127.0.0.1:${port}`, { waitsForConnectivity: true });
+  expect((await failureOf(api.get('x', null, { timeout: 1700 }))).code).toBe('ERR_TIMEOUT');
+  expect([2, 3]).toContain(handshakes);
 });
