@@ -31,12 +31,12 @@ export class StreamBody extends RequestBody {
     this.#length = length;
     this.contentType = contentType;
     // A stream that fails before it is read would crash the process. Reading it reports the failure.
-    if (source instanceof Readable) source.on('error', () => {});
+    if (isNodeStream(source)) source.on('error', () => {});
   }
 
   override get canOpen(): boolean {
     const source = this.#source;
-    return typeof source === 'function' || !(spent.has(source) || (source instanceof Readable && source.readableEnded));
+    return typeof source === 'function' || !(spent.has(source) || (isNodeStream(source) && source.readableEnded));
   }
 
   open(): Promise<OpenedBody> {
@@ -63,14 +63,14 @@ export class StreamBody extends RequestBody {
     // A reading closes its own stream, and one that another call is reading is not ours to destroy.
     if (typeof source === 'function' || this.#wasRead || spent.has(source)) return;
     spent.add(source);
-    if (source instanceof Readable) source.destroy();
+    if (isNodeStream(source)) source.destroy();
     else if (source instanceof ReadableStream) source.cancel().catch(() => {});
   }
 
   async *#read(reading: Reading): AsyncGenerator<Buffer> {
     try {
       const source = await this.#take();
-      reading.stream = toReadable(source);
+      reading.stream = toReadable(source).on('error', () => {}); // It may be closed without ever being read.
       if (reading.isClosed) return;
       for await (const chunk of reading.stream) {
         const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : asBuffer(chunk);
@@ -100,9 +100,15 @@ interface Reading {
   stream?: Readable;
 }
 
+/** Packages such as readable-stream have a Readable class of their own. */
+function isNodeStream(source: unknown): source is Readable {
+  const { on, pipe, destroy } = Object(source) as Partial<Readable>;
+  return [on, pipe, destroy].every((method) => typeof method === 'function');
+}
+
 /** A Readable can be destroyed while a read is pending, which a bare iterator cannot. */
 function toReadable(source: ByteStream): Readable {
-  if (source instanceof Readable) return source;
+  if (isNodeStream(source)) return source;
   if (source instanceof ReadableStream) return Readable.fromWeb(source, { objectMode: true, highWaterMark: 1 });
   return Readable.from(source, { highWaterMark: 1 });
 }

@@ -1,9 +1,11 @@
 import { randomBytes } from 'node:crypto';
+import { EventEmitter } from 'node:events';
 import { createReadStream, openAsBlob } from 'node:fs';
 import { PassThrough, Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
 import { RawResponse } from 'http-session-manager';
 import { cancelled, failureOf, managerFor, setUp } from '../../support/manager';
+import { runProgram } from '../../support/run-program';
 import { closedPortURL, json, redirect, reply, stall } from '../../support/server';
 import { tempFile } from '../../support/temp';
 import { until } from '../../support/until';
@@ -220,4 +222,34 @@ test('a reply of thousands of tiny chunks is read in order', async () => {
   const pieces = Array.from({ length: 3000 }, (_, index) => `${index},`);
   const { api } = await setUp((_, response) => (pieces.forEach((piece) => response.write(piece)), response.end()));
   expect(String((await api.get('x')).data)).toBe(pieces.join(''));
+});
+
+test.each(['before', 'while'])("another package's Readable is destroyed by a cancel %s it is read", async (when) => {
+  const { api, requests } = await setUp(stall, {}, { readBody: false });
+  const body = Object.assign(new EventEmitter(), {
+    pipe() {},
+    destroy: jest.fn(),
+    async *[Symbol.asyncIterator]() {
+      yield 'start';
+      await new Promise(() => {});
+    },
+  });
+  const task = api.put('x', null, { body });
+  if (when === 'while') await until(() => requests.length === 1);
+  expect(() => body.emit('error', new Error('early'))).not.toThrow();
+  await failureOf(cancelled(task));
+  expect(body.destroy).toHaveBeenCalled();
+});
+
+test('a stream that its function gives after the task has ended can fail without ending the process', async () => {
+  const { server } = await setUp(stall);
+  const result = await runProgram(`
+    const body = async () => {
+      await task.cancel();
+      return require('node:fs').createReadStream('no such file');
+    };
+    const task = new hsm.HTTPSessionManager('${server.url}').put('x', null, { body });
+    await task.catch(({ code }) => console.log(code));
+  `);
+  expect(result).toEqual({ code: 0, stdout: 'ERR_CANCELLED\n', stderr: '' });
 });
