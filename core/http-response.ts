@@ -41,12 +41,18 @@ export class HTTPResponse<T = unknown> implements ResponseHead {
     return this.#request.url;
   }
 
-  /** What is safe to log. `data` is shown as the server sent it. */
-  toJSON(): Record<string, unknown> {
-    const { status, statusText, fromCache, data } = this;
+  /** What is safe to log. `data` is as the server sent it, but for `JSON.stringify`, which passes `key`, a bigint is text. */
+  toJSON(key?: string): Record<string, unknown> {
+    const { status, statusText, fromCache } = this;
+    const data = key === undefined ? this.data : withoutBigInts(this.data);
     const url = redactURL(this.#request.target);
     return { status, statusText, url, headers: redactHeaders(this.#headers), fromCache, data };
   }
 }
 
 printAsJSON(HTTPResponse);
+
+function withoutBigInts(data: unknown): unknown {
+  const text = JSON.stringify(data, (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value));
+  return text && JSON.parse(text);
+}

@@ -28,6 +28,15 @@ export const UTF_16BE = builtIn('utf-16be');
 export const UTF_32LE = utf32('utf-32le');
 export const UTF_32BE = utf32('utf-32be');
 
+/** iconv-lite has no character for five bytes, which the Encoding Standard reads as the controls of the same number. */
+const WINDOWS_1252: TextEncoding = {
+  name: 'windows-1252',
+  decode(bytes) {
+    const text = iconv().decode(bytes, 'windows-1252');
+    return text.replace(/\uFFFD/g, (_, index: number) => String.fromCharCode(bytes[index]!));
+  },
+};
+
 /** The encoding that a label means on the web, where `iso-8859-1` is windows-1252. Undefined for an unknown one. */
 export function textEncoding(label: string): TextEncoding | undefined {
   if (label === 'utf-8') return UTF_8;
@@ -40,6 +49,7 @@ export function textEncoding(label: string): TextEncoding | undefined {
   const name = standardName(bare);
   if (!name) return CODE_PAGE_LABEL.test(bare) && iconv().encodingExists(bare) ? legacy(bare) : undefined;
   if (name.startsWith('utf-')) return textEncoding(name);
+  if (name === WINDOWS_1252.name) return WINDOWS_1252;
   // Node's own tables stray from the standard's (some versions read windows-1252 as Latin-1), so they come second.
   return iconv().encodingExists(name) ? legacy(name === 'gbk' ? 'gb18030' : name) : builtIn(name);
 }

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { SecurityPolicy } from 'http-session-manager';
 import { trustedServer } from '../../support/certificates';
 import { failureOf, managerFor, setUp } from '../../support/manager';
@@ -86,4 +87,11 @@ test.each(['onSuccess', 'onFailure'])("the delegate hears of the end though the 
     }),
   );
   expect(delegate[name]).toHaveBeenCalledTimes(2);
+});
+
+test('a reply with a 64-bit integer can be logged as JSON', async () => {
+  const { api } = await setUp(reply(200, { 'content-type': 'application/json' }, '{"id":9007199254740993}'));
+  const response = await api.get('a');
+  expect(JSON.parse(JSON.stringify({ response })).response.data).toEqual({ id: '9007199254740993' });
+  expect(inspect(response)).toContain('9007199254740993n');
 });

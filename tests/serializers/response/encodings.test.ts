@@ -29,6 +29,7 @@ describe.each([
   test.each([
     ['; charset=windows-1252', '80e9', '€é'],
     [';CHARSET="ISO-8859-1"', '80e9', '€é'],
+    ['; charset=iso-8859-1', '81809d', '\x81€\x9d'],
     ["; charset = 'us-ascii'", '80e9', '€é'],
     ['; note="a;charset=utf-8"; charset=latin1', 'e9', 'é'],
     ['; charset=', 'c3a9', 'é'],
