@@ -43,6 +43,7 @@ export class HTTP2Connection {
   #isRetired = false;
   /** From a GOAWAY: the server has not acted on any stream after this one (RFC 9113 §6.8). */
   #lastProcessed = Infinity;
+  #goawayCode: number | undefined;
 
   constructor(url: string, socket: Socket, origin: { streamLimit: number }, onHTTP1Required: () => void) {
     this.#onHTTP1Required = onHTTP1Required;
@@ -64,7 +65,10 @@ export class HTTP2Connection {
         'remoteSettings',
         ({ maxConcurrentStreams = Infinity }: Settings) => (origin.streamLimit = maxConcurrentStreams),
       )
-      .on('goaway', (_code, lastStream: number) => (this.#lastProcessed = lastStream))
+      .on(
+        'goaway',
+        (code: number, lastStream: number) => ([this.#goawayCode, this.#lastProcessed] = [code, lastStream]),
+      )
       .once('close', () => {
         clearTimeout(this.#idleTimer);
         socket.destroy();
@@ -106,8 +110,11 @@ export class HTTP2Connection {
         if (body) return;
         const needsHTTP1 = stream.rstCode === constants.NGHTTP2_HTTP_1_1_REQUIRED;
         if (needsHTTP1) this.#onHTTP1Required();
+        // Node gives a GOAWAY's code to every stream, those that the server has acted on included.
+        const isRefused =
+          (needsHTTP1 || stream.rstCode === constants.NGHTTP2_REFUSED_STREAM) && stream.rstCode !== this.#goawayCode;
         if ((stream.id ?? 0) > this.#lastProcessed) context.wasRefused(this.#lastProcessed > 0);
-        else if (needsHTTP1 || stream.rstCode === constants.NGHTTP2_REFUSED_STREAM) context.wasRefused();
+        else if (isRefused) context.wasRefused();
         else if (wasInUse && this.#session.destroyed) context.wentStale();
         reject(failure ?? new Error('the stream closed before any reply'));
       });

@@ -340,3 +340,14 @@ test('after HTTP_1_1_REQUIRED, that call and the next go over HTTP/1.1', async (
   await api.get('b');
   expect(versions).toEqual(['2.0', '1.1', '1.1']);
 });
+
+test.each(['NGHTTP2_HTTP_1_1_REQUIRED', 'NGHTTP2_REFUSED_STREAM'])(
+  'a POST that the server has in hand at a GOAWAY with the code %s is not sent again',
+  async (code) => {
+    const { api, streams, server } = await setUp(({ stream }) => stream.session.goaway(constants[code], stream.id));
+    const connected = jest.fn();
+    server.on('connection', connected);
+    expect((await failureOf(api.post('pay'))).code).toBe('ERR_NETWORK');
+    expect([streams.length, connected.mock.calls.length]).toEqual([1, 1]);
+  },
+);
