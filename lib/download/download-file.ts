@@ -33,8 +33,6 @@ export async function downloadFile(
   const isWanted = (record: ResumeRecord): boolean => resumes && isRecordOf(record, request, checksum !== undefined);
   const file = await PartialFile.open(new Destination(path), isWanted, control);
   try {
-    // Another query may mean another file, whose bytes only a checksum could tell from those that are there.
-    if (file.record && !isRecordOf(file.record, request, false)) await file.amendRecord({ url: '' });
     for (let takesRanges = true; ;) {
       await file.leaveRoom();
       const record: ResumeRecord | undefined = takesRanges ? file.record : undefined;
@@ -82,11 +80,12 @@ async function saveAll(run: TaskRun, raw: RawResponse, file: PartialFile, resume
   if (isUnaskedRange && (range?.start !== 0 || range.end !== range.total)) throw onlyPart();
   if (raw.status === 202) throw notReady();
   await checkType(run, raw);
-  const knownSize = file.record && knownTotal(file.record, raw);
-  await file.restart((id) => (resumes ? recordFor(id, run.request, raw) : undefined));
+  const { endsWithConnection } = raw.body.transfer;
+  const knownSize = endsWithConnection && file.record && knownTotal(file.record, raw);
+  await file.restart((id) => (resumes ? recordFor(id, run.request, raw, knownSize) : undefined));
   await save(run, raw, file);
   if (isUnaskedRange && file.size !== range?.total) throw onlyPart();
-  if (raw.body.transfer.endsWithConnection && file.size < (knownSize ?? 0)) {
+  if (knownSize && file.size < knownSize) {
     throw cutShort(new Error(`it has ${file.size} bytes, and an earlier reply said ${knownSize}`));
   }
   return true;
@@ -99,6 +98,8 @@ async function saveRest(run: TaskRun, raw: RawResponse, file: PartialFile, recor
     const { end, total } = range;
     // A 206 need not repeat the type (RFC 9110 §15.3.7).
     if (raw.headers['content-type'] !== undefined) await checkType(run, raw);
+    // Another query may mean another file, whose bytes only a checksum could tell from those that are there.
+    if (!isRecordOf(record, run.request, false)) await file.amendRecord({ url: '' });
     raw.body.transfer.total = total - file.size;
     try {
       // A server may send less than was asked for, and the next request then asks for the rest.

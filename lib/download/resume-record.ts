@@ -31,14 +31,19 @@ export interface ByteRange {
 const STRONG_DATE_MARGIN = 60_000;
 
 /** The record for a file that starts with this reply, or undefined if the file could not be resumed safely. */
-export function recordFor(id: string, request: HTTPRequest, reply: RawResponse): ResumeRecord | undefined {
+export function recordFor(
+  id: string,
+  request: HTTPRequest,
+  reply: RawResponse,
+  knownSize?: number,
+): ResumeRecord | undefined {
   const validator = strongValidator(reply);
   const length = reply.headers['content-length'];
   const total = length === undefined ? null : Number(length);
   const wasDecompressed = total === null && reply.body.transfer.total !== undefined;
   if (reply.status !== 200 || !validator || !isTotal(total) || wasDecompressed) return undefined;
   const [url, path, servedFrom] = [hashURL(id, request), hashPath(id, request), hashPath(id, reply.request)];
-  return { version: 1, id, url, path, servedFrom, validator, total };
+  return { version: 1, id, url, path, servedFrom, validator, total: total ?? knownSize ?? null };
 }
 
 /** Undefined for a record that is damaged, or from a later release. */

@@ -311,6 +311,7 @@ test('a 200 that ends with its connection, short of the size that this version h
   const cut = ({ raw }) =>
     raw.socket.end(Buffer.concat([Buffer.from('HTTP/1.0 200 OK\r\netag: "v1"\r\n\r\n'), CONTENT.subarray(0, CUT)]));
   const { api, to, names } = await interrupted(cut);
+  expect((await failureOf(api.download('file', to, { retry: { baseDelay: 0 } }))).code).toBe('ERR_NETWORK');
   expect((await failureOf(api.download('file', to))).code).toBe('ERR_NETWORK');
   expect(names()).not.toContain('file.bin');
 });
@@ -324,6 +325,13 @@ test('a partial file that another query has added to is resumed only under a che
   await failureOf(api.download('file?id=2', place.to, { checksum: { ...checksum, digest: sha256(OTHER) } }));
   await api.download('file', place.to);
   expectOnly(CONTENT, place);
+});
+
+test('another query that adds nothing leaves the partial file to its own', async () => {
+  const { api, requests, to } = await interrupted([reply(403), file()]);
+  await failureOf(api.download('file?signature=old', to, { checksum }));
+  await api.download('file', to);
+  expect(rangesOf(requests).at(-1)).toBe(RESUMED);
 });
 
 test('retry resumes a download that is busy flushing its file', async () => {
