@@ -11,6 +11,7 @@ export function defaultStoreKey(tokenURL: URL, options: OAuth2AuthenticatorOptio
   const { clientId, parameters, tokenRequest } = options;
   const changes = typeof tokenRequest === 'object' ? tokenRequest : {};
   const { query, headers = {}, body } = changes;
+  const grant = grantOf(options);
   const identity = [
     tokenURL.href,
     clientId,
@@ -18,7 +19,7 @@ export function defaultStoreKey(tokenURL: URL, options: OAuth2AuthenticatorOptio
     sortedEntries(parameters),
     sortedEntries(query),
     replacesForm(changes) ? [sortedEntries(checkHeaders(headers)), sortedEntries(body) ?? body] : undefined,
-    ...(grantOf(options) === 'refresh_token' ? ['user'] : []),
+    ...(grant ? [grant] : []),
   ];
   return `oauth2 ${tokenURL.host} ${createHash('sha256').update(JSON.stringify(identity)).digest('hex').slice(0, 32)}`;
 }

@@ -9,6 +9,7 @@ import { checkToken, isTime, isTokenText, type HeldToken, type OAuth2Token } fro
 import { secretsSent } from './secrets-sent';
 
 const REASON_FIELDS = ['error', 'error_description', 'error_uri', 'message'];
+const PASSING_FAULTS = ['temporarily_unavailable', 'server_error', 'slow_down'];
 const LONGEST_REASON = 300;
 
 export type IssuedToken = HeldToken & { readonly accessToken: string };
@@ -57,7 +58,9 @@ export function isRefusal(error: unknown): boolean {
 export function isTokenDead(error: unknown): boolean {
   if (!isRefusal(error)) return false;
   const { data } = (error as HTTPSessionError).response as HTTPResponse<Record<string, string>>;
-  return /grant|token|invalid_request/i.test(data.error ?? '');
+  const { error: code = '', error_description: description = '', message = '' } = data;
+  if (PASSING_FAULTS.includes(code)) return false;
+  return /grant|token|invalid_request/i.test(code) || /grant|refresh.?token/i.test(`${description} ${message}`);
 }
 
 /** Token endpoints often mislabel their replies, so the text counts for more than its type. */

@@ -43,7 +43,7 @@ describe('a stored token', () => {
   describe.each([
     ["a firewall's 403", reply(403, { 'content-type': 'text/html' }, '<h1>Blocked</h1>')],
     ["a gateway's 403", json({ error: 'Forbidden' }, 403)],
-    ['temporarily_unavailable', json({ error: 'temporarily_unavailable' }, 400)],
+    ['temporarily_unavailable', json({ error: 'temporarily_unavailable', message: 'Cannot refresh tokens' }, 400)],
   ])('is not given up after %s', (_, blip) => {
     test.each([undefined, 'client_credentials'] as const)('with the grant %s', async (grant) => {
       const options = { ...shared(), grant };
@@ -59,6 +59,19 @@ describe('a stored token', () => {
 
       expect(spent(provider)).toEqual(['refresh-0', 'refresh-1', 'refresh-1']);
     });
+  });
+
+  test('gives way to a new token option if only the message blames it', async () => {
+    const options = shared();
+    const provider = await startProvider();
+    await provider.client(options).oauth.setToken({ refreshToken: 'revoked' });
+    const refuse = json({ message: 'Invalid refresh token' }, 400);
+    provider.onToken = (request, response) =>
+      (provider.asked.length === 1 ? refuse : provider.issue)(request, response);
+
+    await provider.client(options).api.get('a');
+
+    expect(spent(provider)).toEqual(['revoked', 'refresh-0']);
   });
 
   test('that has expired and has no refresh token gives way to the token option', async () => {
@@ -165,6 +178,7 @@ test('the default key keeps clients, grants, scopes and audiences apart, and ign
     { scope: 'x y' },
     { scope: 'x' },
     { scope: 'x', grant: 'refresh_token' },
+    { scope: 'x', grant: 'client_credentials' },
     { scope: 'x', clientId: 'b' },
     { scope: 'x', tokenURL: 'https://id.example.com/b' },
     { scope: 'x', parameters: { audience: 'z' } },
@@ -175,7 +189,6 @@ test('the default key keeps clients, grants, scopes and audiences apart, and ign
 
   const repeats = [
     { scope: ['y', 'x'], clientSecret: 'new' },
-    { scope: 'x', grant: 'client_credentials' },
     { scope: 'x', token: USER_TOKEN },
   ];
 
