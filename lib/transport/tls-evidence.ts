@@ -13,7 +13,7 @@ export function evidenceOf(socket: TLSSocket): Evidence {
   const chainError = socket.authorized ? undefined : String(socket.authorizationError);
   const last = linked.at(-1)!;
   // Node's links lose the way in a chain that is out of order, or that holds an issuer's expired certificate too.
-  const isAstray = socket.authorized && (last.subject !== last.issuer || !linked.every(isCurrent));
+  const isAstray = last.subject !== last.issuer || !linked.every(isCurrent);
   return { leaf, others: isAstray ? [...sentCertificates(socket), ...others] : others, chainError };
 }
 

@@ -63,6 +63,16 @@ test('a chain sent out of order matches a pin on any of its issuers', async () =
   for (const { pin } of [lower, issuer, other]) expect(await outcome(sent, pin)).toBe('accepted');
 });
 
+test('with allowInvalidCertificates, an untrusted chain sent out of order matches a pin on any of its issuers', async () => {
+  const root = await authority();
+  const upper = await authority({ issuer: root });
+  const lower = await authority({ issuer: upper });
+  const server = await serveTLS(presenting(await certificate({ issuer: lower }), root, upper, lower));
+  for (const { pin } of [lower, upper, root]) {
+    expect(await outcomeOf(server, { allowInvalidCertificates: true, ...keyPins(pin) })).toBe('accepted');
+  }
+});
+
 describe('with allowInvalidCertificates and a pinned root that is neither trusted nor sent', () => {
   const through = async (limits, host = '127.0.0.1') => {
     const upper = await authority({ issuer: pinned, ...limits });
