@@ -1,29 +1,43 @@
+import { isRecord } from '../../core/check-options';
+import { QueryFields } from '../../core/url/query-fields';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
 
-/** The names in a URL's query, with `tags` for `tags[]`. */
-export function namesIn(url: URL): Set<string> {
-  return new Set(Array.from(url.searchParams.keys(), rootOf));
+/** Deeper objects count as a whole, which also ends a cycle. The serializer reports one. */
+const DEEPEST = 8;
+
+export function fieldsOf(parameters: object): QueryFields {
+  return new QueryFields(namesIn(parameters, []));
 }
 
-export function without(names: ReadonlySet<string>, query: RequestParameters): RequestParameters {
+export function queryWithout(fields: QueryFields, query: RequestParameters, parents: string[] = []): RequestParameters {
   if (!query) return undefined;
-  const entries = Symbol.iterator in query ? [...(query as Iterable<[string, string]>)] : Object.entries(query);
-  const kept = entries.filter(([name]) => !isAmong(names, name));
-  return query instanceof URLSearchParams ? new URLSearchParams(kept) : Object.fromEntries(kept);
+  const kept = entriesOf(query).flatMap(([key, value]): [string, unknown][] => {
+    const keys = [...parents, key];
+    if (!fields.overlaps(nameOf(keys))) return [[key, value]];
+    return isRecord(value) && keys.length < DEEPEST ? [[key, queryWithout(fields, value, keys)]] : [];
+  });
+  return query instanceof URLSearchParams ? new URLSearchParams(kept as [string, string][]) : Object.fromEntries(kept);
 }
 
-/** The other pairs in its query stay as they were written. */
-export function pathWithout(names: ReadonlySet<string>, path: string | URL): string {
+export function pathWithout(fields: QueryFields, path: string | URL): string {
   return String(path).replace(/^([^?#]*)\?([^#]*)/, (_, start: string, query: string) => {
-    const kept = query.split('&').filter((pair) => !isAmong(names, [...new URLSearchParams(pair).keys()][0]));
-    return kept.length > 0 ? `${start}?${kept.join('&')}` : start;
+    const kept = fields.othersIn(query);
+    return kept ? `${start}?${kept}` : start;
   });
 }
 
-function isAmong(names: ReadonlySet<string>, name: unknown): boolean {
-  return names.has(String(name)) || names.has(rootOf(name));
+function namesIn(parameters: object, parents: string[]): string[] {
+  return entriesOf(parameters).flatMap(([key, value]) => {
+    const keys = [...parents, key];
+    return isRecord(value) && keys.length < DEEPEST ? namesIn(value, keys) : [nameOf(keys)];
+  });
 }
 
-function rootOf(name: unknown): string {
-  return String(name).split('[', 1)[0]!;
+function nameOf([root, ...keys]: string[]): string {
+  return root + keys.map((key) => `[${key}]`).join('');
+}
+
+function entriesOf(parameters: object): [string, unknown][] {
+  if (!(Symbol.iterator in parameters) || Array.isArray(parameters)) return Object.entries(parameters);
+  return Array.from(parameters as Iterable<[unknown, unknown]>, ([key, value]) => [String(key), value]);
 }

@@ -5,11 +5,12 @@ import type { HTTPRequest } from '../../core/http-request';
 import type { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { bareURL } from '../../core/redaction';
+import { QueryFields } from '../../core/url/query-fields';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
 import type { OriginScope } from '../pipeline/origin-scope';
 import type { CallOptions } from '../session/call-options';
 import { readOneReply, TASK_KIND, type TaskKind } from '../session/tasks/task-run';
-import { namesIn, pathWithout, without } from './page-query';
+import { fieldsOf, pathWithout, queryWithout } from './page-query';
 
 /** The arguments of the call for one page. */
 export interface PageCall {
@@ -38,11 +39,11 @@ export class PageTrail {
     const parameters = isRecord(first.parameters) && isRecord(changes) ? { ...first.parameters, ...changes } : changes;
     this.#visit(parametersKey(parameters), response);
     this.#carriesSecrets = true;
-    if (first.method.toUpperCase() !== 'GET' || !isRecord(changes)) return { ...first, parameters };
+    if (!/^(?:get|head|delete)$/i.test(first.method)) return { ...first, parameters };
     // A server that met `page=1&page=2` might give the first page for ever.
-    const names = new Set(Object.keys(changes));
-    const options = { ...first.options, query: without(names, first.options.query) };
-    return { ...first, path: pathWithout(names, first.path), parameters, options };
+    const fields = fieldsOf(changes);
+    const options = { ...first.options, query: queryWithout(fields, first.options.query) };
+    return { ...first, path: pathWithout(fields, first.path), parameters, options };
   }
 
   /** A GET of `url`, which the reply to `sent` gave. */
@@ -59,7 +60,7 @@ export class PageTrail {
     );
     // A request serializer holds headers too. A link usually repeats the query, or moves it on a page.
     const options = this.#carriesSecrets
-      ? { ...rest, headers: kept, query: without(namesIn(url), query), requestSerializer }
+      ? { ...rest, headers: kept, query: queryWithout(QueryFields.of(url), query), requestSerializer }
       : { ...rest, headers: harmlessHeaders(Object.fromEntries(kept)), [TASK_KIND]: readUntrusted(url) };
     const path = this.#carriesSecrets ? withUserOf(sent.target, url) : url;
     return { method: 'GET', path, parameters: undefined, options };

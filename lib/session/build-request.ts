@@ -1,13 +1,13 @@
 import { toRequestBody } from '../../core/body/to-request-body';
 import { applyHeaders, checkHeaders, copyHeaders, harmlessHeaders } from '../../core/headers';
 import { HTTPRequest } from '../../core/http-request';
+import { QueryFields } from '../../core/url/query-fields';
 import { resolveURL } from '../../core/url/resolve-url';
 import { defaultHeaders } from '../../serializers/request/default-headers';
 import type { HTTPRequestSerializer, RequestParameters } from '../../serializers/request/http-request-serializer';
 import type { RequestOptions } from './call-options';
 import { checkedDefaults } from './global-defaults';
 import { refuseMisplacedOptions } from './misplaced-options';
-import { missingPairs } from './missing-pairs';
 import type { Session } from './session';
 import type { SessionDefaults } from './session-options';
 
@@ -73,6 +73,6 @@ function appendQuery(url: URL, query: string): void {
 /** Adds each default parameter that the URL does not have already, as a link to the next page may. */
 function withDefaultQueries(request: HTTPRequest, queries: string[]): HTTPRequest {
   const { url } = request;
-  for (const query of queries) appendQuery(url, missingPairs(query, url));
+  for (const query of queries) appendQuery(url, QueryFields.of(url).othersIn(query));
   return request.with({ url });
 }

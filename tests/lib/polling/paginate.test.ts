@@ -200,3 +200,15 @@ test.each([
   await pagesOf(api.paginate(path, null, { query, next: () => ({ page: 2 }), maxPages: 2 }));
   expect(urls(requests)).toEqual(['/items?page=1&size=5', '/items?size=5&page=2']);
 });
+
+test.each([
+  ['x?filter[owner]=me&filter[after]=1', undefined, { filter: { after: 9 } }, 'filter[owner]=me&filter[after]=9'],
+  ['x', { page: { number: 1, size: 5 } }, { page: { number: 2 } }, 'page[size]=5&page[number]=2'],
+  ['x', { page: { number: 1, size: 5 } }, { 'page[number]': 2 }, 'page[size]=5&page[number]=2'],
+  ['x', { page: { number: 1, size: 5 } }, '?page[number]=2', 'page[number]=2&page[size]=5'],
+  ['x?page=1', undefined, new URLSearchParams('page=2'), 'page=2'],
+])('after %s with the query %j, the next page %j keeps the other fields', async (path, query, next, expected) => {
+  const { api, requests } = await setUp(page(1));
+  await pagesOf(api.paginate(path, null, { query, next: () => next, maxPages: 2 }));
+  expect(decodeURIComponent(requests[1].url)).toBe(`/x?${expected}`);
+});
