@@ -28,6 +28,9 @@ export const REDIRECT_RULE = either(oneOf(true, false), shape(FIELDS));
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 
+/** The URLs of requests that an untrusted origin has sent to another, and of those that follow from them. */
+const misdirected = new WeakSet<Readonly<URL>>();
+
 /** Follows redirects one hop at a time, so that each hop is signed, pinned and given its own cookies. */
 export function followRedirects(
   policy: RedirectPolicy,
@@ -58,10 +61,22 @@ export function redirected(request: HTTPRequest, status: number, target: URL, or
     target.username = request.target.username;
     target.password = request.target.password;
   }
+  const from = request.target;
+  if (misdirected.has(from) || (target.origin !== from.origin && !origins.includes(from))) misdirected.add(target);
   const becomesGet = status === 303 || (status <= 302 && request.method === 'POST');
-  if (!becomesGet) return HTTPRequest.fromChecked(request.method, target, headers, request.body);
+  if (!becomesGet) {
+    // It is no secret, and retries count on it being wherever the body goes.
+    const key = request.headers['idempotency-key'];
+    if (key) headers['idempotency-key'] = key;
+    return HTTPRequest.fromChecked(request.method, target, headers, request.body);
+  }
   for (const name in headers) if (describesBody(name)) delete headers[name];
   return HTTPRequest.fromChecked(request.method === 'HEAD' ? 'HEAD' : 'GET', target, headers);
+}
+
+/** Whether an untrusted origin chose where it goes. To authenticate it would let that origin act as the user. */
+export function isMisdirected({ target }: HTTPRequest): boolean {
+  return misdirected.has(target);
 }
 
 /** Throws `ERR_REDIRECT` if the policy forbids this hop. */

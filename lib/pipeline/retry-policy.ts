@@ -1,4 +1,4 @@
-import { aCount, aDuration, aFunction, aString, either, listOf, oneOf, shape } from '../../core/check-options';
+import { aCount, aDuration, aFunction, aString, either, listOf, oneOf, rule, shape } from '../../core/check-options';
 import type { Rules } from '../../core/check-options';
 import type { HTTPRequest } from '../../core/http-request';
 import type { HTTPSessionError } from '../../core/http-session-error';
@@ -23,7 +23,7 @@ export interface RetryPolicy {
   maxDelay?: number | undefined;
   /** A Retry-After that asks for more fails the task at once. Default: 60,000. */
   maxRetryAfter?: number | undefined;
-  /** Default: 408, 429, 500, 502, 503 and 504. */
+  /** Each 400 or more. To wait out a 202, use `poll`. Default: 408, 429, 500, 502, 503 and 504. */
   statusCodes?: readonly number[] | undefined;
   /**
    * The methods that may be sent twice. Any other is retried only if nothing was sent, or if it has an
@@ -44,7 +44,7 @@ const FIELDS: Rules<RetryPolicy> = {
   baseDelay: aDuration,
   maxDelay: aDuration,
   maxRetryAfter: aDuration,
-  statusCodes: listOf(aCount),
+  statusCodes: listOf(rule('a status of 400 or more', (value) => aCount.test(value) && (value as number) >= 400)),
   methods: listOf(aString),
   shouldRetry: aFunction,
 };

@@ -31,7 +31,7 @@ export class Retries {
     if (this.#used >= max || this.#control.isAborted || !this.#mayRepeat(request, wasSent)) return false;
     if (error !== undefined && (!(error instanceof HTTPSessionError) || isFinal(error))) return false;
     const failure = { request, attempt: this.#used + 1, error, response };
-    if (!((await shouldRetry?.(failure)) ?? this.#isTransient(failure))) return false;
+    if (!((await shouldRetry?.(failure)) ?? this.#isTransient(failure)) || this.#control.isAborted) return false;
 
     const asked = (response && retryAfter(response.headers)) ?? 0;
     const delay = Math.max(asked, backoff(failure.attempt, this.#policy));

@@ -12,6 +12,6 @@ export function sendHarmlessly(url: Readonly<URL>): Interceptor {
     if (target.origin !== url.origin) return next(request);
     const kept = harmlessHeaders(headers);
     if (headers['cache-control']) kept['cache-control'] = headers['cache-control'];
-    return next(HTTPRequest.fromChecked(method, new URL(url), kept, body));
+    return next(HTTPRequest.fromChecked(method, url, kept, body));
   };
 }

@@ -1,6 +1,6 @@
 import { HTTPRequest } from 'http-session-manager';
 import { cancelled, failureOf, setUp } from '../../support/manager';
-import { json, redirect, reply, stall } from '../../support/server';
+import { json, redirect, reply, serve, stall } from '../../support/server';
 import { until } from '../../support/until';
 
 test('the first authenticator that matches signs each attempt and each hop afresh', async () => {
@@ -64,5 +64,36 @@ describe('work that an authenticator runs aside', () => {
     await until(() => requests.length === 1);
     await api.close({ cancel: true });
     expect((await failureOf(aside.work)).code).toBe('ERR_CANCELLED');
+  });
+});
+
+describe('a request that another origin sends back home', () => {
+  async function setUpBounce(status, isTrusted = false) {
+    const other = await serve((request, response) => redirect(status, `${server.url}/back`)(request, response));
+    const signer = {
+      matches: (request, { isOwnOrigin }) => isOwnOrigin(request.url),
+      authenticate: (request, next) => next(request.withHeader('authorization', 'signed')),
+    };
+    const options = { authenticators: [signer], trustedOrigins: isTrusted ? [other.url] : [] };
+    const { api, server, requests } = await setUp(
+      [redirect(status, other.url), redirect(307, '/on'), json(1)],
+      options,
+    );
+    return { api, sent: () => requests.map(({ headers }) => headers.authorization) };
+  }
+
+  test.each([
+    ['by a redirect', 307, (api) => api.post('start')],
+    ['in a poll', 202, (api) => api.poll('start', null, { interval: 10 })],
+  ])('%s is not authenticated, from there on', async (_, status, call) => {
+    const { api, sent } = await setUpBounce(status);
+    await call(api);
+    expect(sent()).toEqual(['signed', undefined, undefined]);
+  });
+
+  test('is authenticated if that origin is trusted', async () => {
+    const { api, sent } = await setUpBounce(307, true);
+    await api.post('start');
+    expect(sent()).toEqual(['signed', 'signed', 'signed']);
   });
 });

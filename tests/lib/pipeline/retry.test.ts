@@ -124,3 +124,24 @@ test('a trust error is never retried', async () => {
   expect((await failureOf(managerFor(server.url, { retry: { shouldRetry } }).get('x'))).code).toBe('ERR_TRUST');
   expect(shouldRetry).not.toHaveBeenCalled();
 });
+
+test('the Idempotency-Key that lets a POST be retried follows its body to another origin', async () => {
+  const other = await serve([reply(504), json(1)]);
+  const { api } = await setUp(redirect(307, other.url), QUICK);
+  await api.post('charges', { a: 1 }, { headers: { 'Idempotency-Key': 'k' } });
+  expect(other.requests.map(({ headers }) => headers['idempotency-key'])).toEqual(['k', 'k']);
+});
+
+test('a status that is no failure is refused in statusCodes', () => {
+  expect(() => managerFor(undefined, { retry: { statusCodes: [202] } })).toThrow(/400 or more/);
+});
+
+test('a task that is cancelled during shouldRetry announces no retry', async () => {
+  const shouldRetry = async () => (task.cancel(), true);
+  const { api } = await setUp(reply(503), { retry: { shouldRetry } });
+  const onRetry = jest.fn();
+  const task = api.on('retry', onRetry).get('a');
+  await failureOf(task);
+  await new Promise(setImmediate);
+  expect(onRetry).not.toHaveBeenCalled();
+});
