@@ -11,6 +11,7 @@ import { startLimit } from '../../core/start-timer';
 import type { Route } from '../transport/route';
 import type { TransportContext } from '../transport/transport';
 import type { Sending } from './call';
+import { catchUp } from './catch-up';
 import type { Participant } from './task-control';
 import { timedOut } from './timeouts';
 import { Upload, type UploadWatcher } from './upload';
@@ -36,6 +37,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   #aborter: AbortController | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
   #connectTimer: NodeJS.Timeout | undefined;
+  #connectingSince: number | undefined;
   #phase: 'preparing' | 'connecting' | 'sending' | 'over' = 'preparing';
   #isReplyPaused = false;
   #isSilent = false;
@@ -92,7 +94,10 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   async whileConnecting<T>(connecting: Promise<T>): Promise<T> {
     const { limits } = this.#call.settings;
     this.#enter('connecting');
-    this.#connectTimer = startLimit(limits.connect, () => this.abort(timedOut('connect', limits)));
+    // A wait for another request's connection may come first.
+    const spent = performance.now() - (this.#connectingSince ??= performance.now());
+    const left = limits.connect && Math.max(Math.ceil(limits.connect - spent), 1);
+    this.#connectTimer = startLimit(left, () => this.abort(timedOut('connect', limits)));
     try {
       const result = await connecting;
       if (this.#phase === 'over') {
@@ -163,6 +168,8 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     const { network, control } = this.#call;
     const opening = Upload.open(this.#request, this.#call, this);
     this.#upload = opening instanceof Promise ? await opening : opening;
+    const catchingUp = this.#upload || !this.#request.isIdempotent ? catchUp() : undefined;
+    if (catchingUp) await catchingUp;
     if (control.isSuspended) await control.whileSuspended();
     control.throwIfAborted();
     this.#headers = wireHeaders(this.#request, this.#upload, this.#forwarder);

@@ -1,8 +1,8 @@
-import { setImmediate as turn } from 'node:timers/promises';
 import type { BodyReader, OpenedBody } from '../../core/body/request-body';
 import { ofExactLength } from '../../core/body/stream-body';
 import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
+import { nextTurn } from '../../core/next-turn';
 import { progressOf } from '../../core/progress';
 import type { Sending } from './call';
 
@@ -67,11 +67,15 @@ export class Upload {
 
   async *#slices(chunks: OpenedBody['chunks'], watcher: UploadWatcher): AsyncGenerator<Uint8Array> {
     const { control } = this.#call;
+    let lookedAt = 0;
     try {
       for await (const chunk of chunks) {
         for (let offset = 0; offset < chunk.length;) {
           // Lets a refusal be read. If the server has closed, the next write would fail and take the reply with it.
-          if (this.#handedOver > 0) await turn();
+          if (this.#handedOver - lookedAt >= SMALLEST_SLICE) {
+            lookedAt = this.#handedOver;
+            await nextTurn();
+          }
           if (control.isSuspended) await control.whileSuspended();
           if (this.#isClosed) break;
           // Slices grow with the bytes sent: small ones show life on a slow link, and large ones suit a fast one.

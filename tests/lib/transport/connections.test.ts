@@ -1,12 +1,14 @@
 import dns from 'node:dns';
 import { once } from 'node:events';
-import { connect } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
+import { SecurityPolicy } from 'http-session-manager';
+import { trustedServer } from '../../support/certificates';
 import { afterTest } from '../../support/cleanup';
 import { failureOf, managerFor, setUp } from '../../support/manager';
 import { startProgram } from '../../support/run-program';
-import { closedPortURL, hangUp, json, serve } from '../../support/server';
+import { closedPortURL, hangUp, json, listen, serve } from '../../support/server';
 import { until } from '../../support/until';
 
 const sendRaw =
@@ -150,4 +152,24 @@ test('a refusal that comes just before the server closes on an upload is the rep
   };
   const error = await failureOf(api.post('x', null, { body: Buffer.alloc(2 ** 20), onUploadProgress }));
   expect([error.code, error.response?.status]).toEqual(['ERR_STATUS', 413]);
+});
+
+test('a POST does not take a connection that the server closed while this process was busy', async () => {
+  const { tls, root } = await trustedServer();
+  const securityPolicy = new SecurityPolicy({ trustedCertificates: [root] });
+  const { api, server, requests } = await setUp(undefined, { securityPolicy }, { tls });
+  await api.get('before');
+  server.sockets.forEach((socket) => socket.destroy());
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600);
+  await api.post('after');
+  expect(requests.map(({ connection }) => connection)).toEqual([1, 2]);
+});
+
+test("waiting for another call's connection counts towards the connect limit", async () => {
+  const { port } = await listen(createServer((socket) => socket.resume()));
+  const api = managerFor(`https://127.0.0.1:${port}`);
+  const order = [];
+  const fail = (name, timeout) => failureOf(api.get('x', null, { timeout })).then(() => order.push(name));
+  await Promise.all([fail('first', { connect: 500 }), fail('second', { connect: 700 }), fail('clock', 1100)]);
+  expect(order).toEqual(['first', 'second', 'clock']);
 });
