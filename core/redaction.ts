@@ -9,11 +9,11 @@ export function bareURL(url: URL): string {
   return `${url.protocol}//${url.host}${url.pathname}`;
 }
 
-/** The URL with the names in its query, but none of the values. A part with no `=` may itself be a token. */
+/** The URL with the names in its query, but none of the values. A part with no value may itself be a token. */
 export function redactURL(url: URL): string {
   if (!url.search) return bareURL(url);
   const pairs = url.search.slice(1).split('&');
-  return `${bareURL(url)}?${pairs.map((pair) => pair.slice(0, pair.indexOf('=') + 1) + REDACTED).join('&')}`;
+  return `${bareURL(url)}?${pairs.map((pair) => (/^[^=]*=(?==*[^=])/.exec(pair)?.[0] ?? '') + REDACTED).join('&')}`;
 }
 
 export function redactHeaders(headers: Readonly<Record<string, unknown>>): Record<string, unknown> {

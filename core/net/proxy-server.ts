@@ -31,6 +31,10 @@ export class ProxyServer {
         `${source} must be an http or https URL, such as http://proxy.example.com:3128.`,
       );
     }
+    // Part of the password would be dialled as the host, and quoted in errors.
+    if ((url.pathname + url.search + url.hash).includes('@')) {
+      throw new HTTPSessionError(code, `${source} has one of / \\ ? # in its user or password. Percent-encode them.`);
+    }
     this.origin = url.origin;
     this.endpoint = endpointOf(url);
     this.isSecure = url.protocol === 'https:';

@@ -87,3 +87,8 @@ describe('printing', () => {
     expect(printed(await failureOf(managerFor(undefined).get(url)))).not.toContain('SECRET');
   });
 });
+
+test.each(['SECRET=', 'SECRET=='])('the padded token %s as a whole query is not taken for a name', (query) => {
+  const request = managerFor('https://api.example.com').buildRequest('GET', `x?${query}`);
+  expect(inspect(request) + request.toCurl()).not.toContain('SECRET');
+});

@@ -170,3 +170,12 @@ describe('the environment', () => {
     expect(error).toMatchObject({ code: 'ERR_PROXY', message: expect.stringContaining('HTTP_PROXY') });
   });
 });
+
+test.each(['CORP\\ann:SECRET', 'ann:P@SECRET#1', 'ann:2024?SECRET', 'ann:1/SECRET'])(
+  "the unescaped credentials %s in a proxy's URL are refused, unquoted",
+  (credentials) => {
+    const make = () => new HTTPSessionManager({ proxy: `http://${credentials}@127.0.0.1:3128` });
+    expect(make).toThrow(/percent-encode/i);
+    expect(make).not.toThrow(/SECRET/i);
+  },
+);
