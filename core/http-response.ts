@@ -52,7 +52,15 @@ export class HTTPResponse<T = unknown> implements ResponseHead {
 
 printAsJSON(HTTPResponse);
 
+/** Any other data is left for the caller's own replacer, which may know what to do with a cycle or a Set. */
 function withoutBigInts(data: unknown): unknown {
-  const text = JSON.stringify(data, (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value));
-  return text && JSON.parse(text);
+  let count = 0;
+  try {
+    const text = JSON.stringify(data, (_, value: unknown) =>
+      typeof value === 'bigint' ? (count++, String(value)) : value,
+    );
+    return count > 0 ? JSON.parse(text) : data;
+  } catch {
+    return data;
+  }
 }

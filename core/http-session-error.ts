@@ -85,6 +85,7 @@ export class HTTPSessionError extends Error {
   /** @internal This error with the details that the code which raised it did not have. */
   within({ request, response }: HTTPSessionErrorDetails): HTTPSessionError {
     if ((this.request || !request) && (this.response || !response)) return this;
+    if (this.constructor !== HTTPSessionError) return this; // A user's own, which could not be made again.
     return new HTTPSessionError(this.code, this.#reason, {
       ...this.#details,
       request: this.request ?? request,

@@ -20,6 +20,8 @@ export interface ArchivedPart {
   /** A user's subclass, whose code an archive cannot hold. */
   readonly isCustom?: true;
   readonly options: Record<string, unknown>;
+  /** The names of the options that were functions, if any. */
+  readonly functions?: string[];
   /** A compound serializer's. */
   readonly members?: ArchivedPart[];
   /** A security policy's. */
@@ -46,11 +48,13 @@ export function archivePart(part: Part, includeSecrets: boolean): ArchivedPart {
   const { hosts, clientCertificate, headers, ...options } = part.options as Record<string, unknown>;
   if (isRecord(headers)) options.headers = archiveHeaders(headers as HeaderChanges, includeSecrets);
   if (includeSecrets) options.clientCertificate = clientCertificate;
+  const functions = Object.keys(options).filter((each) => typeof options[each] === 'function');
   const archive = (each: Part): ArchivedPart => archivePart(each, includeSecrets);
   return {
     class: name ?? part.constructor.name,
     ...(!name && { isCustom: true }),
     options,
+    ...(functions.length > 0 && { functions }),
     ...(part instanceof CompoundResponseSerializer && { members: part.serializers.map(archive) }),
     ...(part instanceof SecurityPolicy && { hosts: mapValues(part.hosts, archive) }),
   };
@@ -72,8 +76,8 @@ export function customClassIn(part: ArchivedPart): string | undefined {
 /** For a part with no custom class. `own`, the constructor's, gives what the archive has left out. */
 export function rebuildPart(part: ArchivedPart, own: Part | undefined, hasSecrets: boolean): Part {
   const type = CLASSES[part.class]!;
-  const isLeftOut = ([name, value]: [string, unknown]): boolean =>
-    typeof value === 'function' || (name === 'clientCertificate' && !hasSecrets);
+  const isLeftOut = ([name]: [string, unknown]): boolean =>
+    name === 'clientCertificate' ? !hasSecrets : (part.functions ?? []).includes(name);
   const leftOut = Object.entries(own?.constructor === type ? own.options : {}).filter(isLeftOut);
   const options: Record<string, unknown> = { ...part.options, ...Object.fromEntries(leftOut) };
   if (part.members) {

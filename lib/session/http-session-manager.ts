@@ -112,8 +112,8 @@ export class HTTPSessionManager extends URLSessionManager {
     const monitor = ReachabilityManager.forHost(baseURL, options);
     if (onChange) monitor.on('change', onChange);
     network.own(monitor);
-    queue.isWatched = () => monitor.isMonitoring;
     monitor.startMonitoring();
+    queue.watchedBy(monitor);
     return monitor;
   }
 

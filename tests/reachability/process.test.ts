@@ -59,12 +59,13 @@ test.each([
   const { output, finished } = startProgram(`
     const api = new hsm.HTTPSessionManager('${url}');
     api.queue.suspend();
+    const task = api.get('x');
     api.monitorReachability((status) => {
       console.log(status);
       if (status === 'reachable') api.queue.resume();
       ${then}
     }, { interval: 20 });
-    console.log(String((await api.get('x')).status));
+    console.log(String((await task).status));
   `);
   await until(() => output.stdout, 15_000);
 

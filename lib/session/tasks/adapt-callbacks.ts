@@ -31,9 +31,11 @@ export function adaptCallbacks(
     if (!only) continue;
     const joined: Callback = (value) => {
       if (!own || !delegated) return call(only, value);
+      const attempt = (callback: Callback): Promise<unknown> =>
+        new Promise((resolve) => resolve(call(callback, value)));
       // Progress is reported from inside I/O events, and must not fall behind them.
-      if (name.endsWith('Progress')) return Promise.all([call(own, value), call(delegated, value)]);
-      return new Promise((resolve) => resolve(call(own, value))).finally(() => call(delegated, value));
+      if (name.endsWith('Progress')) return Promise.all([attempt(own), attempt(delegated)]);
+      return attempt(own).finally(() => attempt(delegated));
     };
     adapted[name] = joined;
   }

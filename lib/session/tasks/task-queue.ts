@@ -6,14 +6,13 @@ import { runnerOf, type SessionTask } from './session-task';
 
 /** A manager's tasks, and the limit on how many of them run at once. */
 export class TaskQueue {
-  /** @internal Whether a monitor is running that may resume the queue, but would not keep the process alive for it. */
-  isWatched: () => boolean = () => false;
   readonly #scheduler: Scheduler;
   readonly #tasks = new Roster<SessionTask>();
   readonly #active = new Roster<SessionTask>();
   readonly #idleWaiters: (() => void)[] = [];
   readonly #drains = new Set<{ pending: Set<SessionTask>; resolve: () => void }>();
   #isDraining = false;
+  #monitor: { readonly isMonitoring: boolean } | undefined;
   #keepAlive: NodeJS.Timeout | undefined;
 
   /** @internal */
@@ -58,6 +57,12 @@ export class TaskQueue {
 
   toJSON(): Record<string, unknown> {
     return { maxConcurrent: this.maxConcurrent, isSuspended: this.isSuspended, tasks: this.tasks.length };
+  }
+
+  /** @internal `monitor` may resume the queue, but would not keep the process alive for it. */
+  watchedBy(monitor: { readonly isMonitoring: boolean }): void {
+    this.#monitor = monitor;
+    this.#reviewKeepAlive();
   }
 
   /** @internal */
@@ -108,7 +113,7 @@ export class TaskQueue {
 
   /** With nothing else to do, the process would exit as if the waiting tasks were done. */
   #reviewKeepAlive(): void {
-    if (this.isSuspended && !this.#active.isEmpty && this.isWatched()) {
+    if (this.isSuspended && !this.#active.isEmpty && this.#monitor?.isMonitoring) {
       this.#keepAlive ??= setInterval(() => this.#reviewKeepAlive(), 1000);
     } else {
       clearInterval(this.#keepAlive);

@@ -205,3 +205,16 @@ test("a part that was changed before it was archived still gets the constructor'
     cert.trim(),
   ]);
 });
+
+test("a function that the archived part did not have is not taken from the constructor's", () => {
+  class API extends HTTPSessionManager {
+    constructor() {
+      super({
+        baseURL: 'https://api.example.com',
+        requestSerializer: new JSONRequestSerializer({ encodeQuery: () => 'own' }),
+      });
+    }
+  }
+  const original = Object.assign(new API(), { requestSerializer: new JSONRequestSerializer() });
+  expect(API.unarchive(original.archive()).buildRequest('GET', 'x', { a: 1 }).url.search).toBe('?a=1');
+});

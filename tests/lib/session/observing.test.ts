@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { SecurityPolicy } from 'http-session-manager';
+import { HTTPSessionError, SecurityPolicy } from 'http-session-manager';
 import { trustedServer } from '../../support/certificates';
 import { failureOf, managerFor, setUp } from '../../support/manager';
 import { json, redirect, reply, serve } from '../../support/server';
@@ -94,4 +94,24 @@ test('a reply with a 64-bit integer can be logged as JSON', async () => {
   const response = await api.get('a');
   expect(JSON.parse(JSON.stringify({ response })).response.data).toEqual({ id: '9007199254740993' });
   expect(inspect(response)).toContain('9007199254740993n');
+});
+
+test("a logger's own replacer still meets data that JSON cannot hold", async () => {
+  const { api } = await setUp();
+  const response = await api.get('a', null, { parse: () => new Set([1]) });
+  const text = JSON.stringify(response, (_, value) => (value instanceof Set ? [...value] : value));
+  expect(JSON.parse(text).data).toEqual([1]);
+});
+
+test("the delegate hears of progress though the task's own callback throws", async () => {
+  const delegate = { onDownloadProgress: jest.fn() };
+  const { api } = await setUp(undefined, { delegate });
+  await failureOf(api.get('a', null, { onDownloadProgress: () => JSON.parse('{') }));
+  expect(delegate.onDownloadProgress).toHaveBeenCalled();
+});
+
+test("an error of the user's own subclass of HTTPSessionError reaches them unchanged", async () => {
+  const thrown = new (class extends HTTPSessionError {})('ERR_STATUS', 'the envelope says no.');
+  const { api } = await setUp();
+  expect(await failureOf(api.get('a', null, { parse: () => Promise.reject(thrown) }))).toBe(thrown);
 });
