@@ -9,6 +9,7 @@ import { decompress } from './decompression';
 import { sendHarmlessly } from './send-harmlessly';
 import { sendOverNetwork } from './send-over-network';
 import { followRedirects } from './redirect';
+import { Resigning } from './resigning';
 import { retry } from './retry';
 
 /** The one path that every request takes. A stage that is switched off is not in it. */
@@ -21,7 +22,8 @@ export function buildChain(call: Call, readAhead?: (response: RawResponse) => Pr
   // Outside authentication, so that a request is signed after the wait and not before it.
   if (settings.waitsForConnectivity) stages.push(waitForConnectivity(network.hosts, control));
   const authentication = environment.authentication.stageFor(call.request);
-  if (authentication) stages.push(authentication);
+  const resigning = authentication && new Resigning();
+  if (resigning) stages.push((request, next) => resigning.send(request, next), authentication);
   // Inside authentication, so that a cookie which comes with a 401 goes with the answer to it.
   const jar = settings.cookies && environment.cookieJar;
   if (jar) stages.push(exchangeCookies(jar));
@@ -35,7 +37,7 @@ export function buildChain(call: Call, readAhead?: (response: RawResponse) => Pr
   stages.push(decompress);
   return stages.reduceRight<Next>(
     (next, stage) => (request) => stage(request, next),
-    (request) => sendOverNetwork(request, call),
+    (request) => sendOverNetwork(request, call, resigning),
   );
 }
 

@@ -3,6 +3,7 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import type { RawResponse } from '../../core/raw-response';
 import type { Sending } from './call';
 import { Exchange } from './exchange';
+import type { Resigning } from './resigning';
 
 const MOST_REFUSALS = 8;
 
@@ -11,8 +12,12 @@ const MOST_REFUSALS = 8;
  * - once, on a new connection, if it is idempotent and the server closed a reused one under it (RFC 9112 §9.3.1);
  * - whatever its method, if the server is known not to have acted on it (RFC 9113 §8.7).
  */
-export async function sendOverNetwork(request: HTTPRequest, call: Sending): Promise<RawResponse> {
-  for (let refusals = 0, hasGoneStale = false; ;) {
+export async function sendOverNetwork(
+  request: HTTPRequest,
+  call: Sending,
+  resigning?: Resigning,
+): Promise<RawResponse> {
+  for (let refusals = 0, hasGoneStale = resigning?.state === 'resending'; ;) {
     const exchange: Exchange = new Exchange(request, call, hasGoneStale);
     try {
       return await exchange.run();
@@ -21,7 +26,11 @@ export async function sendOverNetwork(request: HTTPRequest, call: Sending): Prom
       if (mishap === 'stale' && request.isIdempotent && !hasGoneStale) hasGoneStale = true;
       // Being crowded out is not counted: the server is getting through other requests, and this one's turn will come.
       else if (mishap !== 'crowded-out' && (mishap !== 'refused' || ++refusals > MOST_REFUSALS)) throw error;
-      if (request.body?.canOpen ?? true) continue;
+      if (request.body?.canOpen ?? true) {
+        if (!resigning || mishap !== 'stale') continue;
+        resigning.state = 'due';
+        throw error;
+      }
       const reason =
         'the connection closed, and the body is a stream that cannot be sent twice. Pass a function that makes the stream.';
       throw new HTTPSessionError('ERR_NETWORK', reason, { request, cause: (error as Error).cause });

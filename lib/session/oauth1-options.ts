@@ -1,4 +1,4 @@
-import { aBoolean, aString, anObject, aURL, either, isRecord, oneOf, type Rules } from '../../core/check-options';
+import { aBoolean, aString, aURL, either, isRecord, oneOf, rule, type Rules } from '../../core/check-options';
 import { anAccessToken, someText, TOKEN_RULES, type OAuth1TokenInit } from '../../security/oauth1/oauth1-token';
 import { SIGNING_RULES, type SigningOptions } from '../../security/oauth1/signing-options';
 import { aCredentialStore, type CredentialStore } from '../../security/stores/credential-store';
@@ -60,7 +60,15 @@ const SETTINGS_RULES: Rules<OAuth1Settings> = {
 export const OAUTH1_SESSION_RULES: Rules<OAuth1SessionOptions> = { ...HTTP_SESSION_RULES, ...SETTINGS_RULES };
 
 const { headers, signal, timeout, retry } = CALL_RULES;
-const TOKEN_CALL_RULES = { path: aURL, method: aString, parameters: anObject, headers, signal, timeout, retry };
+const TOKEN_CALL_RULES = {
+  path: aURL,
+  method: aString,
+  parameters: rule('a plain object', isRecord),
+  headers,
+  signal,
+  timeout,
+  retry,
+};
 
 /** @internal */
 export const REQUEST_TOKEN_RULES: Rules<OAuth1RequestTokenOptions> = {

@@ -7,6 +7,7 @@ import { readTokenReply } from '../../security/oauth1/read-token-reply';
 import type { ProtocolParameters } from '../../security/oauth1/signer';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
+import { isMisdirected } from '../pipeline/redirect';
 import type { CallOptions } from './call-options';
 import type { HTTPSessionManager } from './http-session-manager';
 import type { OAuth1Account } from './oauth1-account';
@@ -44,7 +45,11 @@ async function fetchToken(run: TaskRun, { account, token, protocol }: Leg): Prom
     throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
   }
   const sign: Interceptor = async (each, next) =>
-    next(environment.origins.includes(each.target) ? await account.signer.sign(each, token, protocol) : each);
+    next(
+      environment.origins.includes(each.target) && !isMisdirected(each)
+        ? await account.signer.sign(each, token, protocol)
+        : each,
+    );
   const signing = { ...environment, authentication: { stageFor: () => sign } };
   const response = await new TaskRun(runner, signing, settings, serializer, observer).fetch(request);
 

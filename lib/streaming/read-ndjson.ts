@@ -6,7 +6,7 @@ import { hasCode, HTTPSessionError } from '../../core/http-session-error';
 import { RawResponse } from '../../core/raw-response';
 import { applySchema } from '../../serializers/response/apply-schema';
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
-import { parseJSON, type JSONParsingOptions } from '../../serializers/response/parse-json';
+import { parseJSON, type JSONParsingOptions } from '../../core/json/parse-json';
 import { TASK_RULES } from '../session/call-options';
 import { UNBUILT_REQUEST } from '../session/tasks/unbuilt-request';
 import { LineSplitter } from './line-splitter';

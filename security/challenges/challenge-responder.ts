@@ -13,12 +13,6 @@ import { parseChallenges, type Challenge } from './parse-challenges';
 
 const MOST_REMEMBERED = 100;
 
-/** A challenge, and how often its nonce has been used. */
-interface Answering {
-  readonly challenge: Challenge;
-  count: number;
-}
-
 /** An Authorization header, and whose it is. */
 interface Answer {
   readonly header: string;
@@ -30,7 +24,9 @@ export class ChallengeResponder implements Authenticator {
   credential: Credential | undefined;
   storage: CredentialStorage | false = false;
   /** By folder URL. A later request under that folder is answered before it is asked (RFC 7617 §2.2). */
-  readonly #accepted = new Map<string, Answering>();
+  readonly #accepted = new Map<string, Challenge>();
+  /** How often each Digest nonce has been used, by origin and nonce. A server may give one to many challenges. */
+  readonly #nonceCounts = new Map<string, number>();
 
   matches({ target }: HTTPRequest): boolean {
     return this.credential !== undefined || this.storage !== false || target.username !== '' || target.password !== '';
@@ -54,7 +50,7 @@ export class ChallengeResponder implements Authenticator {
       const isStale = challenge?.parameters.get('stale')?.toLowerCase() === 'true';
       if (!challenge || answers > (isStale ? 1 : 0)) return response;
       const refused = answer?.header ?? basicAuthorizationOf(request.target);
-      answering = { challenge, count: 0 };
+      answering = challenge;
       answer = await this.#answer(answering, request, context);
       if (!answer || answer.header === refused) return response;
       assertCanResend(request, response);
@@ -63,17 +59,16 @@ export class ChallengeResponder implements Authenticator {
   }
 
   async #answer(
-    answering: Answering,
+    challenge: Challenge,
     request: HTTPRequest,
     context: AuthenticationContext,
   ): Promise<Answer | undefined> {
-    const { challenge } = answering;
     const credential = await this.#credentialFor(request.target, challenge, context);
     if (!credential) return undefined;
     const header =
       challenge.scheme === 'basic'
         ? basicAuthorization(credential.username, credential.password)
-        : digestAuthorization(challenge, credential, request, ++answering.count);
+        : digestAuthorization(challenge, credential, request, this.#countUse(request.target, challenge));
     return { header, credential };
   }
 
@@ -96,16 +91,28 @@ export class ChallengeResponder implements Authenticator {
     return stored ?? (context.isOwnOrigin(url) ? this.credential : undefined);
   }
 
-  #remembered(url: Readonly<URL>): Answering | undefined {
+  #remembered(url: Readonly<URL>): Challenge | undefined {
     const address = url.origin + url.pathname;
     const folders = [...this.#accepted.keys()].filter((folder) => address.startsWith(folder));
     return this.#accepted.get(folders.sort((a, b) => b.length - a.length)[0] ?? '');
   }
 
-  #remember({ origin, pathname }: Readonly<URL>, answering: Answering): void {
-    this.#accepted.set(origin + pathname.slice(0, pathname.lastIndexOf('/') + 1), answering);
-    if (this.#accepted.size > MOST_REMEMBERED) this.#accepted.delete(this.#accepted.keys().next().value!);
+  #remember({ origin, pathname }: Readonly<URL>, challenge: Challenge): void {
+    setNewest(this.#accepted, origin + pathname.slice(0, pathname.lastIndexOf('/') + 1), challenge);
   }
+
+  #countUse({ origin }: Readonly<URL>, { parameters }: Challenge): number {
+    const key = `${origin} ${parameters.get('nonce')}`;
+    const count = (this.#nonceCounts.get(key) ?? 0) + 1;
+    setNewest(this.#nonceCounts, key, count);
+    return count;
+  }
+}
+
+/** Sets an entry, and drops the one that was set longest ago if there are then too many. */
+function setNewest<Value>(map: Map<string, Value>, key: string, value: Value): void {
+  map.delete(key);
+  if (map.set(key, value).size > MOST_REMEMBERED) map.delete(map.keys().next().value!);
 }
 
 function send(request: HTTPRequest, credential: Credential | undefined, next: Next): Promise<RawResponse> {

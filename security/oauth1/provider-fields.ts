@@ -1,4 +1,5 @@
 import { isRecord } from '../../core/check-options';
+import { parseJSON } from '../../core/json/parse-json';
 
 export type Fields = Readonly<Record<string, string>>;
 
@@ -13,7 +14,7 @@ export function formFields(text: string): Fields {
 export function replyFields(text: string): Fields {
   if (!text.trimStart().startsWith('{')) return formFields(text);
   try {
-    const { errors, error, ...rest } = JSON.parse(text.trim()) as Record<string, unknown>;
+    const { errors, error, ...rest } = parseJSON(text.trim(), { bigIntegers: 'string' }) as Record<string, unknown>;
     const problem: unknown = Array.isArray(errors) ? errors[0] : (errors ?? error);
     const entries = Object.entries({ ...rest, error: isRecord(problem) ? problem.message : problem });
     return Object.fromEntries(

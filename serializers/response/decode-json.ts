@@ -1,5 +1,5 @@
 import { decodeText, type TextDecodingOptions } from './decode-text';
-import { parseJSON, type JSONParsingOptions } from './parse-json';
+import { parseJSON, type JSONParsingOptions } from '../../core/json/parse-json';
 import { wideEncodingOf } from './wide-encoding-of';
 
 export const JSON_TYPES: readonly string[] = ['application/json', 'text/json'];

@@ -191,3 +191,11 @@ test.each([basic('bob:wrong'), 'Bearer expired'])(
     expect(sent(requests)).toEqual([authorization]);
   },
 );
+
+test('a Digest nonce that several challenges share is counted across them', async () => {
+  const { api, requests } = await setUp(digestRealm('Digest realm="r", nonce="n", qop="auth"', 'md5'), { credential });
+  await Promise.all([api.get('a/1'), api.get('a/2')]);
+  await api.get('b/1');
+  const counts = sent(requests).flatMap((header) => fieldsOf(header).nc ?? []);
+  expect(counts.sort()).toEqual(['00000001', '00000002', '00000003']);
+});

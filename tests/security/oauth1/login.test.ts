@@ -232,3 +232,23 @@ describe('OAuth1Token', () => {
     expect(printed([token, api, seen])).not.toMatch(/alice|-secret|request-1/);
   });
 });
+
+test('a 64-bit id in a JSON token reply keeps its digits', async () => {
+  const body = '{"oauth_token":"t","oauth_token_secret":"s","user_id":1234567890123456789}';
+  const { api } = await setUpProvider({}, reply(200, {}, body));
+  const token = await api.fetchAccessToken({ path: 'token', requestToken: ALICE, verifier: 'v' });
+  expect(token.extra.user_id).toBe('1234567890123456789');
+});
+
+test('parameters that are not a plain object are refused, since a token call would lose them', async () => {
+  const { api } = await setUpProvider();
+  const parameters = new URLSearchParams('access=read') as never;
+  expect((await failureOf(api.fetchRequestToken({ path: 'initiate', parameters }))).code).toBe('ERR_INVALID_REQUEST');
+});
+
+test('a token call that another origin sends back is not signed', async () => {
+  const other = await serve((request, response) => redirect(307, `${server.url}/back`)(request, response));
+  const { api, server, requests } = await setUpProvider({}, [redirect(307, other.url), reply(401)]);
+  await failureOf(api.fetchRequestToken({ path: 'initiate' }));
+  expect(requests.map(({ headers }) => 'authorization' in headers)).toEqual([true, false]);
+});

@@ -134,6 +134,18 @@ describe('signature methods', () => {
 });
 
 describe('attempts and origins', () => {
+  test('a request that is sent again after its connection died is signed anew, and only once', async () => {
+    const hangUp = ({ raw }) => raw.socket.destroy();
+    const { api, requests } = await setUp([json({}), hangUp, json({}), hangUp], signing({ token: ALICE }));
+    await api.get('warm');
+
+    await api.get('again');
+    await expect(api.get('twice')).rejects.toMatchObject({ code: 'ERR_NETWORK' });
+
+    expect(requests.map(({ connection }) => connection)).toEqual([1, 1, 2, 2, 3]);
+    expect(new Set(requests.map((request) => oauthOf(request).oauth_nonce)).size).toBe(5);
+  });
+
   test('each retry and each same-origin redirect is signed anew', async () => {
     const handlers = [json({}, 503), redirect(307, '/moved?a=1'), json({})];
     const { api, requests } = await setUp(handlers, { ...signing({ token: ALICE }), retry: { max: 1, baseDelay: 1 } });

@@ -1,4 +1,4 @@
-import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import { HTTPSessionError, messageOf } from '../http-session-error';
 import { findBigIntegers, type Span } from './find-big-integers';
 
 /** How JSON text becomes values. */
