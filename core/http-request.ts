@@ -21,7 +21,8 @@ import { bareURL, redactHeaders, redactURL } from './redaction';
 import { formChanges, formText, initialForm } from './request-form';
 import { mergePairs } from './url/merge-pairs';
 import { parsePairs, parseQuery, type ParsedQuery } from './url/parse-query';
-import { mergeQuery, queryText, replaceQuery } from './url/query';
+import { appendQuery, mergeQuery, queryText, replaceQuery } from './url/query';
+import { QueryFields } from './url/query-fields';
 import type { QueryDuplicates, QueryOptions } from './url/query-options';
 import type { QueryParameters } from './url/query-parameters';
 import { resolveURL } from './url/resolve-url';
@@ -215,8 +216,15 @@ function check(init: HTTPRequestInit): CheckedParts {
   const { parameters } = init;
   if (parameters === undefined || parameters === null) return new CheckedParts(method, url, headers, body);
   return PARAMETERS_IN_URL.has(method)
-    ? new CheckedParts(method, resolveURL(mergeQuery(url, parameters)), headers, body)
+    ? new CheckedParts(method, resolveURL(withInitialQuery(url, parameters)), headers, body)
     : new CheckedParts(method, url, headers, initialForm(queryText(parameters), headers, body));
+}
+
+/** Merging text would keep only the last value of a repeated key. */
+function withInitialQuery(url: URL, parameters: string | QueryParameters): string {
+  if (typeof parameters !== 'string') return mergeQuery(url, parameters);
+  url.search = new QueryFields(new URLSearchParams(parameters).keys()).othersIn(url.search.slice(1));
+  return appendQuery(url, parameters);
 }
 
 function checkMethod(method: string): string {

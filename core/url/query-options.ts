@@ -11,7 +11,7 @@ export interface QueryOptions<Duplicates extends QueryDuplicates = QueryDuplicat
   duplicates?: Duplicates | undefined;
   /** Writes `[]` after the key of an array. Parsing drops that suffix either way. Default: `false`. */
   arraySyntax?: boolean | undefined;
-  /** Writes the keys in order of UTF-16 code unit. Default: `false`, which keeps the order given. */
+  /** Writes the keys in order of UTF-16 code unit. Default: `false`, which keeps the keys in the order given. */
   sortKeys?: boolean | undefined;
 }
 

@@ -4,6 +4,7 @@ import { HTTPRequest } from '../../core/http-request';
 import { QueryFields } from '../../core/url/query-fields';
 import { resolveURL } from '../../core/url/resolve-url';
 import { defaultHeaders } from '../../serializers/request/default-headers';
+import { FilePart } from '../../serializers/request/file-part';
 import type { HTTPRequestSerializer, RequestParameters } from '../../serializers/request/http-request-serializer';
 import type { RequestOptions } from './call-options';
 import { checkedDefaults } from './global-defaults';
@@ -42,7 +43,9 @@ export function buildRequest(
   const defaultQueries = [session.options.query, defaults.query]
     .filter((query) => isHome && query != null)
     .map((query) => encodedQuery(query, serializer));
-  const body = options.body == null ? undefined : toRequestBody(options.body);
+  const given = options.body;
+  if (given instanceof FilePart) headers['content-type'] ??= given.contentType;
+  const body = given == null ? undefined : given instanceof FilePart ? given.body : toRequestBody(given);
   const bare = HTTPRequest.fromChecked(method, url, headers, body);
   if (parameters) refuseMisplacedOptions(parameters, serializer.methodsEncodingParametersInURL.has(bare.method));
   const request = serializer.serialize(bare, parameters, options.multipart);

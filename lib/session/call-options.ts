@@ -14,6 +14,7 @@ import {
 import type { HeadersInput } from '../../core/headers';
 import type { HTTPResponse } from '../../core/http-response';
 import type { ProgressHandler } from '../../core/progress';
+import type { FilePart } from '../../serializers/request/file-part';
 import { HTTPRequestSerializer, type RequestParameters } from '../../serializers/request/http-request-serializer';
 import type { MultipartForm } from '../../serializers/request/multipart-form';
 import { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
@@ -64,8 +65,8 @@ export interface BuildSettings {
 
 /** The options of `buildRequest`. */
 export interface RequestOptions extends BuildSettings, Pick<RunSettings, 'responseSerializer'> {
-  /** Sent as it is, in place of parameters: text, bytes, a Blob, a stream or a function that makes one. Default: none. */
-  body?: BodyInput | null | undefined;
+  /** Sent as it is, in place of parameters: text, bytes, a file, a stream or a function that makes one. Default: none. */
+  body?: BodyInput | FilePart | null | undefined;
   /**
    * Adds parts to a multipart form, after those made from the parameters. Default: none.
    *

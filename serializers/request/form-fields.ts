@@ -24,7 +24,9 @@ export type FormField = readonly [name: string, value: string | null | string[] 
 /** Flattens parameters to the fields that a query, a form body and a multipart body are all written from. */
 export function formFields(parameters: object, format: FormFormat, allowsFiles: boolean): FormField[] {
   const entries = entriesOf(parameters, allowsFiles);
-  if (format.sortKeys) entries.sort(([a], [b]) => byCodeUnit(a, b));
+  // A list has the order that its maker chose, which may carry meaning.
+  const sorts = format.sortKeys && !isPairList(parameters);
+  if (sorts) entries.sort(([a], [b]) => byCodeUnit(a, b));
   const fields: FormField[] = [];
 
   /** Takes the values that make fields by themselves, and returns the others for qs to name their members. */
@@ -57,7 +59,10 @@ export function formFields(parameters: object, format: FormFormat, allowsFiles: 
   };
 
   for (const [name, value] of entries) add(name, value);
-  return fields;
+  // Servers such as S3 ignore the fields that come after a file.
+  return sorts && allowsFiles
+    ? fields.sort(([, a], [, b]) => Number(a instanceof FilePart) - Number(b instanceof FilePart))
+    : fields;
 }
 
 function entriesOf(parameters: object, allowsFiles: boolean): [string, ParameterTree][] {

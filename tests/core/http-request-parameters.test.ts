@@ -124,3 +124,8 @@ test('a server receives the query, form and credential that were set', async () 
   const headers = { authorization: 'Basic YTpi', 'content-type': FORM, 'content-length': '20' };
   expect(requests).toMatchObject([{ url: '/p?a=1&c=%26', text: 'b=%C3%A9&d[]=1&d[]=2', headers }]);
 });
+
+test("parameters given as text keep every value, and replace the URL's own of those names", () => {
+  const request = new HTTPRequest({ method: 'DELETE', url: 'https://example.com/?id=0&a=1', parameters: 'id=1&id=2' });
+  expect(request.url.search).toBe('?a=1&id=1&id=2');
+});

@@ -3,7 +3,7 @@ import { EventEmitter } from 'node:events';
 import { createReadStream, openAsBlob } from 'node:fs';
 import { PassThrough, Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
-import { RawResponse } from 'http-session-manager';
+import { FilePart, RawResponse } from 'http-session-manager';
 import { cancelled, failureOf, managerFor, setUp } from '../../support/manager';
 import { runProgram } from '../../support/run-program';
 import { closedPortURL, json, redirect, reply, stall } from '../../support/server';
@@ -252,4 +252,15 @@ test('a stream that its function gives after the task has ended can fail without
     await task.catch(({ code }) => console.log(code));
   `);
   expect(result).toEqual({ code: 0, stdout: 'ERR_CANCELLED\n', stderr: '' });
+});
+
+test('a FilePart as the body is sent whole, with its length and type, for each attempt', async () => {
+  const { api, requests } = await setUp([redirect(307, '/again'), json(1)]);
+  await api.put('x', null, { body: FilePart.fromPath(tempFile('a.csv', 'a,b')) });
+  await api.put('x', null, { body: FilePart.fromData('c'), headers: { 'Content-Type': 'text/own' } });
+  expect(requests.map(({ text, headers }) => [text, headers['content-length'], headers['content-type']])).toEqual([
+    ['a,b', '3', 'text/csv'],
+    ['a,b', '3', 'text/csv'],
+    ['c', '1', 'text/own'],
+  ]);
 });

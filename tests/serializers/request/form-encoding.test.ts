@@ -25,7 +25,7 @@ describe('a query or form', () => {
     ['a Map as an object', new Map([['m', new Map([[1, 'x']])]]), 'm[1]=x'],
     ['nothing for empty collections', { a: [], b: {}, c: new Set(), d: { e: [] } }, ''],
     ['keys sorted by code unit at each level', { b: { z: 1, Z: 2 }, B: 3, 10: 4, 9: 5 }, '10=4&9=5&B=3&b[Z]=2&b[z]=1'],
-    ['every value of a URLSearchParams', new URLSearchParams('b=2&a=1&b=1'), 'a=1&b=2&b=1'],
+    ['every value of a URLSearchParams', new URLSearchParams('b=2&a=1&b=1'), 'b=2&a=1&b=1'],
     ['a nested URLSearchParams', { k: new URLSearchParams('a=1&a=2&a=3') }, 'k[a]=1&k[a]=2&k[a]=3'],
     ['__proto__ as just a key', JSON.parse('{"__proto__":{"__proto__":{"x":1}}}'), '__proto__[__proto__][x]=1'],
     [
