@@ -75,8 +75,8 @@ export function redirected(request: HTTPRequest, status: number, target: URL, or
 }
 
 /** Whether an untrusted origin chose where it goes. To authenticate it would let that origin act as the user. */
-export function isMisdirected({ target }: HTTPRequest): boolean {
-  return misdirected.has(target);
+export function isMisdirected(request: HTTPRequest): boolean {
+  return misdirected.has(request.target);
 }
 
 /** Throws `ERR_REDIRECT` if the policy forbids this hop. */
