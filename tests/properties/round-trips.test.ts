@@ -21,7 +21,7 @@ describe('what a server reads is what was sent', () => {
     const { api, requests } = await setUp();
     const property = fc.asyncProperty(pairs, async (sent) => {
       await api.get('a', new URLSearchParams(sent));
-      expect([...new URL(requests.at(-1).url, 'http://a').searchParams]).toEqual(byName(sent));
+      expect([...new URL(requests.at(-1).url, 'http://a').searchParams]).toEqual(sent);
     });
     await fc.assert(property, SEEDED);
   });
@@ -30,7 +30,7 @@ describe('what a server reads is what was sent', () => {
     const { api, requests } = await setUp();
     const property = fc.asyncProperty(pairs, async (sent) => {
       await api.post('a', new URLSearchParams(sent));
-      expect([...new URLSearchParams(requests.at(-1).text)]).toEqual(byName(sent));
+      expect([...new URLSearchParams(requests.at(-1).text)]).toEqual(sent);
     });
     await fc.assert(property, SEEDED);
   });
@@ -66,7 +66,8 @@ describe('what a server reads is what was sent', () => {
         if (typeof value === 'string') received.push([key, value]);
         else received.push([key, { filename: value.name, bytes: [...new Uint8Array(await value.arrayBuffer())] }]);
       }
-      expect(received).toEqual(byName(Object.entries(sent)));
+      const filesLast = ([, a], [, b]) => Number(typeof a !== 'string') - Number(typeof b !== 'string');
+      expect(received).toEqual(byName(Object.entries(sent)).sort(filesLast));
     });
     await fc.assert(property, SEEDED);
   });
