@@ -1,7 +1,7 @@
 import type { ResponseBody } from '../../core/response-body';
 import type { TaskControl } from '../pipeline/task-control';
 
-const MAX_BYTES = 2 * 1024 * 1024;
+const MAX_BYTES = 1024 * 1024;
 const MAX_CHUNKS = 1024;
 
 /**
