@@ -45,7 +45,8 @@ export type HTTPRequestChanges = Partial<Omit<HTTPRequestInit, 'parameters'>>;
 
 const CHANGE_RULES: Rules<HTTPRequestChanges> = { method: anything, url: anything, headers: anObject, body: anything };
 const INIT_RULES: Rules<HTTPRequestInit> = { ...CHANGE_RULES, parameters: anything };
-const PARAMETERS_IN_URL = new Set(['GET', 'HEAD', 'DELETE']);
+/** @internal */
+export const PARAMETERS_IN_URL: ReadonlySet<string> = new Set(['GET', 'HEAD', 'DELETE']);
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'PUT', 'DELETE', 'OPTIONS', 'TRACE', 'QUERY']);
 
 /** Parts that have been checked, and that no user holds a reference to. */

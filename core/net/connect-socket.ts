@@ -1,4 +1,5 @@
 import { connect, type Socket } from 'node:net';
+import { onAbort } from '../on-abort';
 import type { Endpoint } from './endpoint';
 
 /**
@@ -9,7 +10,7 @@ export function connectSocket({ host, port }: Endpoint, signal: AbortSignal, onL
   return new Promise((resolve, reject) => {
     const attempts = new Set<Socket>();
     const endAll = (): void => {
-      signal.removeEventListener('abort', onAbort);
+      stopListening();
       for (const socket of attempts) socket.destroy();
       attempts.clear();
     };
@@ -17,7 +18,6 @@ export function connectSocket({ host, port }: Endpoint, signal: AbortSignal, onL
       endAll();
       reject(error);
     };
-    const onAbort = (): void => fail(signal.reason);
     const attempt = (address: string): Socket => {
       const socket = connect({ host: address, port, noDelay: true });
       attempts.add(socket);
@@ -31,6 +31,6 @@ export function connectSocket({ host, port }: Endpoint, signal: AbortSignal, onL
     };
     const first = attempt(host).on('connectionAttemptTimeout', (address) => attempts.has(first) && attempt(address));
     if (onLookup) first.once('lookup', onLookup);
-    signal.addEventListener('abort', onAbort);
+    const stopListening = onAbort(signal, () => fail(signal.reason));
   });
 }

@@ -20,7 +20,8 @@ export function unarchiveManager<Manager extends URLSessionManager>(
 ): Manager {
   checkOptions(overrides, HTTP_SESSION_RULES);
   const contents = unseal(archive) as ArchiveContents;
-  const manager = reconstruct(type, withOverrides(restoredOptions(contents, {}), overrides), (given) => {
+  const restored = withOverrides(restoredOptions(contents, {}), overrides);
+  const manager = reconstruct(type, { ...restored }, (given) => {
     const options = withOverrides(restoredOptions(contents, given), overrides);
     const [own, archived] = [given.baseURL, contents.baseURL].map((url) => url && new URL(url).origin);
     if (own && own !== archived && overrides.baseURL === undefined) {
@@ -33,8 +34,7 @@ export function unarchiveManager<Manager extends URLSessionManager>(
     return options;
   });
   for (const name of PARTS) Reflect.set(manager, name, overrides[name] ?? restoredPart(contents, name, manager[name]));
-  const { credential, maxConcurrentTasks } = restoredOptions(contents, {});
-  reassign(manager, withOverrides({ credential, maxConcurrentTasks }, overrides));
+  reassign(manager, restored);
   enforceHeaders(manager.requestSerializer, overrides);
   return manager;
 }

@@ -5,6 +5,7 @@ import { systemCodeOf } from '../../core/http-session-error';
 import type { TaskControl } from '../pipeline/task-control';
 import type { Checksum } from './checksum';
 import type { Destination } from './destination';
+import { enterDownload, stoppingDownloads } from './downloads-under-way';
 import type { ResumeRecord } from './resume-record';
 import { WorkFiles, type HeldFile } from './work-files';
 
@@ -12,9 +13,6 @@ const READ_SIZE = 1024 * 1024;
 // Flushing along the way leaves little for the last flush, which a cancel would have to wait for.
 const FLUSH_EVERY = 32 * 1024 * 1024;
 const OVERLAP = 256;
-
-/** The downloads of this process that have not let go of their files yet. */
-const holders = new Set<{ readonly path: string; readonly control: TaskControl; readonly closed: Promise<void> }>();
 
 /**
  * A download on its way to the destination.
@@ -25,6 +23,7 @@ const holders = new Set<{ readonly path: string; readonly control: TaskControl; 
 export class PartialFile {
   readonly #destination: Destination;
   readonly #files: WorkFiles;
+  readonly #letGo: () => void;
   #mode = 0o666;
   #file!: HeldFile;
   #record: ResumeRecord | undefined;
@@ -35,12 +34,9 @@ export class PartialFile {
   #flushedSize = 0;
   #isFlushing = false;
   #flushing: Promise<void> = Promise.resolve();
-  #letGo!: () => void;
 
   private constructor(destination: Destination, control: TaskControl) {
-    const holder = { path: destination.path, control, closed: new Promise<void>((resolve) => (this.#letGo = resolve)) };
-    holders.add(holder);
-    void holder.closed.then(() => holders.delete(holder));
+    this.#letGo = enterDownload(destination.path, control);
     this.#destination = destination;
     this.#files = new WorkFiles(destination.path);
   }
@@ -52,8 +48,8 @@ export class PartialFile {
     control: TaskControl,
   ): Promise<PartialFile> {
     // One that has just been stopped, as by `retry`, would be taken for a rival, and its bytes would go unused.
-    const stopping = [...holders].filter((each) => each.path === destination.path && each.control.isAborted);
-    if (stopping.length > 0) await control.race(Promise.all(stopping.map(({ closed }) => closed)));
+    const stopping = stoppingDownloads(destination.path);
+    if (stopping.length > 0) await control.race(Promise.all(stopping));
     const partial = new PartialFile(destination, control);
     try {
       await destination.guard(partial.#open(isWanted, control));

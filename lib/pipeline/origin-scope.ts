@@ -17,4 +17,9 @@ export class OriginScope {
   carries(from: Readonly<URL>, to: Readonly<URL>): boolean {
     return from.origin === to.origin || (this.includes(from) && this.#origins.has(to.origin));
   }
+
+  /** The same, where the request to `sent` was answered from `answered`, whose reply names `next`. */
+  carriesVia(sent: Readonly<URL>, answered: Readonly<URL>, next: Readonly<URL>): boolean {
+    return this.carries(sent, answered) && this.carries(answered, next);
+  }
 }

@@ -7,6 +7,7 @@ import type { Interceptor } from '../../core/interceptor';
 import { bareURL } from '../../core/redaction';
 import type { ResponseHead } from '../../core/response-head';
 import { locationOf } from '../../core/url/location-of';
+import { withUserOf } from '../../core/url/with-user-of';
 import type { OriginScope } from './origin-scope';
 
 export interface RedirectPolicy {
@@ -54,14 +55,11 @@ export function followRedirects(
 }
 
 /** The request to send next, by the method rules of RFC 9110 §15.4. */
-export function redirected(request: HTTPRequest, status: number, target: URL, origins: OriginScope): HTTPRequest {
-  const headers = origins.carries(request.target, target) ? { ...request.headers } : harmlessHeaders(request.headers);
-  if (target.origin !== request.target.origin) delete headers.host;
-  else if (!target.username && !target.password) {
-    target.username = request.target.username;
-    target.password = request.target.password;
-  }
+export function redirected(request: HTTPRequest, status: number, location: URL, origins: OriginScope): HTTPRequest {
   const from = request.target;
+  const target = withUserOf(from, location);
+  const headers = origins.carries(from, target) ? { ...request.headers } : harmlessHeaders(request.headers);
+  if (target.origin !== from.origin) delete headers.host;
   if (misdirected.has(from) || (target.origin !== from.origin && !origins.includes(from))) misdirected.add(target);
   const becomesGet = status === 303 || (status <= 302 && request.method === 'POST');
   if (!becomesGet) {

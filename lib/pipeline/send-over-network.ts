@@ -26,14 +26,17 @@ export async function sendOverNetwork(
       if (mishap === 'stale' && request.isIdempotent && !hasGoneStale) hasGoneStale = true;
       // Being crowded out is not counted: the server is getting through other requests, and this one's turn will come.
       else if (mishap !== 'crowded-out' && (mishap !== 'refused' || ++refusals > MOST_REFUSALS)) throw error;
-      if (request.body?.canOpen ?? true) {
-        if (!resigning || mishap !== 'stale') continue;
+      if (request.body?.canOpen === false) throw cannotResend(request, error);
+      if (resigning && mishap === 'stale') {
         resigning.state = 'due';
         throw error;
       }
-      const reason =
-        'the connection closed, and the body is a stream that cannot be sent twice. Pass a function that makes the stream.';
-      throw new HTTPSessionError('ERR_NETWORK', reason, { request, cause: (error as Error).cause });
     }
   }
+}
+
+function cannotResend(request: HTTPRequest, error: unknown): HTTPSessionError {
+  const reason =
+    'the connection closed, and the body is a stream that cannot be sent twice. Pass a function that makes the stream.';
+  return new HTTPSessionError('ERR_NETWORK', reason, { request, cause: (error as Error).cause });
 }

@@ -1,11 +1,12 @@
 import { inspect } from 'node:util';
 import { isRecord } from '../../core/check-options';
 import { checkHeaders, describesBody, harmlessHeaders } from '../../core/headers';
-import type { HTTPRequest } from '../../core/http-request';
+import { PARAMETERS_IN_URL, type HTTPRequest } from '../../core/http-request';
 import type { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { bareURL } from '../../core/redaction';
 import { QueryFields } from '../../core/url/query-fields';
+import { withUserOf } from '../../core/url/with-user-of';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
 import type { OriginScope } from '../pipeline/origin-scope';
 import type { CallOptions } from '../session/call-options';
@@ -39,7 +40,7 @@ export class PageTrail {
     const parameters = isRecord(first.parameters) && isRecord(changes) ? { ...first.parameters, ...changes } : changes;
     this.#visit(parametersKey(parameters), response);
     this.#carriesSecrets = true;
-    if (!/^(?:get|head|delete)$/i.test(first.method)) return { ...first, parameters };
+    if (!PARAMETERS_IN_URL.has(first.method.toUpperCase())) return { ...first, parameters };
     // A server that met `page=1&page=2` might give the first page for ever.
     const fields = fieldsOf(changes);
     const options = { ...first.options, query: queryWithout(fields, first.options.query) };
@@ -51,7 +52,7 @@ export class PageTrail {
     const from = response.request.target;
     if (sent.method === 'GET') this.#visited.add(urlKey(sent.target)).add(urlKey(from));
     this.#visit(urlKey(url), response);
-    this.#carriesSecrets &&= this.#origins.carries(sent.target, from) && this.#origins.carries(from, url);
+    this.#carriesSecrets &&= this.#origins.carriesVia(sent.target, from, url);
     this.#assertMayFollow(url, response);
 
     const { body, multipart, headers = {}, query, requestSerializer, ...rest } = this.#first.options;
@@ -107,11 +108,4 @@ function parametersKey(parameters: RequestParameters): string {
 
 function readUntrusted(url: URL): TaskKind {
   return (run) => readOneReply(Object.assign(run, { untrustedURL: url }));
-}
-
-/** As on a redirect, a user and password in the URL stay with their origin. */
-function withUserOf({ origin, username, password }: Readonly<URL>, url: URL): URL {
-  return url.origin !== origin || url.username || url.password
-    ? url
-    : Object.assign(new URL(url), { username, password });
 }

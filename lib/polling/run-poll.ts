@@ -33,8 +33,9 @@ export async function runPoll(run: TaskRun, policy: PollPolicy): Promise<HTTPRes
       if (isFinal) return await run.refine(response);
       pending = response;
       const next = await run.control.race(nextRequest(run, request, response, policy));
-      if (next !== request && (run.untrustedURL || leavesOrigins(run, request, response, next)))
-        run.untrustedURL = next.target;
+      const staysTrusted =
+        !run.untrustedURL && run.environment.origins.carriesVia(request.target, response.url, next.target);
+      if (next !== request && !staysTrusted) run.untrustedURL = next.target;
       request = revalidating(next);
       if (run.settings.cachePolicy === 'force-cache') run.settings = { ...run.settings, cachePolicy: 'no-cache' };
       await run.runner.standAside(delayAfter(response, policy.interval, run.control.deadline));
@@ -102,15 +103,6 @@ async function nextRequest(
   if (!shouldFollow || (await shouldFollow(following, response))) return following;
   const reason = `cannot poll ${bareURL(location)}, which redirect.shouldFollow refused.`;
   throw new HTTPSessionError('ERR_REDIRECT', reason, { response });
-}
-
-function leavesOrigins(
-  { environment: { origins } }: TaskRun,
-  sent: HTTPRequest,
-  { url }: HTTPResponse,
-  next: HTTPRequest,
-): boolean {
-  return !origins.carries(sent.target, url) || !origins.carries(url, next.target);
 }
 
 function assertMayRepeat(request: HTTPRequest, response: HTTPResponse, { repeatable }: PollPolicy): void {

@@ -20,7 +20,7 @@ export function copyManager<Manager extends URLSessionManager>(
   // The subclass's constructor has run again, and may have set these back to how the original began.
   const { securityPolicy, credential, credentialStorage } = options;
   Object.assign(copy, serializers(), { securityPolicy, credential, credentialStorage });
-  reassign(copy, withOverrides({ maxConcurrentTasks: options.maxConcurrentTasks }, overrides));
+  reassign(copy, { ...overrides, maxConcurrentTasks: options.maxConcurrentTasks });
   enforceHeaders(copy.requestSerializer, overrides);
   copyFields(original, copy, options);
   return copy;

@@ -3,7 +3,7 @@ import { BytesBody } from '../../core/body/bytes-body';
 import { FORM_URLENCODED, toRequestBody, type BodyInput } from '../../core/body/to-request-body';
 import { checkOptions } from '../../core/check-options';
 import { checkHeaders, type HeaderChanges, type HeaderValue } from '../../core/headers';
-import { HTTPRequest } from '../../core/http-request';
+import { HTTPRequest, PARAMETERS_IN_URL } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { printAsJSON } from '../../core/printable';
 import { redactHeaders } from '../../core/redaction';
@@ -209,7 +209,7 @@ export class HTTPRequestSerializer {
 
 printAsJSON(HTTPRequestSerializer);
 
-function methodSet(methods: Iterable<string> = ['GET', 'HEAD', 'DELETE']): Set<string> {
+function methodSet(methods: Iterable<string> = PARAMETERS_IN_URL): Set<string> {
   return new Set(Array.from(methods, (method) => method.toUpperCase()));
 }
 

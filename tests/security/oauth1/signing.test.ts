@@ -8,7 +8,7 @@ import {
   RawResponse,
 } from 'http-session-manager';
 import { failureOf, managerFor, setUp } from '../../support/manager';
-import { json, redirect, serve } from '../../support/server';
+import { hangUp, json, redirect, serve } from '../../support/server';
 import { ALICE, CONSUMER, hmac, isSignedWith, oauthManager, oauthOf } from './provider';
 
 const FORM = { 'content-type': 'application/x-www-form-urlencoded' };
@@ -135,7 +135,6 @@ describe('signature methods', () => {
 
 describe('attempts and origins', () => {
   test('a request that is sent again after its connection died is signed anew, and only once', async () => {
-    const hangUp = ({ raw }) => raw.socket.destroy();
     const { api, requests } = await setUp([json({}), hangUp, json({}), hangUp], signing({ token: ALICE }));
     await api.get('warm');
 
