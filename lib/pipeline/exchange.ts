@@ -6,7 +6,7 @@ import { networkError } from '../../core/net/network-error';
 import type { ProxyServer } from '../../core/net/proxy-server';
 import { RawResponse } from '../../core/raw-response';
 import type { BodyWatcher, ResponseBody } from '../../core/response-body';
-import { hasNoBody } from '../../core/response-head';
+import { hasNoBody, isUnframed } from '../../core/response-head';
 import { startLimit } from '../../core/start-timer';
 import type { Route } from '../transport/route';
 import type { TransportContext } from '../transport/transport';
@@ -203,6 +203,9 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     this.#reply = body;
     body.limit = settings.maxResponseSize;
     body.transfer.total = announcedLength(response);
+    // Our transports can tell without this header, but a user's has no other way to say so.
+    if (isUnframed(response) && /close/i.test(response.headers.connection ?? ''))
+      body.transfer.endsWithConnection = true;
     if (control.isSuspended) body.pause();
     this.moved();
     if (response.status === 407 && this.#forwarder) throw this.#forwarder.refusal();

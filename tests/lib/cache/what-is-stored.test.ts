@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
+import { RawResponse } from 'http-session-manager';
 import { failureOf, managerFor } from '../../support/manager';
 import { hangUp, json, reply } from '../../support/server';
 import { tempFolder } from '../../support/temp';
@@ -76,6 +77,16 @@ describe('what is stored', () => {
     await Promise.allSettled([api.get('a')]);
     await api.close();
     expect([requests.length, cache.values.size]).toEqual([1, 0]);
+  });
+
+  test("a body with no framing under Connection: close is not stored, from a user's own transport either", async () => {
+    const cache = openStore();
+    const headers = { ...FRESH, connection: 'close' };
+    const transport = { send: async (request) => new RawResponse({ request, headers, body: 'pa' }), close() {} };
+    const { api } = await setUpCached(counting(), { cache, transport });
+    await api.get('a');
+    await api.close();
+    expect(cache.values.size).toBe(0);
   });
 
   test('a stored body obeys maxResponseSize, and reports its progress', async () => {
