@@ -73,3 +73,18 @@ test.each([
 
   expect(await finished).toMatchObject({ code: 0, stdout });
 });
+
+test('a task that joins a suspended queue after its monitor has started keeps the process alive too', async () => {
+  const url = await closedPortURL();
+  const { output, finished } = startProgram(`
+    const api = new hsm.HTTPSessionManager('${url}');
+    api.queue.suspend();
+    api.monitorReachability((status) => (status === 'reachable' ? api.queue.resume() : console.log(status)), { interval: 20 });
+    console.log(String((await api.get('x')).status));
+  `);
+  await until(() => output.stdout, 15_000);
+
+  await serve(undefined, { port: Number(new URL(url).port) });
+
+  expect(await finished).toMatchObject({ code: 0, stdout: 'not-reachable\n200\n' });
+});
