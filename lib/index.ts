@@ -35,7 +35,7 @@ export type { CachePolicy } from './cache/cache-policy';
 export type { CacheStore } from './cache/cache-store';
 export { FileCache, type FileCacheOptions } from './cache/file-cache';
 export { MemoryCache, type MemoryCacheOptions } from './cache/memory-cache';
-export { AxiosTransport } from './transport/axios-transport';
+export { AxiosTransport, type AxiosTransportOptions } from './transport/axios/axios-transport';
 export type { Transport, TransportContext } from './transport/transport';
 
 export { HTTPRequestSerializer } from '../serializers/request/http-request-serializer';

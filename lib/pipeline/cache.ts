@@ -20,6 +20,8 @@ export interface CacheStageOptions {
   readonly network: { readonly connector: { readonly policy: SecurityPolicy } };
   /** Whether the call keeps cookies. */
   readonly hasJar: boolean;
+  /** Whether the transport may add credentials to a request, which the cache's key would then lack. */
+  readonly hasHiddenCredentials: (request: HTTPRequest) => boolean;
 }
 
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY', 'PROPFIND', 'REPORT', 'SEARCH']);
@@ -79,11 +81,12 @@ async function answer(
 }
 
 /** What kind of request this is, if it is one that the cache stays out of. */
-function obstacleTo(request: HTTPRequest, { isBuffered }: CacheStageOptions): string | undefined {
+function obstacleTo(request: HTTPRequest, { isBuffered, hasHiddenCredentials }: CacheStageOptions): string | undefined {
   const { method, headers, body } = request;
   if (method !== 'GET' && method !== 'HEAD') return `a ${method} request`;
   if (!isBuffered) return 'a download or stream';
   if (body) return 'a request with a body';
+  if (hasHiddenCredentials(request)) return 'a request through your own axios instance';
   if (CONDITIONS.some((name) => name in headers)) return 'a conditional or Range request';
   if (isUnrepeatable(request)) return 'a request that you signed with a nonce';
   return new CacheDirectives(headers).has('no-store') ? 'a request with "Cache-Control: no-store"' : undefined;

@@ -61,6 +61,7 @@ export interface Sending {
   readonly network: Network;
   readonly settings: CallSettings;
   readonly control: TaskControl;
+  mayCarrySecrets(request: HTTPRequest): boolean;
 }
 
 /** One task's passage through the chain. */

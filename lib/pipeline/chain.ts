@@ -32,6 +32,7 @@ export function buildChain(call: Call, readAhead?: (response: RawResponse) => Pr
     limit: settings.maxResponseSize,
     network,
     hasJar: !!jar,
+    hasHiddenCredentials: (request) => !!network.transport.addsCredentials && call.mayCarrySecrets(request),
   });
   if (cache) stages.push(cache);
   stages.push(decompress);

@@ -60,6 +60,10 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     return (this.#route ??= this.#call.network.connector.route(this.#request.target));
   }
 
+  get mayCarrySecrets(): boolean {
+    return this.#call.mayCarrySecrets(this.#request);
+  }
+
   get needsNewConnection(): boolean {
     // Some proxies close after each reply without saying so, and a POST that met that could not be sent again.
     return this.#isResend || (this.#forwarder !== undefined && !this.#request.isIdempotent);

@@ -8,6 +8,10 @@ export class OriginScope {
     this.#base = baseURL?.href;
   }
 
+  get hasBaseURL(): boolean {
+    return this.#base !== undefined;
+  }
+
   /** Whether a call that names `url` gets the manager's secrets. With no base URL, every call does. */
   includes(url: Readonly<URL>): boolean {
     return this.#base === undefined || url.href.startsWith(this.#base) || this.#origins.has(url.origin);

@@ -76,7 +76,7 @@ export class SessionAuthentication implements Authentication {
 
   async #send(request: HTTPRequest, signal: AbortSignal): Promise<RawResponse> {
     signal.throwIfAborted();
-    const { options, network } = this.#session;
+    const { options, network, origins } = this.#session;
     const settings = resolveSettings(options, {});
     const total = Math.min(Math.max(settings.limits.total || Infinity, SHORTEST_ASIDE), LONGEST_ASIDE);
     const limits = { ...settings.limits, total };
@@ -85,7 +85,8 @@ export class SessionAuthentication implements Authentication {
     const unlink = onAbort(signal, () => control.abort(signal.reason));
     const named = request.withCheckedHeaders({ ...defaultHeaders(), ...request.headers });
     try {
-      const response = await decompress(named, (each) => sendOverNetwork(each, { network, settings, control }));
+      const sending = { network, settings, control, mayCarrySecrets: () => origins.includes(request.target) };
+      const response = await decompress(named, (each) => sendOverNetwork(each, sending));
       await control.race(response.bytes());
       return response;
     } catch (error) {

@@ -4,7 +4,7 @@ import { ReachabilityManager } from '../../reachability/reachability-manager';
 import { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Network } from '../pipeline/call';
 import { HostWatch } from '../pipeline/connectivity';
-import { AxiosTransport } from '../transport/axios-transport';
+import { AxiosTransport } from '../transport/axios/axios-transport';
 import { Connector } from '../transport/connector';
 import type { Transport } from '../transport/transport';
 import type { URLSessionOptions } from './session-options';

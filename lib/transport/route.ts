@@ -34,6 +34,10 @@ export class Route {
     return this.#isGuarded();
   }
 
+  get hasProxy(): boolean {
+    return this.#proxy !== undefined;
+  }
+
   /** The proxy that reads the request itself, as it does for plain http. An https request is tunnelled past it. */
   forwarder(url: Readonly<URL>): ProxyServer | undefined {
     return this.#proxy && url.protocol === 'http:' ? this.#proxy : undefined;

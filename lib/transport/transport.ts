@@ -14,6 +14,8 @@ export interface Transport {
   send(request: HTTPRequest, context: TransportContext): Promise<RawResponse>;
   /** Closes idle connections, and busy ones as they finish. A later `send` must still work: managers can share one. */
   close(): void | Promise<void>;
+  /** @internal Whether it may add credentials, out of the cache's sight, to a request that may carry secrets. */
+  readonly addsCredentials?: boolean;
 }
 
 /** What a transport is given with each request. */
@@ -35,6 +37,8 @@ export interface TransportContext {
   connect(protocols?: string[]): Promise<Socket>;
   /** @internal Connections may be reused within one route, and never across two. */
   readonly route: Route;
+  /** @internal Whether the manager's secrets may go to this request's URL. */
+  readonly mayCarrySecrets: boolean;
   /** @internal */
   readonly needsNewConnection: boolean;
   /** @internal The most of `body` that is still unwritten when the next chunk is taken. Unlimited unless set. */

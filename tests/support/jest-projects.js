@@ -25,7 +25,7 @@ module.exports = function jestProjects({ root, ignore = [], axiosOnly }) {
     testPathIgnorePatterns: [...ignore, ...axiosOnly],
     moduleNameMapper: {
       ...axios.moduleNameMapper,
-      '^\\.\\./transport/axios-transport$': '<rootDir>/tests/support/undici-as-default.ts',
+      '^\\.\\./transport/axios/axios-transport$': '<rootDir>/tests/support/undici-as-default.ts',
     },
   };
   return [axios, undici];

@@ -4,6 +4,7 @@ import type { RawResponse } from '../../../core/raw-response';
 import type { HTTPResponseSerializer } from '../../../serializers/response/http-response-serializer';
 import type { Call, CallObserver, CallSettings, Environment, Network } from '../../pipeline/call';
 import { buildChain } from '../../pipeline/chain';
+import { isMisdirected } from '../../pipeline/redirect';
 import { Retries } from '../../pipeline/retry';
 import type { TaskControl } from '../../pipeline/task-control';
 import type { TaskOptions } from '../call-options';
@@ -46,6 +47,13 @@ export class TaskRun implements Call {
     this.control = runner.control;
     this.network = environment.network;
     this.retries = settings.retry ? new Retries(settings.retry, this.control, observer.retrying) : undefined;
+  }
+
+  mayCarrySecrets(request: HTTPRequest): boolean {
+    const { origins } = this.environment;
+    const { target } = request;
+    if (this.untrustedURL || isMisdirected(request)) return false;
+    return origins.hasBaseURL ? origins.includes(target) : origins.carries(this.request.target, target);
   }
 
   /** Sends a request through the chain, as far as the head of its reply. */

@@ -5,7 +5,7 @@ import { cutShort } from '../../../core/net/network-error';
 import { RawResponse } from '../../../core/raw-response';
 import { ResponseBody, type Flow } from '../../../core/response-body';
 import { isUnframed } from '../../../core/response-head';
-import { IDLE_CONNECTION_LIFETIME } from '../pooling-agent';
+import { IDLE_CONNECTION_LIFETIME, KEEP_ALIVE_MARGIN } from '../keep-alive';
 import type { TransportContext } from '../transport';
 import { joinRepeated } from './join-repeated';
 import { SocketGate } from './socket-gate';
@@ -39,7 +39,7 @@ export class HTTP1Connection {
       bodyTimeout: 0,
       keepAliveTimeout: IDLE_CONNECTION_LIFETIME,
       keepAliveMaxTimeout: IDLE_CONNECTION_LIFETIME,
-      keepAliveTimeoutThreshold: 1000,
+      keepAliveTimeoutThreshold: KEEP_ALIVE_MARGIN,
     });
   }
 

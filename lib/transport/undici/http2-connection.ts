@@ -15,7 +15,7 @@ import { RawResponse } from '../../../core/raw-response';
 import { ResponseBody } from '../../../core/response-body';
 import { hasNoBody, type ResponseHead } from '../../../core/response-head';
 import { unreadChunks } from '../../../core/unread-chunks';
-import { IDLE_CONNECTION_LIFETIME } from '../pooling-agent';
+import { IDLE_CONNECTION_LIFETIME } from '../keep-alive';
 import type { TransportContext } from '../transport';
 import { hasEndOfStream, watchForEndOfStream } from './end-of-stream';
 import { joinRepeated } from './join-repeated';

@@ -1,0 +1,189 @@
+import http, { type ClientRequest, type IncomingMessage, type RequestOptions } from 'node:http';
+import https from 'node:https';
+import { Stream } from 'node:stream';
+import type { HTTPRequest } from '../../../core/http-request';
+import { HTTPSessionError } from '../../../core/http-session-error';
+import { endpointOf } from '../../../core/net/endpoint';
+import { cutShort } from '../../../core/net/network-error';
+import { ResponseBody } from '../../../core/response-body';
+import { isUnframed, type ResponseHead } from '../../../core/response-head';
+import { unreadChunks } from '../../../core/unread-chunks';
+import { idleLifetime } from '../keep-alive';
+import type { TransportContext } from '../transport';
+import { AgentSocket } from './agent-socket';
+import { Dialer, type DialingOptions, type PoolingAgent } from './pooling-agent';
+
+/**
+ * One request that axios sends, followed on the wire. It is axios's `transport` option, which is the only way to see
+ * a request before its response: to cancel it, to tell a dead connection from a failure, and to check its agent.
+ */
+export class WireRequest {
+  /** The response's stream, which axios gives as `data`, and the body that is read from it. */
+  received: { readonly incoming: IncomingMessage; readonly body: ResponseBody } | undefined;
+  readonly #request: HTTPRequest;
+  readonly #context: TransportContext;
+  readonly #agent: PoolingAgent;
+  #outgoing: ClientRequest | undefined;
+
+  constructor(request: HTTPRequest, context: TransportContext, agent: PoolingAgent) {
+    this.#request = request;
+    this.#context = context;
+    this.#agent = agent;
+  }
+
+  /** Called by axios, with the options that it has made for `node:http`. */
+  request(made: RequestOptions, onResponse: (incoming: IncomingMessage) => void): ClientRequest {
+    const { protocol, hostname, port, method, path, headers, auth, agent } = made;
+    this.#assertBoundForOrigin(made);
+    const dialer = new Dialer(() => this.#context.connect());
+    // The rest is meant for follow-redirects, and Node would keep it for as long as the connection lives.
+    const options: DialingOptions & https.RequestOptions = {
+      protocol,
+      host: hostname,
+      port,
+      method,
+      path,
+      headers,
+      auth,
+      agent,
+      dialer,
+      // For the agent of another module, which NODE_TLS_REJECT_UNAUTHORIZED would otherwise disarm.
+      rejectUnauthorized: true,
+    };
+    const outgoing = (protocol === 'https:' ? https : http).request(options, (incoming) => {
+      this.received = { incoming, body: this.#receive(outgoing, incoming) };
+      onResponse(incoming);
+    });
+    this.#outgoing = outgoing;
+    this.#supervise(outgoing);
+    this.#checkAgent(outgoing, dialer);
+    return outgoing;
+  }
+
+  abort(): void {
+    this.#outgoing?.destroy();
+  }
+
+  /** The connection is made for the request's origin and judged for it, whatever an axios interceptor has asked for. */
+  #assertBoundForOrigin({ protocol, hostname, port }: RequestOptions): void {
+    const { target } = this.#request;
+    if (protocol === target.protocol && hostname === endpointOf(target).host && port === target.port) return;
+    const reason = "the axios instance changed the request's origin. Do that in one of the manager's interceptors.";
+    throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+  }
+
+  /** A patch of `node:http`, or a runtime that ignores agents, would make a connection that the policy never sees. */
+  #checkAgent(outgoing: ClientRequest, dialer: Dialer): void {
+    const { route } = this.#context;
+    const { target } = this.#request;
+    const { agent } = outgoing as { agent?: { customAgent?: unknown } };
+    const isOurs = agent === this.#agent && (dialer.hasDialed || outgoing.reusedSocket);
+    // nock 14 wraps the agent and nock 13 has a request class of its own. Both use ours for what they let through.
+    const isNock = agent ? agent.customAgent === this.#agent : outgoing.constructor.name === 'OverriddenClientRequest';
+    if (!isOurs && !isNock) {
+      if (target.protocol === 'https:' && route.isGuarded) outgoing.destroy(agentReplaced());
+      return;
+    }
+    const proxy = route.forwarder(target);
+    if (!proxy) return;
+    for (const [name, value] of Object.entries(proxy.headers)) outgoing.setHeader(name, value);
+    // Not in the options, because nock cannot read the absolute form that a proxy needs.
+    if (isOurs) outgoing.path = target.origin + outgoing.path;
+  }
+
+  #supervise(outgoing: ClientRequest): void {
+    const context = this.#context;
+    if (Buffer.isBuffer(context.body)) outgoing.on('finish', () => context.bodySent());
+    if (outgoing.reusedSocket) {
+      outgoing.on('socket', (socket) => {
+        const readBefore = socket.bytesRead;
+        outgoing.on('error', () => socket.bytesRead === readBefore && context.wentStale());
+      });
+    }
+    outgoing.on('information', () => context.moved());
+    outgoing.on('upgrade', (_incoming, socket) => {
+      socket.destroy();
+      const reason = 'the server switched protocols, which this client cannot follow.';
+      outgoing.emit('error', new HTTPSessionError('ERR_NETWORK', reason));
+    });
+  }
+
+  /** Starts reading at once, since the connection may fail before axios's promise is heard. */
+  #receive(outgoing: ClientRequest, incoming: IncomingMessage): ResponseBody {
+    const { statusCode: status = 0, headers, socket } = incoming;
+    const body = new ResponseBody({
+      pause: () => incoming.pause(),
+      resume: () => incoming.resume(),
+      abort: () => outgoing.destroy(),
+    });
+    incoming.on('data', (chunk: Buffer) => body.push(chunk));
+    incoming.on('error', (error) => {
+      for (const chunk of unreadChunks(incoming)) body.push(chunk);
+      body.fail(cutShort(error));
+    });
+    outgoing.on('error', (error) => {
+      // axios destroys the request, at which Node would throw away what a paused response holds and end it as if whole.
+      for (const chunk of unreadChunks(incoming.removeAllListeners('data'))) body.push(chunk);
+      // A body that runs until the connection closes "ends" on a reset too. Only the request hears of the difference.
+      if (incoming.complete) body.end();
+      else body.fail(cutShort(error));
+    });
+    incoming.on('end', () => {
+      if (outgoing.writableEnded) return body.end();
+      // The response came before the whole upload. A server that accepted it may still be reading; one that refused is not.
+      if (status < 300 && !outgoing.destroyed) {
+        outgoing.on('finish', () => body.end()).on('close', () => body.end());
+      } else {
+        outgoing.destroy();
+        body.end();
+      }
+    });
+    if (socket instanceof AgentSocket) socket.idleLifetime = idleLifetime(headers['keep-alive'] as string | undefined);
+    // nock's responses have no framing either, but they come over no connection that could be cut.
+    if (isUnframed({ request: this.#request, status, headers } as ResponseHead) && socket.bytesRead > 0) {
+      body.transfer.endsWithConnection = true;
+    }
+    return body;
+  }
+}
+
+function agentReplaced(): HTTPSessionError {
+  const reason =
+    'another module has patched https.request to use its own agent, or this runtime ignores agents. ' +
+    'That would skip the security policy. Use the proxy option in place of such a module, or use UndiciTransport.';
+  return new HTTPSessionError('ERR_TRUST', reason);
+}
+
+/** What axios pipes into the request. Unlike a Readable it reads nothing ahead, so progress is what has been sent. */
+export class ChunkWriter extends Stream {
+  readonly #chunks: AsyncIterable<Uint8Array>;
+  readonly #context: TransportContext;
+
+  constructor(chunks: AsyncIterable<Uint8Array>, context: TransportContext) {
+    super();
+    this.#chunks = chunks;
+    this.#context = context;
+  }
+
+  override pipe<T extends NodeJS.WritableStream>(destination: T): T {
+    const outgoing = destination as unknown as ClientRequest;
+    const start = (): void => void this.#writeAll(outgoing).catch(() => outgoing.destroy());
+    outgoing.once('socket', (socket) => {
+      if (!(socket instanceof AgentSocket)) return start();
+      this.#context.heldBytes = socket.writableHighWaterMark;
+      // Waiting leaves a one-shot stream unread, and fit to retry, if the connection cannot be made.
+      if (socket.connecting) socket.once('connect', start);
+      else start();
+    });
+    return destination;
+  }
+
+  async #writeAll(outgoing: ClientRequest): Promise<void> {
+    for await (const chunk of this.#chunks) {
+      // Not 'drain': Node stops emitting it once the response is complete.
+      const failure = await new Promise((taken) => outgoing.write(chunk, taken) && taken(undefined));
+      if (failure || outgoing.destroyed) return;
+    }
+    outgoing.end();
+  }
+}
