@@ -2,9 +2,9 @@ import { execFile } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { progressBar } from '../../docs/examples/photos/progress-bar';
+import { LOADER, ROOT } from '../support/run-program';
 import { closedPortURL, json, reply, serve } from '../support/server';
 
-const ROOT = join(__dirname, '../..');
 const TIME_LIMIT = 45_000;
 
 jest.setTimeout(TIME_LIMIT + 10_000);
@@ -20,12 +20,14 @@ function run(command: string, args: string[], env = {}) {
 }
 
 const npmStart = (args: string[] = [], env = {}) => run('npm', ['start', '--silent', '--', ...args], env);
+const runExample = (name: string, ...args: string[]) =>
+  run(process.execPath, ['--require', LOADER, join('docs/examples', name), ...args]);
 
 describe('the short examples', () => {
   const programs = readdirSync(join(ROOT, 'docs/examples')).filter((name) => name.endsWith('.ts'));
 
   test.each(programs)('%s prints something and ends by itself', async (name) => {
-    const result = await run(process.execPath, ['--import', 'tsx', join('docs/examples', name)]);
+    const result = await runExample(name);
 
     expect(result).toEqual({ exit: 0, stdout: expect.stringMatching(/\S/), stderr: '' });
   });
@@ -90,6 +92,18 @@ describe('npm start', () => {
 });
 
 describe('npm start -- <url>', () => {
+  // Only the first test goes through npm and tsx, which take far longer than the program.
+  const start = (argument: string) => runExample('photos/main.ts', argument);
+
+  test('hands the URL to the program, and ends with its exit code', async () => {
+    const { url } = await serve(json({}, 503));
+
+    expect(await npmStart([`${url}/a?b=1&c=2`])).toMatchObject({
+      exit: 1,
+      stderr: expect.stringContaining(`${url}/a`),
+    });
+  });
+
   test.each([
     ['JSON to any depth', json({ a: { b: { c: { d: ['deep'] } } } }), "d: [ 'deep' ]"],
     ['text in its charset', reply(200, { 'content-type': 'text/plain; charset=latin1' }, Buffer.of(0xe9)), 'é'],
@@ -97,7 +111,7 @@ describe('npm start -- <url>', () => {
   ])('prints %s', async (_, handler, printed) => {
     const { url, requests } = await serve(handler);
 
-    const result = await npmStart([`${url}/things?page=2&sort=name`]);
+    const result = await start(`${url}/things?page=2&sort=name`);
 
     expect(result).toEqual({ exit: 0, stdout: expect.stringContaining(printed), stderr: '' });
     expect(result.stdout).toMatch(/^200 OK\n/);
@@ -111,6 +125,6 @@ describe('npm start -- <url>', () => {
     ['text that is no URL', async () => 'albums', /^ERR_INVALID_REQUEST: .*not an absolute URL.*\n$/],
     ['an option', async () => '--help', /^Usage: .*\n$/],
   ])('reports %s in one line and exits with 1', async (_, argument, line) => {
-    expect(await npmStart([await argument()])).toEqual({ exit: 1, stdout: '', stderr: expect.stringMatching(line) });
+    expect(await start(await argument())).toEqual({ exit: 1, stdout: '', stderr: expect.stringMatching(line) });
   });
 });

@@ -7,7 +7,7 @@ const MiB = 2 ** 20;
 /** What a call may take beyond what its limit lets it hold: code loaded at first use, and garbage not yet collected. */
 const ALLOWANCE = 96;
 
-// Each test starts a process, which compiles the library.
+// Each test starts a process, and some pour 128 MiB into it.
 jest.setTimeout(120_000);
 
 const JSON_TYPE = { 'content-type': 'application/json' };

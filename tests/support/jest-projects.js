@@ -17,6 +17,7 @@ module.exports = function jestProjects({ root, ignore = [], axiosOnly }) {
       '^http-session-manager$': '<rootDir>/lib/index.ts',
       '^http-session-manager/(.*)$': '<rootDir>/lib/$1.ts',
     },
+    globalSetup: '<rootDir>/tests/support/bundle-programs.js',
     setupFilesAfterEnv: ['<rootDir>/tests/support/setup.ts'],
   };
   const undici = {

@@ -5,10 +5,13 @@ import { afterTest } from './cleanup';
 
 export const ROOT = join(__dirname, '../..');
 
+/** What a process or thread preloads to run the project's TypeScript: see bundle-programs.js. */
+export const LOADER = process.env.PROGRAMS_BUNDLE ?? require.resolve('tsx/cjs');
+
 /** Starts `source` in a new Node process, as the body of an async function in which `hsm` is the library. */
 export function startProgram(source: string, env: NodeJS.ProcessEnv = {}) {
   const script = `const hsm = require('./lib/index.ts'); (async () => { ${source} })();`;
-  const child = spawn(process.execPath, ['--require', 'tsx/cjs', '--expose-gc', '-e', script], {
+  const child = spawn(process.execPath, ['--require', LOADER, '--expose-gc', '-e', script], {
     cwd: ROOT,
     env: { ...process.env, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],

@@ -4,7 +4,7 @@ import { bin } from '../../../package.json';
 import { serveTLS } from '../../security/trust/tls-server';
 import { authority, certificate, DAY, presenting } from '../../support/certificates';
 import { serveProxy } from '../../support/proxy';
-import { ROOT } from '../../support/run-program';
+import { LOADER, ROOT } from '../../support/run-program';
 import { closedPortURL, listen } from '../../support/server';
 import { tempFile } from '../../support/temp';
 
@@ -13,7 +13,7 @@ const SOURCE = bin['http-session-manager'].replace(/^dist\/(.*)\.js$/, '$1.ts');
 function run(args: string[], env = {}): Promise<{ code: unknown; stdout: string; stderr: string }> {
   const options = { cwd: ROOT, env: { ...process.env, ...env } };
   return new Promise((resolve) => {
-    execFile(process.execPath, ['--require', 'tsx/cjs', SOURCE, ...args], options, (error, stdout, stderr) =>
+    execFile(process.execPath, ['--require', LOADER, SOURCE, ...args], options, (error, stdout, stderr) =>
       resolve({ code: error ? error.code : 0, stdout, stderr }),
     );
   });

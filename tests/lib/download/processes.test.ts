@@ -3,7 +3,7 @@ import { existsSync, readFileSync, renameSync, statSync, utimesSync, writeFileSy
 import { promisify } from 'node:util';
 import { afterTest } from '../../support/cleanup';
 import { failureOf } from '../../support/manager';
-import { ROOT, startProgram } from '../../support/run-program';
+import { LOADER, ROOT, startProgram } from '../../support/run-program';
 import { until } from '../../support/until';
 import { CONTENT, CUT, file, held, interrupted, newGate, OTHER, rangesOf, RESUMED } from './support';
 import { setUpDownload, sha256 } from './support';
@@ -139,8 +139,8 @@ test('a disk that takes no more is ERR_FILE, and what it took is resumed', async
   const { api, to, server, sizes, requests } = await setUpDownload(file());
   writeFileSync(to, 'old');
   const script = `const hsm = require('./lib/index.ts'); ${DOWNLOAD}.catch((e) => console.log(e.code, e.cause.code));`;
-  const args = ['-c', 'ulimit -f 201 && exec "$@"', 'sh', process.execPath, '--require', 'tsx/cjs', '-e', script];
-  const env = { ...process.env, FROM: `${server.url}/file`, TO: to, TSX_DISABLE_CACHE: '1' };
+  const args = ['-c', 'ulimit -f 201 && exec "$@"', 'sh', process.execPath, '--require', LOADER, '-e', script];
+  const env = { ...process.env, FROM: `${server.url}/file`, TO: to };
 
   const { stdout } = await promisify(execFile)('sh', args, { cwd: ROOT, env });
   const [kept] = sizes();

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { afterTest } from '../../support/cleanup';
 import { failureOf } from '../../support/manager';
-import { ROOT, startProgram } from '../../support/run-program';
+import { LOADER, ROOT, startProgram } from '../../support/run-program';
 import { tempFolder } from '../../support/temp';
 import { until } from '../../support/until';
 import { hold } from './contract';
@@ -32,7 +32,7 @@ function setUpStore() {
   }
 
   function inThread(source) {
-    const load = `require(${JSON.stringify(require.resolve('tsx/cjs'))}); const hsm = require(process.env.LIBRARY);`;
+    const load = `require(${JSON.stringify(LOADER)}); const hsm = require(process.env.LIBRARY);`;
     const env = { FILE: path, LIBRARY: join(ROOT, 'lib/index.ts') };
     const worker = new Worker(`${load} ${STORE} (async () => { ${source} })();`, { eval: true, env, stdout: true });
     afterTest(() => worker.terminate());
