@@ -2,14 +2,27 @@ import type { AsyncEntry } from '@napi-rs/keyring';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import { lazy } from '../../core/lazy';
 
+const INSTALL = 'Run "npm install @napi-rs/keyring@latest".';
+
+// The version is checked here and not by a peer range, which would stop the install of a project that has an old one.
 const keyring = lazy(() => {
+  const { version } = load(() => require('@napi-rs/keyring/package.json') as { version: string });
+  // Older ones take no notice of PERSISTENT.
+  if (/^(?:[01]|2\.0)\./.test(version)) {
+    const reason = `KeychainCredentialStore needs @napi-rs/keyring 2.1 or later, but found ${version}. ${INSTALL}`;
+    throw new HTTPSessionError('ERR_STORAGE', reason);
+  }
+  return load(() => require('@napi-rs/keyring') as typeof import('@napi-rs/keyring'));
+});
+
+function load<T>(read: () => T): T {
   try {
-    return require('@napi-rs/keyring') as typeof import('@napi-rs/keyring');
+    return read();
   } catch (cause) {
-    const reason = 'KeychainCredentialStore could not load @napi-rs/keyring. Run "npm install @napi-rs/keyring".';
+    const reason = `KeychainCredentialStore could not load @napi-rs/keyring. ${INSTALL}`;
     throw new HTTPSessionError('ERR_STORAGE', reason, { cause });
   }
-});
+}
 
 // Left to choose, the package falls back without a word to the kernel's keyring, which a reboot empties.
 const PERSISTENT = { linux: { store: 'secret-service' } } as const;

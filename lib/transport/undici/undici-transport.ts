@@ -1,4 +1,3 @@
-import type { Client } from 'undici';
 import { aBoolean, checkOptions, type Rules } from '../../../core/check-options';
 import type { HTTPRequest } from '../../../core/http-request';
 import { HTTPSessionError } from '../../../core/http-session-error';
@@ -6,6 +5,7 @@ import type { RawResponse } from '../../../core/raw-response';
 import { RoutePools } from '../route-pools';
 import type { Transport, TransportContext } from '../transport';
 import { ConnectionPool } from './connection-pool';
+import { loadClient } from './load-client';
 
 export interface UndiciTransportOptions {
   /** Whether to offer HTTP/2 to https servers. Default: true. */
@@ -15,7 +15,7 @@ export interface UndiciTransportOptions {
 const RULES: Rules<UndiciTransportOptions> = { http2: aBoolean };
 
 /**
- * The fast transport: HTTP/1.1 through undici, and HTTP/2 where the server offers it. It needs the `undici` package.
+ * The fast transport: HTTP/1.1 through undici, and HTTP/2 where the server offers it. It needs `undici` 5.28 or later.
  *
  * @example new HTTPSessionManager({ baseURL, transport: new UndiciTransport() });
  */
@@ -30,25 +30,15 @@ export class UndiciTransport implements Transport {
   }
 
   send(request: HTTPRequest, context: TransportContext): Promise<RawResponse> {
+    // Not in the constructor, so that a test can still copy such a manager with a mock transport.
+    if (typeof setImmediate !== 'function') {
+      const reason = `undici needs Node's timers, which jsdom replaces. Use AxiosTransport, or "@jest-environment node".`;
+      return Promise.reject(new HTTPSessionError('ERR_INVALID_CONFIG', reason));
+    }
     return this.#pools.get(context.route, '').send(request, context);
   }
 
   close(): void {
     this.#pools.retireAll();
-  }
-}
-
-function loadClient(): typeof Client {
-  try {
-    // The package's main file takes far longer to load, and installs its own dispatcher under the global `fetch`.
-    return require('undici/lib/dispatcher/client.js') as typeof Client;
-  } catch {
-    // That file is not part of undici's public interface, so it may move.
-  }
-  try {
-    return (require('undici') as typeof import('undici')).Client;
-  } catch (cause) {
-    const reason = 'UndiciTransport could not load the undici package. Install it with: npm install undici@7';
-    throw new HTTPSessionError('ERR_INVALID_CONFIG', reason, { cause });
   }
 }
