@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
 import { connect as connectTLS } from 'node:tls';
-import { HTTPSessionError } from '../http-session-error';
+import { HTTPSessionError, systemCodeOf } from '../http-session-error';
 import { connectSocket } from './connect-socket';
 import { endpointOf, type Endpoint } from './endpoint';
-import { connectError } from './network-error';
+import { connectError, networkError } from './network-error';
 import { openTunnel } from './open-tunnel';
 import type { ProxyServer } from './proxy-server';
 
@@ -60,6 +60,10 @@ async function secureBySystemRoots(socket: Socket, { host }: Endpoint, signal: A
     secure.on('error', () => {}),
     'secureConnect',
     { signal },
-  );
+  ).catch((cause: unknown) => {
+    // A dropped connection may pass. A certificate that is not trusted, or a disagreement about TLS, will not.
+    if (!secure.authorizationError && !systemCodeOf(cause)?.startsWith('ERR_SSL_')) throw cause;
+    throw networkError(cause, 'the handshake was refused');
+  });
   return secure;
 }

@@ -1,6 +1,9 @@
 import { HTTPSessionError, messageOf, systemCodeOf } from '../http-session-error';
 
 const NEVER_CONNECTED = new Set<string | undefined>(['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN']);
+// Node's own refusals, and the system's for an address that it cannot use. Not EPERM or EACCES: a firewall gives those
+// while a VPN is down.
+const LASTING = /^(?:ERR_ACCESS_DENIED|ERR_IP_BLOCKED|ERR_SOCKET_BAD_PORT|ERR_INVALID_\w+|EINVAL|EAFNOSUPPORT)$/;
 const HEAD_TOO_LARGE = new Set<string | undefined>(['HPE_HEADER_OVERFLOW', 'UND_ERR_HEADERS_OVERFLOW']);
 
 /** Translates what a socket or an HTTP parser throws. One of our own errors passes unchanged. */
@@ -15,8 +18,17 @@ export function networkError(error: unknown, situation = 'the connection failed'
 /** The same, for a failure while a connection was being made. */
 export function connectError(error: unknown, code: 'ERR_NETWORK' | 'ERR_PROXY', situation: string): HTTPSessionError {
   if (error instanceof HTTPSessionError) return error;
-  const details = { cause: printableCause(error), couldNotConnect: true };
+  const details = { cause: printableCause(error), couldNotConnect: !isLasting(error) };
   return new HTTPSessionError(code, `${situation}: ${describe(error)}.`, details);
+}
+
+/** Whether an attempt to connect failed for a reason on this machine that neither waiting nor trying again mends. */
+export function isLasting(error: unknown): boolean {
+  const { errors, name, syscall = 'connect' } = Object(error) as { errors?: unknown; name?: string; syscall?: string };
+  // One for each of a host's addresses, of which any may come right.
+  if (Array.isArray(errors) && errors.length > 0) return errors.every(isLasting);
+  if (name === 'NotCapable') return true; // Deno's refusal has no code.
+  return (syscall === 'connect' || syscall === 'getaddrinfo') && LASTING.test(systemCodeOf(error) ?? '');
 }
 
 export function cutShort(error: unknown): HTTPSessionError {
@@ -28,6 +40,7 @@ function describe(error: unknown): string {
   if (HEAD_TOO_LARGE.has(code)) {
     return `the reply's headers are larger than Node allows (${code}). Raise its --max-http-header-size to read them`;
   }
+  if (code === 'ERR_ACCESS_DENIED') return `Node's permission model forbids it (${code}). Start Node with --allow-net`;
   const message = messageOf(error).trim();
   return code && !message.includes(code) ? `${message} (${code})` : message;
 }

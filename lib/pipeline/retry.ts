@@ -1,6 +1,7 @@
 import type { HTTPRequest } from '../../core/http-request';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
 import type { Interceptor } from '../../core/interceptor';
+import { isLasting } from '../../core/net/network-error';
 import type { RawResponse } from '../../core/raw-response';
 import { retryAfter } from '../../core/retry-after';
 import { backoff, type FailedAttempt, type RetryPolicy } from './retry-policy';
@@ -57,6 +58,7 @@ export class Retries {
   }
 
   #isTransient({ error, response }: FailedAttempt): boolean {
+    if (error && isLasting(error.cause)) return false;
     if (error?.couldNotConnect || hasCode(error, 'ERR_NETWORK', 'ERR_TIMEOUT')) return true;
     return response !== undefined && (this.#policy.statusCodes ?? TRANSIENT_STATUSES).includes(response.status);
   }
