@@ -10,3 +10,16 @@ export function startTimer(delay: number, fire: () => void): NodeJS.Timeout {
 export function startLimit(limit: number, expire: () => void): NodeJS.Timeout | undefined {
   return limit > 0 && limit !== Infinity ? startTimer(limit, expire) : undefined;
 }
+
+/** Lets the process exit while `timer` is pending. Under jsdom a timer is a number, and ends with its window. */
+export function unref<Timer extends NodeJS.Timeout | undefined>(timer: Timer): Timer {
+  if (typeof timer === 'object') timer.unref();
+  return timer;
+}
+
+/** Starts a timer's delay again. False if it is a number, as under jsdom, so that the caller must make another. */
+export function refresh(timer: NodeJS.Timeout): boolean {
+  if (typeof timer !== 'object') return false;
+  timer.refresh();
+  return true;
+}

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createHash, randomUUID } from 'node:crypto';
 import { readFileSync, readlinkSync } from 'node:fs';
 import { access, constants, readlink, type FileHandle } from 'node:fs/promises';
 import { hostname } from 'node:os';
@@ -19,10 +19,13 @@ const linuxSpace = lazy(() => {
   }
 });
 
-/** Equal for processes that mean the same by a pid. Those in two containers, or on two machines, do not. */
+/**
+ * Equal for processes that mean the same by a pid. Those in two containers, or on two machines, do not. Containers may
+ * share a host name, so on Linux a process that cannot read /proc, as under Node's permission model, stands alone.
+ */
 const pidSpace = lazy(() =>
   createHash('sha256')
-    .update(linuxSpace() ?? hostname())
+    .update(linuxSpace() ?? (process.platform === 'linux' ? randomUUID() : hostname()))
     .digest('hex')
     .slice(0, 16),
 );

@@ -65,7 +65,7 @@ export class FileLock {
     const stem = this.#prefix + randomBytes(8).toString('hex');
     const handle = await open(join(this.#folder, `${stem}.draft`), 'wx', 0o600);
     const name = `${stem}.${holderOf(handle)}.claim`;
-    const stopHeartbeat = startHeartbeat(handle);
+    const stopHeartbeat = startHeartbeat(join(this.#folder, name));
     const withdraw = async (): Promise<void> => {
       stopHeartbeat();
       await this.#remove(name);

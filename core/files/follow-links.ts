@@ -7,6 +7,8 @@ export async function followLinks(path: string): Promise<string> {
   try {
     return await realpath(path);
   } catch (error) {
+    // Node's permission model may allow a folder that has yet to be made, and hide those above it.
+    if (systemCodeOf(error) === 'ERR_ACCESS_DENIED') return path;
     if (systemCodeOf(error) !== 'ENOENT' || dirname(path) === path) throw error;
   }
   const folder = await followLinks(dirname(path));

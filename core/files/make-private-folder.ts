@@ -1,6 +1,6 @@
 import { mkdir } from 'node:fs/promises';
 import { dirname, resolve, toNamespacedPath } from 'node:path';
-import { syncFolder } from './sync-folder';
+import { syncFolder } from './sync';
 
 /** Makes `folder` and any missing parents, with mode 0700, and syncs them. A folder that exists keeps its mode. */
 export async function makePrivateFolder(folder: string): Promise<void> {

@@ -3,7 +3,7 @@ import { open, readdir, rename, unlink, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { systemCodeOf } from '../http-session-error';
-import { syncFolder } from './sync-folder';
+import { syncFile, syncFolder } from './sync';
 
 type Contents = string | Uint8Array | Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
 
@@ -21,7 +21,7 @@ export async function writeAtomically(path: string, contents: Contents): Promise
   try {
     try {
       await writeFile(handle, contents);
-      await handle.sync();
+      await syncFile(handle);
     } finally {
       await handle.close();
     }

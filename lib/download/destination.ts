@@ -11,6 +11,7 @@ const ADVICE: Readonly<Record<string, string>> = {
   EACCES: NO_RIGHT,
   EPERM: NO_RIGHT,
   EROFS: NO_RIGHT,
+  ERR_ACCESS_DENIED: 'Give Node its whole folder in both --allow-fs-read and --allow-fs-write.',
 };
 
 /** Where a download is to end up. */
@@ -35,7 +36,10 @@ export class Destination {
   guard<T>(work: Promise<T>): Promise<T> {
     return work.catch((cause: unknown) => {
       if (cause instanceof HTTPSessionError) throw cause;
-      throw this.failure(`${messageOf(cause)}. ${ADVICE[systemCodeOf(cause) ?? ''] ?? ''}`.trimEnd(), cause);
+      throw this.failure(
+        `${messageOf(cause).replace(/\.\s*$/, '')}. ${ADVICE[systemCodeOf(cause) ?? ''] ?? ''}`.trimEnd(),
+        cause,
+      );
     });
   }
 

@@ -1,6 +1,6 @@
-import { rename, unlink } from 'node:fs/promises';
+import { chmod, rename, unlink } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { syncFolder } from '../../core/files/sync-folder';
+import { syncFile, syncFolder } from '../../core/files/sync';
 import { systemCodeOf } from '../../core/http-session-error';
 import type { TaskControl } from '../pipeline/task-control';
 import type { Checksum } from './checksum';
@@ -190,9 +190,8 @@ export class PartialFile {
 
   async #flush(how: 'sync' | 'datasync'): Promise<void> {
     try {
-      await this.#file.handle[how]();
+      await syncFile(this.#file.handle, how);
     } catch (error) {
-      if (['EINVAL', 'ENOTSUP'].includes(systemCodeOf(error) ?? '')) return; // This file system has no such thing.
       this.distrust(); // There is no telling which bytes were lost.
       throw error;
     }
@@ -213,12 +212,22 @@ export class PartialFile {
   async #move(): Promise<void> {
     const { path, handle } = this.#file;
     const [mode, stats] = await Promise.all([this.#destination.check(), handle.stat()]);
-    if (mode !== undefined && mode !== (stats.mode & 0o777)) await handle.chmod(mode);
+    if (mode !== undefined && mode !== (stats.mode & 0o777)) await setMode(this.#file, mode);
     await rename(path, this.#destination.path).catch((cause: unknown) => {
       if (systemCodeOf(cause) !== 'ENOENT') throw cause;
       throw this.#destination.failure('something else moved or removed its partial file. Download it again.', cause);
     });
     await syncFolder(dirname(path)).catch(() => {}); // The file is in place, so the download has not failed.
+  }
+}
+
+/** By descriptor, which no link can redirect, unless Node's permission model allows it only by name. */
+async function setMode({ handle, path }: HeldFile, mode: number): Promise<void> {
+  try {
+    await handle.chmod(mode);
+  } catch (error) {
+    if (systemCodeOf(error) !== 'ERR_ACCESS_DENIED') throw error;
+    await chmod(path, mode);
   }
 }
 

@@ -2,7 +2,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { constants, lstat, open, readdir, rename, unlink, writeFile, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { HOLDER, holderOf, stillHolds } from '../../core/files/file-holder';
-import { startHeartbeat } from '../../core/files/heartbeat';
+import { startHeartbeat, touch } from '../../core/files/heartbeat';
 import { systemCodeOf } from '../../core/http-session-error';
 import type { TaskControl } from '../pipeline/task-control';
 import { isAbandoned } from './is-abandoned';
@@ -142,14 +142,14 @@ export class WorkFiles {
   /** Puts this process in the name of a file that it has open, or else closes it. */
   async #hold(from: string, id: string, handle: FileHandle): Promise<HeldFile> {
     const path = this.#path(id, holderOf(handle), 'part');
-    const stopHeartbeat = startHeartbeat(handle);
+    const stopHeartbeat = startHeartbeat(path);
     const close = (): Promise<void> => {
       stopHeartbeat();
       return handle.close();
     };
     try {
       // Under its new name, an old file must not look abandoned until the first beat.
-      await handle.utimes(new Date(), new Date()).catch(() => {});
+      await touch(from);
       await rename(from, path);
       return { id, path, handle, close };
     } catch (error) {
