@@ -1,5 +1,6 @@
 import { HTTPSessionError, type HTTPSessionErrorCode } from './http-session-error';
 import { nearestName } from './nearest-name';
+import { isURL } from './web-classes';
 
 /** What one option may hold. */
 export interface Rule {
@@ -32,7 +33,7 @@ export const aCount = rule(
   (value) => value === Infinity || (Number.isInteger(value) && (value as number) >= 0),
 );
 export const aPositiveCount = rule('a whole number, 1 or more', (value) => aCount.test(value) && value !== 0);
-export const aURL = rule('a string or URL', (value) => typeof value === 'string' || value instanceof URL);
+export const aURL = rule('a string or URL', (value) => typeof value === 'string' || isURL(value));
 export const aSignal = withMethods('an AbortSignal', 'addEventListener', 'removeEventListener');
 
 export function oneOf(...values: readonly unknown[]): Rule {

@@ -4,7 +4,7 @@ import { HTTPSessionError, type HTTPSessionErrorCode } from './http-session-erro
 export type HeaderValue = string | number | boolean | readonly string[] | null | undefined;
 
 /** Headers as a user gives them: a record, a `Headers`, a `Map` or a list of pairs. Names are in any case. */
-export type HeadersInput = Readonly<Record<string, HeaderValue>> | Iterable<readonly [string, HeaderValue]>;
+export type HeadersInput = Readonly<Record<string, HeaderValue>> | Iterable<readonly [string, HeaderValue]> | Headers;
 
 /** A request's headers, with lower-case names. */
 export type RequestHeaders = Readonly<Record<string, string>>;

@@ -1,6 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { Readable } from 'node:stream';
 import { asBuffer } from './body/as-buffer';
+import type { AnyStream } from './body/stream-body';
 import type { ResponseHeaders } from './headers';
 import type { HTTPRequest } from './http-request';
 import { printAsJSON } from './printable';
@@ -18,7 +19,7 @@ export interface RawResponseInit {
   /** Names are in any case. Default: none. */
   headers?: Readonly<Record<string, string | string[] | undefined>> | undefined;
   /** Default: empty. */
-  body?: string | Uint8Array | AsyncIterable<Uint8Array | string> | undefined;
+  body?: string | Uint8Array | AnyStream | undefined;
   /** Default: false. */
   fromCache?: boolean | undefined;
 }

@@ -1,5 +1,7 @@
 // The public surface. Whatever is named here stays in every later release.
 
+/// <reference types="node" preserve="true" />
+
 export { HTTPSessionManager } from './session/http-session-manager';
 export { URLSessionManager, type CloseOptions } from './session/url-session-manager';
 export type { HTTPSessionOptions, SessionDefaults, URLSessionOptions } from './session/session-options';

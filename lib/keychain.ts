@@ -1,5 +1,7 @@
 // The entry point `http-session-manager/keychain`. Whatever is named here stays in every later release.
 
+/// <reference types="node" preserve="true" />
+
 export {
   KeychainCredentialStore,
   type KeychainCredentialStoreOptions,

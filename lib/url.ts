@@ -1,5 +1,7 @@
 // The entry point `http-session-manager/url`. It loads no networking code and no dependency.
 
+/// <reference types="node" preserve="true" />
+
 export { percentEncode } from '../core/url/percent-encode';
 export { percentDecode, type PercentDecodeOptions } from '../core/url/percent-decode';
 export { appendPathComponent, deleteLastPathComponent, lastPathComponent } from '../core/url/path-component';

@@ -1,4 +1,4 @@
-import { startTimer } from '../core/start-timer';
+import { startTimer, unref } from '../core/start-timer';
 import { keepAlive } from './keep-alive';
 import { INTERFACE_POLL_INTERVAL, watchLocalAddresses } from './local-addresses';
 import type { Finding, Probe } from './probe';
@@ -75,7 +75,7 @@ export class CheckLoop {
     this.#failures = finding.status === 'reachable' ? 0 : this.#failures + 1;
     if (this.#addressWatch) {
       const delay = check.isOutdated ? 0 : this.#probe.delayAfter(this.#failures);
-      this.#nextCheck = startTimer(delay, () => this.#begin()).unref();
+      this.#nextCheck = unref(startTimer(delay, () => this.#begin()));
     }
     // Last, because a listener may stop the loop or ask for another check.
     this.#onFinding(finding);

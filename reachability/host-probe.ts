@@ -5,7 +5,7 @@ import { dial, type Secure } from '../core/net/dial';
 import { readStatus } from '../core/net/open-tunnel';
 import { PROXY_RULE, proxySelector, type ProxySelector, type ProxyServer } from '../core/net/proxy-server';
 import { onAbort } from '../core/on-abort';
-import { startLimit } from '../core/start-timer';
+import { startLimit, unref } from '../core/start-timer';
 import { connectionTypeOf, type ConnectionType } from './connection-type';
 import { hostURL } from './host-url';
 import { localAddresses } from './local-addresses';
@@ -67,7 +67,7 @@ export class HostProbe implements Probe {
     const attempt = new AbortController();
     const end = (): void => attempt.abort();
     const stopListening = onAbort(signal, end);
-    const limit = startLimit(this.#timeout, end)?.unref();
+    const limit = unref(startLimit(this.#timeout, end));
     try {
       return await this.#connect(attempt.signal);
     } catch (error) {

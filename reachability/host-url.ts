@@ -1,15 +1,15 @@
 import { isIPv6 } from 'node:net';
 import { HTTPSessionError } from '../core/http-session-error';
 import { isHTTP } from '../core/url/resolve-url';
+import { isURL, tryURL } from '../core/web-classes';
 
 // No path, query or user: "example.com/v1" and "/v1" are more likely mistakes than hosts.
 const HOST_AND_PORT = /^[^\s/\\?#@]+$/;
 
 /** The origin that a host, a `host:port` or a URL names. All else in a URL is dropped, since it may be secret. */
 export function hostURL(hostOrURL: string | URL): URL {
-  const text =
-    typeof hostOrURL === 'string' ? withScheme(hostOrURL.trim()) : hostOrURL instanceof URL && hostOrURL.href;
-  const url = text && URL.canParse(text) ? new URL(text) : undefined;
+  const text = typeof hostOrURL === 'string' ? withScheme(hostOrURL.trim()) : isURL(hostOrURL) && hostOrURL.href;
+  const url = text ? tryURL(text) : undefined;
   if (url && isHTTP(url) && url.port !== '0') return new URL(url.origin);
   throw new HTTPSessionError(
     'ERR_INVALID_CONFIG',

@@ -1,4 +1,5 @@
 import { networkInterfaces } from 'node:os';
+import { unref } from '../core/start-timer';
 
 /** How often the interfaces are read, in milliseconds. Node has no event for a change in them. */
 export const INTERFACE_POLL_INTERVAL = 1000;
@@ -24,9 +25,10 @@ export function localAddresses(): LocalAddress[] | undefined {
 export function watchLocalAddresses(interval: number, onChange: () => void): NodeJS.Timeout {
   const read = (): string => JSON.stringify(localAddresses() ?? []);
   let last = read();
-  return setInterval(() => {
+  const timer = setInterval(() => {
     const before = last;
     last = read();
     if (last !== before) onChange();
-  }, interval).unref();
+  }, interval);
+  return unref(timer);
 }

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { ReadableStream } from 'node:stream/web';
+import { ReadableStream as WebStream } from 'node:stream/web';
 import { HTTPSessionError, messageOf } from '../http-session-error';
 import { asBuffer } from './as-buffer';
 import { RequestBody, type OpenedBody } from './request-body';
@@ -7,25 +7,28 @@ import { RequestBody, type OpenedBody } from './request-body';
 /** A Node stream, a web stream or any async iterable, of bytes or text. */
 export type ByteStream = AsyncIterable<Uint8Array | string>;
 
+/** The same. Before TypeScript 6, the DOM library does not say that a web stream is async iterable. */
+export type AnyStream = ByteStream | ReadableStream<Uint8Array | string>;
+
 /** Makes a new stream for each attempt, so that the request can be sent again. */
-export type ByteStreamFactory = () => ByteStream | Promise<ByteStream>;
+export type ByteStreamFactory = () => AnyStream | Promise<AnyStream>;
 
 export function isByteStream(value: unknown): value is ByteStream {
   return typeof (Object(value) as Partial<ByteStream>)[Symbol.asyncIterator] === 'function';
 }
 
 // Kept by stream, not by body, because a user may pass one stream to two calls.
-const spent = new WeakSet<ByteStream>();
+const spent = new WeakSet<AnyStream>();
 
 /** A stream, which can be sent once, or a factory of streams, which can be sent again and again. */
 export class StreamBody extends RequestBody {
   readonly contentType: string | undefined;
-  readonly #source: ByteStream | ByteStreamFactory;
+  readonly #source: AnyStream | ByteStreamFactory;
   readonly #length: number | undefined;
   #wasRead = false;
 
   /** With `length`, the stream must give exactly that many bytes. */
-  constructor(source: ByteStream | ByteStreamFactory, contentType: string | undefined, length?: number) {
+  constructor(source: AnyStream | ByteStreamFactory, contentType: string | undefined, length?: number) {
     super();
     this.#source = source;
     this.#length = length;
@@ -64,7 +67,7 @@ export class StreamBody extends RequestBody {
     if (typeof source === 'function' || this.#wasRead || spent.has(source)) return;
     spent.add(source);
     if (isNodeStream(source)) source.destroy();
-    else if (source instanceof ReadableStream) source.cancel().catch(() => {});
+    else if (source instanceof WebStream) source.cancel().catch(() => {});
   }
 
   async *#read(reading: Reading): AsyncGenerator<Buffer> {
@@ -109,7 +112,7 @@ function isNodeStream(source: unknown): source is Readable {
 /** A Readable can be destroyed while a read is pending, which a bare iterator cannot. */
 function toReadable(source: ByteStream): Readable {
   if (isNodeStream(source)) return source;
-  if (source instanceof ReadableStream) return Readable.fromWeb(source, { objectMode: true, highWaterMark: 1 });
+  if (source instanceof WebStream) return Readable.fromWeb(source, { objectMode: true, highWaterMark: 1 });
   return Readable.from(source, { highWaterMark: 1 });
 }
 

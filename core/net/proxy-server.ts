@@ -2,6 +2,7 @@ import { basicAuthorizationOf } from '../basic-authorization';
 import { aURL, either, oneOf } from '../check-options';
 import { HTTPSessionError, type HTTPSessionErrorCode } from '../http-session-error';
 import { isHTTP } from '../url/resolve-url';
+import { tryURL } from '../web-classes';
 import { endpointOf, type Endpoint } from './endpoint';
 import { isExempt } from './no-proxy';
 
@@ -24,7 +25,7 @@ export class ProxyServer {
   constructor(address: string | URL, source: string, code: HTTPSessionErrorCode) {
     const text = String(address).trim();
     const absolute = text.includes('://') ? text : `http://${text}`;
-    const url = URL.canParse(absolute) ? new URL(absolute) : undefined;
+    const url = tryURL(absolute);
     if (!url || !isHTTP(url)) {
       throw new HTTPSessionError(
         code,

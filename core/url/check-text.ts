@@ -1,4 +1,5 @@
 import { HTTPSessionError } from '../http-session-error';
+import { isURL } from '../web-classes';
 
 /** Refuses anything but a string, which would otherwise be written into a URL as "undefined" or "[object Object]". */
 export function checkText(value: unknown, name: string): string {
@@ -9,5 +10,5 @@ export function checkText(value: unknown, name: string): string {
 
 /** The text of a URL, which may be partial. */
 export function checkURLText(url: string | URL): string {
-  return url instanceof URL ? url.href : checkText(url, 'URL');
+  return isURL(url) ? url.href : checkText(url, 'URL');
 }

@@ -11,7 +11,7 @@ type Value = Scalar | readonly Scalar[];
  * Flat parameters, as raw text to be escaped: a record, a `Map`, a `URLSearchParams` or a list of pairs.
  * `null` is a key with no value, and `undefined` is left out.
  */
-export type QueryParameters = Readonly<Record<string, Value>> | Iterable<readonly [string, Value]>;
+export type QueryParameters = Readonly<Record<string, Value>> | Iterable<readonly [string, Value]> | URLSearchParams;
 
 /** @internal Checks and escapes each parameter. An empty array makes a group with no pairs. */
 export function groupParameters(parameters: QueryParameters): Map<string, PairGroup> {

@@ -1,5 +1,6 @@
 import { HTTPSessionError, type HTTPSessionErrorCode } from '../http-session-error';
 import { redactURLText } from '../redaction';
+import { isURL } from '../web-classes';
 
 const ABSOLUTE = /^ *[a-z][a-z0-9+.-]*:\/\//i;
 const COLON_IN_FIRST_SEGMENT = /^[^/?#]*:/;
@@ -9,7 +10,7 @@ const FOLDER = /^[^?#]*\/$/;
 
 /** Resolves a path against a base URL as a relative reference, to an http or https URL. */
 export function resolveURL(target: string | URL, base?: URL, code: HTTPSessionErrorCode = 'ERR_INVALID_REQUEST'): URL {
-  if (typeof target !== 'string' && !(target instanceof URL)) {
+  if (typeof target !== 'string' && !isURL(target)) {
     throw new HTTPSessionError(code, `the path must be a string or URL, not ${typeof target}.`);
   }
   // The usual case. Appending gives the same URL, and spares the parser a second reading of the base.

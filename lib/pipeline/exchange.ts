@@ -7,7 +7,7 @@ import type { ProxyServer } from '../../core/net/proxy-server';
 import { RawResponse } from '../../core/raw-response';
 import type { BodyWatcher, ResponseBody } from '../../core/response-body';
 import { hasNoBody, isUnframed } from '../../core/response-head';
-import { startLimit } from '../../core/start-timer';
+import { refresh, startLimit } from '../../core/start-timer';
 import type { Route } from '../transport/route';
 import type { TransportContext } from '../transport/transport';
 import type { Sending } from './call';
@@ -153,7 +153,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
 
   moved(): void {
     this.#isSilent = false;
-    this.#idleTimer?.refresh();
+    if (this.#idleTimer && !refresh(this.#idleTimer)) this.#resetIdleTimer();
   }
 
   paused(isPaused: boolean): void {

@@ -1,6 +1,7 @@
 import type { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { resolveReference } from '../../core/url/location-of';
+import { tryURL } from '../../core/web-classes';
 
 // Each is tried at one position only, and a failure gives up little, so a header is read in linear time.
 const TARGET = /[\s,]*<([^<>]*)>/y;
@@ -43,5 +44,5 @@ function isNextPage(parameters: ReadonlyMap<string, string>, { url }: HTTPRespon
   if (!parameters.get('rel')?.toLowerCase().split(/\s+/).includes('next')) return false;
   // An anchor can make it a link from some other resource (§3.2).
   const anchor = parameters.get('anchor');
-  return !anchor || (URL.canParse(anchor, url.href) && new URL(anchor, url).href === url.href);
+  return !anchor || tryURL(anchor, url.href)?.href === url.href;
 }

@@ -1,5 +1,6 @@
 import { isRecord } from '../../core/check-options';
 import { QueryFields } from '../../core/url/query-fields';
+import { isSearchParams } from '../../core/web-classes';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
 
 /** Deeper objects count as a whole, which also ends a cycle. The serializer reports one. */
@@ -16,7 +17,7 @@ export function queryWithout(fields: QueryFields, query: RequestParameters, pare
     if (!fields.overlaps(nameOf(keys))) return [[key, value]];
     return isRecord(value) && keys.length < DEEPEST ? [[key, queryWithout(fields, value, keys)]] : [];
   });
-  return query instanceof URLSearchParams ? new URLSearchParams(kept as [string, string][]) : Object.fromEntries(kept);
+  return isSearchParams(query) ? new URLSearchParams(kept as [string, string][]) : Object.fromEntries(kept);
 }
 
 export function pathWithout(fields: QueryFields, path: string | URL): string {

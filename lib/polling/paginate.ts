@@ -3,6 +3,7 @@ import { checkHeaders } from '../../core/headers';
 import type { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { resolveReference } from '../../core/url/location-of';
+import { isURL } from '../../core/web-classes';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
 import type { OriginScope } from '../pipeline/origin-scope';
 import { CALL_RULES, type CallOptions } from '../session/call-options';
@@ -57,12 +58,12 @@ export async function* paginate<T>(
     const found = pages < maxPages && (await next(response));
     if (!found) return;
     const page = checkNextPage(found, response);
-    call = page instanceof URL ? trail.following(page, task.request, response) : trail.withParameters(page, response);
+    call = isURL(page) ? trail.following(page, task.request, response) : trail.withParameters(page, response);
   }
 }
 
 function checkNextPage(page: unknown, response: HTTPResponse): URL | object {
-  if (typeof page === 'string' || page instanceof URL) {
+  if (typeof page === 'string' || isURL(page)) {
     // This is text, in which resolveReference would take "é" for one raw byte of a header.
     return resolveReference(page.toString().replace(/[\x80-\xff]/g, encodeURIComponent), response);
   }

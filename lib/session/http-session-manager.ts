@@ -3,6 +3,7 @@ import { checkOptions } from '../../core/check-options';
 import type { HTTPRequest } from '../../core/http-request';
 import type { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError } from '../../core/http-session-error';
+import { isURL } from '../../core/web-classes';
 import {
   ReachabilityManager,
   type HostReachabilityOptions,
@@ -54,8 +55,8 @@ const sharedInstances = new WeakMap<object, HTTPSessionManager>();
 export class HTTPSessionManager extends URLSessionManager {
   /** @param options The options, or just the base URL. */
   constructor(options: string | URL | HTTPSessionOptions = {}) {
-    const isURL = typeof options === 'string' || options instanceof URL;
-    const given = amendedOptions(new.target, isURL ? { baseURL: options } : options);
+    const isBaseURL = typeof options === 'string' || isURL(options);
+    const given = amendedOptions(new.target, isBaseURL ? { baseURL: options } : options);
     checkOptions(given, HTTP_SESSION_RULES);
     super(new CheckedOptions(given) as HTTPSessionOptions);
   }

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { asBuffer } from '../../core/body/as-buffer';
-import { isByteStream } from '../../core/body/stream-body';
+import { isByteStream, type AnyStream } from '../../core/body/stream-body';
 import type { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
 import { SessionTask } from '../session/tasks/session-task';
@@ -8,7 +8,7 @@ import type { LineSplitter } from './line-splitter';
 import { ReplyStream } from './reply-stream';
 
 /** A stream of UTF-8 bytes or of text, or the task that `stream` returns. */
-export type StreamSource = AsyncIterable<Uint8Array | string> | PromiseLike<HTTPResponse<Readable>>;
+export type StreamSource = AnyStream | PromiseLike<HTTPResponse<Readable>>;
 
 /** What a line that completes no item is parsed to. */
 export const NO_ITEM = Symbol('no item');

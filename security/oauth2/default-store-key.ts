@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { checkHeaders } from '../../core/headers';
+import { isSearchParams } from '../../core/web-classes';
 import { scopesOf, type OAuth2AuthenticatorOptions } from './oauth2-options';
 import { grantOf, replacesForm } from './token-request';
 
@@ -26,6 +27,6 @@ export function defaultStoreKey(tokenURL: URL, options: OAuth2AuthenticatorOptio
 
 function sortedEntries(fields: unknown): [string, unknown][] | undefined {
   if (typeof fields !== 'object' || fields === null) return undefined;
-  const entries: [string, unknown][] = fields instanceof URLSearchParams ? [...fields] : Object.entries(fields);
+  const entries: [string, unknown][] = isSearchParams(fields) ? [...fields] : Object.entries(fields);
   return entries.filter(([, value]) => value !== undefined).sort(([a], [b]) => Number(a > b) - Number(a < b));
 }

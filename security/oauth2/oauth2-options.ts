@@ -6,6 +6,7 @@ import { isToken, type HeadersInput } from '../../core/headers';
 import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { ResponseHead } from '../../core/response-head';
+import { isSearchParams } from '../../core/web-classes';
 import { aCredentialStore, type CredentialStore } from '../stores/credential-store';
 import type { OAuth2Token } from './oauth2-token';
 
@@ -113,7 +114,7 @@ export const aTokenRequest = shape({
       value === null ||
       typeof value === 'string' ||
       types.isUint8Array(value) ||
-      value instanceof URLSearchParams ||
+      isSearchParams(value) ||
       isRecord(value),
   ),
 } satisfies Rules<OAuth2TokenRequest>);

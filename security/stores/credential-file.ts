@@ -1,4 +1,5 @@
 import { readFile, stat } from 'node:fs/promises';
+import { TextDecoder } from 'node:util';
 import { isRecord } from '../../core/check-options';
 import { removeDrafts, writeAtomically } from '../../core/files/write-atomically';
 import { HTTPSessionError, systemCodeOf } from '../../core/http-session-error';

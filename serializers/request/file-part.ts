@@ -1,13 +1,13 @@
-import { Blob } from 'node:buffer';
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { asBuffer } from '../../core/body/as-buffer';
 import { FileBody } from '../../core/body/file-body';
 import type { RequestBody } from '../../core/body/request-body';
-import { isByteStream, StreamBody, type ByteStream, type ByteStreamFactory } from '../../core/body/stream-body';
+import { isByteStream, StreamBody, type AnyStream, type ByteStreamFactory } from '../../core/body/stream-body';
 import { OCTET_STREAM, toRequestBody } from '../../core/body/to-request-body';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { lazy } from '../../core/lazy';
+import { isBlob, type AnyBlob } from '../../core/web-classes';
 import { checkPartOptions, type PartOptions } from './part-options';
 
 const mimeTypes = lazy(() => require('mime-types') as typeof import('mime-types'));
@@ -39,20 +39,20 @@ export class FilePart {
   }
 
   /** Bytes, text (as UTF-8), a `Blob` or a `File`. Bytes are not copied: leave them unchanged until they are sent. */
-  static fromData(data: string | ArrayBufferView | ArrayBuffer | Blob, options: PartOptions = {}): FilePart {
+  static fromData(data: string | ArrayBufferView | ArrayBuffer | AnyBlob, options: PartOptions = {}): FilePart {
     checkPartOptions(options);
-    const content = data instanceof Blob ? data : typeof data === 'string' ? Buffer.from(data) : asBuffer(data);
+    const content = isBlob(data) ? data : typeof data === 'string' ? Buffer.from(data) : asBuffer(data);
     if (!content) throw invalid('the data of a part must be bytes, text or a Blob.');
-    const size = content instanceof Blob ? content.size : content.length;
+    const size = isBlob(content) ? content.size : content.length;
     if (options.length !== undefined && options.length !== size) {
       throw invalid(`a part has ${size} bytes, but its length was given as ${options.length}. Omit the length.`);
     }
-    const { name, type }: { name?: string; type?: string } = content instanceof Blob ? content : {};
+    const { name, type }: { name?: string; type?: string } = isBlob(content) ? content : {};
     return new FilePart(toRequestBody(content), options, name, type);
   }
 
   /** @internal Not public, since a stream cannot be sent many times. It is destroyed if the options are refused. */
-  static fromStream(source: ByteStream | ByteStreamFactory, options: PartOptions = {}): FilePart {
+  static fromStream(source: AnyStream | ByteStreamFactory, options: PartOptions = {}): FilePart {
     if (typeof source !== 'function' && !isByteStream(source)) {
       throw invalid('appendStream takes a stream, or a function that makes one. Use appendData for bytes.');
     }

@@ -1,11 +1,12 @@
 import { types } from 'node:util';
 import { BytesBody } from '../../core/body/bytes-body';
 import type { RequestBody } from '../../core/body/request-body';
-import type { ByteStream, ByteStreamFactory } from '../../core/body/stream-body';
+import type { AnyStream, ByteStreamFactory } from '../../core/body/stream-body';
 import { toRequestBody, type BodyInput } from '../../core/body/to-request-body';
 import { checkOptions, rule } from '../../core/check-options';
 import type { HeadersInput } from '../../core/headers';
 import { HTTPSessionError } from '../../core/http-session-error';
+import type { AnyBlob } from '../../core/web-classes';
 import { FilePart } from './file-part';
 import { formFields, type FormFormat } from './form-fields';
 import { MultipartBody, type Part } from './multipart-body';
@@ -65,7 +66,7 @@ export class MultipartForm {
   }
 
   /** Adds a file from bytes, text (as UTF-8), a `Blob` or a `File`. */
-  appendData(name: string, data: string | ArrayBufferView | ArrayBuffer | Blob, options?: PartOptions): this {
+  appendData(name: string, data: string | ArrayBufferView | ArrayBuffer | AnyBlob, options?: PartOptions): this {
     return this.#addFile(name, FilePart.fromData(data, options));
   }
 
@@ -73,7 +74,7 @@ export class MultipartForm {
    * Adds a file from a stream. Without `length` the request is chunked. A stream can be sent once; pass a function
    * that makes one, so that a retry or a redirect can send it again.
    */
-  appendStream(name: string, stream: ByteStream | ByteStreamFactory, options?: PartOptions): this {
+  appendStream(name: string, stream: AnyStream | ByteStreamFactory, options?: PartOptions): this {
     return this.#addFile(name, FilePart.fromStream(stream, options));
   }
 

@@ -1,4 +1,4 @@
-import { Blob } from 'node:buffer';
+import { isBlob, isSearchParams, type AnyBlob } from '../../core/web-classes';
 import { FilePart } from './file-part';
 
 /** The deepest nesting that any serializer takes. It keeps every walk well inside the call stack. */
@@ -10,8 +10,8 @@ export function isPlainObject(value: object): value is Record<string, unknown> {
   return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
-export function isFile(value: unknown): value is FilePart | Blob {
-  return value instanceof FilePart || value instanceof Blob;
+export function isFile(value: unknown): value is FilePart | AnyBlob {
+  return value instanceof FilePart || isBlob(value);
 }
 
 export function hasToJSON(value: object): value is { toJSON(key: string): unknown } {
@@ -19,13 +19,13 @@ export function hasToJSON(value: object): value is { toJSON(key: string): unknow
 }
 
 /** Told by its tag, since touching the global `FormData` loads all of Node's fetch. */
-export function isFormData(value: object): value is Iterable<[string, string | Blob]> {
+export function isFormData(value: object): value is Iterable<[string, string | AnyBlob]> {
   return typeName(value) === 'FormData' && Symbol.iterator in value;
 }
 
 /** A `URLSearchParams` or `FormData`: named values in order, where a name may repeat. */
-export function isPairList(value: object): value is Iterable<[string, string | Blob]> {
-  return value instanceof URLSearchParams || isFormData(value);
+export function isPairList(value: object): value is Iterable<[string, string | AnyBlob]> {
+  return isSearchParams(value) || isFormData(value);
 }
 
 /** `Object` for an instance of any ordinary class, otherwise such as `RegExp` or `Promise`. */

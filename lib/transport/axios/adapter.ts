@@ -7,7 +7,16 @@ import type { TransportContext } from '../transport';
 import type { PoolingAgent } from './pooling-agent';
 import type { WireRequest } from './wire-request';
 
-export const loadAxios = lazy(() => require('axios') as AxiosStatic);
+export const loadAxios = lazy(() => {
+  const axios = require('axios') as AxiosStatic;
+  try {
+    axios.getAdapter('http');
+    return axios;
+  } catch {
+    // Under jest's jsdom environment the name leads to the build for browsers, which has no http adapter.
+    return require('axios/dist/node/axios.cjs') as AxiosStatic;
+  }
+});
 
 export function loadHTTPAdapter(): AxiosAdapter {
   return loadAxios().getAdapter('http');

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
+import { refresh, unref } from '../../../core/start-timer';
 import { unreadChunks } from '../../../core/unread-chunks';
 
 type Done = (error?: Error | null) => void;
@@ -61,11 +62,9 @@ export class AgentSocket extends Duplex {
     if (!this.#socket?.writable || this.readableLength > 0 || lifetime <= 0) return false;
     this.#isIdle = true;
     this.#socket.unref().resume();
-    if (this.#idleTimer?.lifetime === lifetime) {
-      this.#idleTimer.timer.refresh();
-    } else {
+    if (this.#idleTimer?.lifetime !== lifetime || !refresh(this.#idleTimer.timer)) {
       clearTimeout(this.#idleTimer?.timer);
-      this.#idleTimer = { lifetime, timer: setTimeout(() => this.#isIdle && this.destroy(), lifetime).unref() };
+      this.#idleTimer = { lifetime, timer: unref(setTimeout(() => this.#isIdle && this.destroy(), lifetime)) };
     }
     return true;
   }

@@ -113,7 +113,9 @@ export class InstanceRequest {
     headers.set('user-agent', false, false);
     if (config.data === this.#data) headers.set('content-type', false, false);
     else headers.delete(['content-length', 'transfer-encoding']);
-    const chosen = axios.getAdapter(config.adapter ?? axios.defaults.adapter);
+    const wanted = [config.adapter ?? axios.defaults.adapter ?? []].flat();
+    // axios's own list starts with xhr, which it would find under jsdom.
+    const chosen = axios.getAdapter(wanted.includes('http') ? wanted.filter((name) => name !== 'xhr') : wanted);
     const adapter: AxiosAdapter = (final) => this.#dispatch(chosen, final);
     const transformRequest = axios.defaults.transformRequest as AxiosRequestTransformer[];
     return { ...config, headers, adapter, transformRequest };
