@@ -1,26 +1,36 @@
-// PACKAGE_TEST_NODE  the Node binary that runs the consumer's programs. Default: the one running this test.
+// PACKAGE_TEST_NODE  the Node binary that runs npm and the consumer's programs. Default: the one running this test.
+// PACKAGE_TEST_NPM   the version of npm to fetch and use, such as 12. It must support that Node. Default: the one at hand.
 // PACKAGE_TEST_NOCK  the version, range or tag of nock that the consumer installs. Default: the project's own.
-import { execFile } from 'node:child_process';
+import { execFile, execFileSync } from 'node:child_process';
 import {
   appendFileSync,
+  chmodSync,
   cpSync,
-  mkdirSync,
   mkdtempSync,
   readdirSync,
   readFileSync,
   rmSync,
+  statSync,
   writeFileSync,
 } from 'node:fs';
-import { join } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { certificate, trustedServer } from '../support/certificates';
 import { TEMP_PREFIX } from '../support/resources';
-import { json, serve } from '../support/server';
+import { json, reply, serve } from '../support/server';
+import { tempFolder } from '../support/temp';
 
 const ROOT = join(__dirname, '../..');
 const NODE = process.env.PACKAGE_TEST_NODE || process.execPath;
+const NODE_MAJOR = parseInt(execFileSync(NODE, ['-p', 'process.versions.node'], { encoding: 'utf8' }));
+const NPM = process.env.PACKAGE_TEST_NPM;
 const NOCK = process.env.PACKAGE_TEST_NOCK || versionInUse('nock');
-const TOOLS = [`nock@${NOCK}`, ...['jest', 'typescript', '@types/node'].map((name) => `${name}@${versionInUse(name)}`)];
+const TOOLS = [
+  `nock@${NOCK}`,
+  ...['jest', 'typescript'].map((name) => `${name}@${versionInUse(name)}`),
+  'typescript-5@npm:typescript@5',
+];
+const env = { ...process.env, npm_config_audit: 'false', npm_config_fund: 'false', PATH: process.env.PATH };
 
 function manifestIn(folder: string) {
   return JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
@@ -41,7 +51,7 @@ function entryPointsIn(folder: string) {
 /** What a command prints. If it fails, so does the test, with all of its output. */
 function run(cwd: string, command: string, ...args: string[]) {
   return new Promise<string>((resolve, reject) => {
-    execFile(command, args, { cwd, env: process.env, timeout: 500_000 }, (error, stdout) => {
+    execFile(command, args, { cwd, env, timeout: 500_000 }, (error, stdout) => {
       if (error) reject(new Error(`${error.message}\n${stdout}`));
       else resolve(stdout);
     });
@@ -53,11 +63,22 @@ let tarball: string;
 
 beforeAll(async () => {
   scratch = mkdtempSync(TEMP_PREFIX);
+  if (NPM) await run(scratch, 'npm', 'install', '--prefix', 'npm', `npm@${NPM}`);
+  env.PATH = [join(scratch, 'npm/node_modules/.bin'), dirname(NODE), env.PATH].join(delimiter);
   await run(ROOT, 'npm', 'pack', '--pack-destination', scratch);
-  tarball = join(scratch, readdirSync(scratch)[0]);
+  tarball = join(
+    scratch,
+    readdirSync(scratch).find((name) => name.endsWith('.tgz')),
+  );
 });
 
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+(NPM ? test : test.skip)('the npm that was asked for is in use', async () => {
+  expect((await run(scratch, 'npm', '--version')).trim()).toBe(
+    manifestIn(join(scratch, 'npm/node_modules/npm')).version,
+  );
+});
 
 describe('the tarball', () => {
   test('holds the compiled library, its README and its licence, and nothing else', async () => {
@@ -76,21 +97,26 @@ describe('the tarball', () => {
   });
 });
 
-describe.each([
-  ['tarball', () => tarball],
-  // This is the last commit, without the changes in the working tree. It is built by the `prepare` script.
-  ['git URL', () => `git+${pathToFileURL(ROOT)}`],
-])('installed into an empty folder from the %s', (source, specifier) => {
+/** An empty project with the consumer's programs in it. */
+function newProject(name: string) {
+  const project = join(scratch, name);
+  cpSync(join(__dirname, 'consumer'), project, { recursive: true });
+  writeFileSync(join(project, 'package.json'), '{ "private": true }');
+  return project;
+}
+
+function install(project: string, ...packages: string[]) {
+  return run(project, 'npm', 'install', ...packages);
+}
+
+describe('installed into an empty folder from the tarball', () => {
   let project: string;
   let entryPoints: string[];
-  const install = (...packages: string[]) => run(project, 'npm', 'install', '--no-audit', '--no-fund', ...packages);
+  const node = async (...args: string[]) => JSON.parse(await run(project, NODE, ...args));
 
   beforeAll(async () => {
-    project = join(scratch, source);
-    mkdirSync(project);
-    writeFileSync(join(project, 'package.json'), '{ "private": true }');
-    await install(specifier());
-    cpSync(join(__dirname, 'consumer'), project, { recursive: true });
+    project = newProject('tarball');
+    await install(project, tarball);
     entryPoints = entryPointsIn(join(project, 'node_modules/http-session-manager'));
   });
 
@@ -115,7 +141,7 @@ describe.each([
   });
 
   test('the keychain store says which package it lacks', async () => {
-    expect(JSON.parse(await run(project, NODE, 'keychain-without-peer.mjs'))).toEqual({
+    expect(JSON.parse(await run(project, NODE, 'read-keychain.mjs'))).toEqual({
       isOurs: true,
       code: 'ERR_STORAGE',
       message: expect.stringContaining('npm install @napi-rs/keyring'),
@@ -129,9 +155,38 @@ describe.each([
     expect(await run(project, 'npx', '--no', '--', 'http-session-manager', 'pins', 'server.pem')).toContain(pin);
   });
 
-  // These come second, so that no tool can supply a dependency that the package forgot to declare.
+  describe("under Node's permission model", () => {
+    const permission = () => [
+      NODE_MAJOR < 22 ? '--experimental-permission' : '--permission',
+      `--allow-fs-read=${project}`,
+    ];
+
+    test('downloads, the cache, the credential store and its locks work in the folders that are allowed', async () => {
+      const [folder, parent, forbidden] = [tempFolder(), tempFolder(), tempFolder()];
+      const [unmade, download] = [join(parent, 'unmade'), join(folder, 'download')];
+      writeFileSync(download, 'old');
+      chmodSync(download, 0o666); // Wider than the umask lets a new file be.
+      const grants = [folder, unmade].flatMap((each) => [`--allow-fs-read=${each}/*`, `--allow-fs-write=${each}/*`]);
+
+      expect(await node(...permission(), ...grants, 'write-files.mjs', folder, unmade, forbidden)).toEqual({
+        cached: 'cached',
+        secret: 'secret',
+        refusal: { code: 'ERR_FILE', message: expect.stringContaining('--allow-fs-write') },
+      });
+      expect([readFileSync(download, 'utf8'), statSync(download).mode & 0o777]).toEqual(['new', 0o666]);
+    });
+
+    // Earlier releases have no --allow-net, and always allow the network.
+    (NODE_MAJOR >= 25 ? test : test.skip)('without --allow-net, nothing waits for the network', async () => {
+      const outcomes = await node(...permission(), 'wait-for-network.mjs', (await serve()).url);
+
+      expect(outcomes).toEqual(Array(4).fill({ code: 'ERR_NETWORK', message: expect.stringContaining('--allow-net') }));
+    });
+  });
+
+  // These come later, so that no tool can supply a dependency that the package forgot to declare.
   describe('beside development tools', () => {
-    beforeAll(() => install('--save-dev', ...TOOLS));
+    beforeAll(() => install(project, '--save-dev', ...TOOLS));
 
     test(`nock@${NOCK} intercepts it under jest with no configuration`, async () => {
       // From version 15 nock is an ES module, and jest needs this flag to load one.
@@ -152,14 +207,102 @@ describe.each([
       expect([outcomes, requests.length]).toEqual(['ERR_PIN_MISMATCH\nreal\n', 1]);
     });
 
-    test('the types of every entry point compile under strict with skipLibCheck off, as CommonJS and as an ES module', async () => {
-      const imports = entryPoints.map((name, index) => `export * as entry${index} from '${name}';\n`);
-      appendFileSync(join(project, 'typed.mts'), imports.join(''));
-      cpSync(join(project, 'typed.mts'), join(project, 'typed.cts'));
-      const options = ['--noEmit', '--strict', '--skipLibCheck', 'false', '--module', 'node16', '--target', 'es2022'];
-      const inputs = ['--lib', 'es2022', '--types', 'node', 'typed.mts', 'typed.cts'];
+    const tsc = (compiler: string, ...args: string[]) =>
+      run(project, NODE, `node_modules/${compiler}/bin/tsc`, ...args);
 
-      expect(await run(project, NODE, 'node_modules/typescript/bin/tsc', ...options, ...inputs)).toBe('');
+    test('its types compile with the tsconfig of tsc --init, in a project that never asked for @types/node', async () => {
+      await tsc('typescript', '--init');
+
+      expect(await tsc('typescript', '--noEmit')).toBe('');
     });
+
+    describe('and the oldest @types/node', () => {
+      beforeAll(async () => {
+        await install(project, '--save-dev', `@types/node@${versionInUse('@types/node')}`);
+        const imports = entryPoints.map((name, index) => `export * as entry${index} from '${name}';\n`);
+        appendFileSync(join(project, 'typed.mts'), imports.join(''));
+        cpSync(join(project, 'typed.mts'), join(project, 'typed.cts'));
+      });
+
+      test.each([
+        ['typescript', 'es2022'],
+        ['typescript', 'es2022,dom'],
+        // Here "dom" does not say that Headers, URLSearchParams and ReadableStream are iterable.
+        ['typescript-5', 'es2022,dom'],
+      ])(
+        '%s compiles every entry point with --lib %s and skipLibCheck off, as CommonJS and as an ES module',
+        async (compiler, lib) => {
+          const compilerOptions = {
+            noEmit: true,
+            strict: true,
+            module: 'node16',
+            target: 'es2022',
+            lib: lib.split(','),
+            types: [],
+          };
+          writeFileSync(join(project, 'strict.json'), JSON.stringify({ compilerOptions, include: ['*.mts', '*.cts'] }));
+
+          expect(await tsc(compiler, '--project', 'strict.json')).toBe('');
+        },
+      );
+    });
+  });
+
+  describe('beside a peer', () => {
+    const installPeers = (...packages: string[]) => install(project, '--strict-peer-deps', ...packages, tarball);
+
+    test.each(['5.28.0', '6', '7.16.0', ...(NODE_MAJOR >= 22 ? ['8'] : [])])(
+      'undici@%s sends requests',
+      async (version) => {
+        await installPeers(`undici@${version}`);
+        const { url, requests } = await serve(
+          reply(200, { constructor: 'k', name: 'caf\xe9', twice: ['1', '2'] }, Buffer.from('Dawn')),
+        );
+
+        expect(await node('by-undici.mjs', url)).toMatchObject({
+          text: 'Dawn',
+          headers: { constructor: 'k', name: 'caf\xe9', twice: '1, 2' },
+        });
+        expect(requests.map(({ text }) => text)).toEqual(['a=1', 'streamed']);
+      },
+    );
+
+    test('one that is too old does not stop the install, and is named by the class that needs it', async () => {
+      // Without its native part, so that no fault could lead to the keychain of whoever runs this.
+      await installPeers('undici@5.0.0', '@napi-rs/keyring@1', '--omit=optional');
+
+      expect(await node('by-undici.mjs', (await serve()).url)).toEqual({
+        code: 'ERR_INVALID_CONFIG',
+        message: expect.stringContaining('needs undici 5.28 or later, but found 5.'),
+      });
+      expect(await node('read-keychain.mjs')).toMatchObject({
+        code: 'ERR_STORAGE',
+        message: expect.stringContaining('2.1 or later, but found 1.'),
+      });
+    });
+  });
+});
+
+// These use the last commit, without the changes in the working tree.
+describe("the README's commands", () => {
+  test('install it from its git URL, and npm ci can do so again', async () => {
+    const project = newProject('git');
+    const [, commands] = /```sh\n([^`]*git\+<[^`]*)```/.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'));
+    const { url } = await serve(json({ title: 'Dawn' }));
+
+    await run(project, 'sh', '-ec', commands.replace(/<[^>\n]*URL>/, '"$0"'), pathToFileURL(ROOT).href);
+    await run(project, 'npm', 'ci');
+
+    expect(JSON.parse(await run(project, NODE, 'by-import.mjs', url))).toEqual({ title: 'Dawn' });
+  });
+
+  test('run the example and the tests in a clone', async () => {
+    const clone = join(scratch, 'clone');
+    await run(scratch, 'git', 'clone', '--quiet', ROOT, clone);
+    await run(clone, 'npm', 'ci');
+
+    expect(await run(clone, 'npm', 'start')).toContain('To GET from your own API');
+    const report = await run(clone, 'npm', 'test', '--silent', '--', '--json', 'tests/core/url/entry-point');
+    expect(JSON.parse(report)).toMatchObject({ success: true, numPassedTestSuites: 1 });
   });
 });

@@ -20,6 +20,8 @@ class PhotosAPI extends HTTPSessionManager {
   }
 }
 
+PhotosAPI.shared().on('retry', () => {});
+
 // Each expected error shows that a type has not decayed to `any`.
 export async function upload(file: string): Promise<number | undefined> {
   try {
