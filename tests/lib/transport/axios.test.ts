@@ -23,7 +23,7 @@ function intercepted(change, defaults = {}) {
 
 test("axios's http adapter makes the request from its options, and its response is the one used", async () => {
   const [adapter, configs] = [axios.getAdapter('http'), []];
-  const spy = jest.spyOn(axios, 'getAdapter').mockReturnValueOnce(async (config) => {
+  const spy = jest.spyOn(axios, 'getAdapter').mockReturnValue(async (config) => {
     configs.push({ ...config });
     config.url += '&via=axios';
     config.headers['x-via'] = 'axios';
