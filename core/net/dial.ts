@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
 import { connect as connectTLS } from 'node:tls';
 import { HTTPSessionError, systemCodeOf } from '../http-session-error';
+import { isDeno } from '../runtime';
 import { connectSocket } from './connect-socket';
 import { endpointOf, type Endpoint } from './endpoint';
 import { connectError, networkError } from './network-error';
@@ -55,6 +56,11 @@ export async function dial(url: Readonly<URL>, options: DialOptions): Promise<So
 }
 
 async function secureBySystemRoots(socket: Socket, { host }: Endpoint, signal: AbortSignal): Promise<Socket> {
+  // Deno's own checks pass some forged certificates, and the proxy is about to be sent its password.
+  if (isDeno) {
+    const reason = "on Deno only a security policy can judge an https proxy. Use a session manager's reachability.";
+    throw new HTTPSessionError('ERR_TRUST', reason);
+  }
   const secure = connectTLS({ socket, host, rejectUnauthorized: true, ...(!isIP(host) && { servername: host }) });
   await once(
     secure.on('error', () => {}),

@@ -1,7 +1,7 @@
 import type { X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { dial } from '../../core/net/dial';
+import { dial, type Secure } from '../../core/net/dial';
 import { endpointOf } from '../../core/net/endpoint';
 import { proxySelector } from '../../core/net/proxy-server';
 import { startTimer } from '../../core/start-timer';
@@ -74,7 +74,8 @@ async function handshake(url: URL, seconds: number): Promise<ServerTrust> {
   const timer = startTimer(seconds * 1000, () => controller.abort(new HTTPSessionError('ERR_TIMEOUT', reason)));
   try {
     const observer = new Observer();
-    const socket = await dial(url, { proxy: proxySelector(undefined)(url), signal });
+    const secureProxy: Secure = (...args) => new TLSConnector(new SecurityPolicy()).secure(...args);
+    const socket = await dial(url, { proxy: proxySelector(undefined)(url), signal, secureProxy });
     (await new TLSConnector(observer).secure(socket, endpointOf(url), signal)).destroy();
     return observer.trust;
   } finally {

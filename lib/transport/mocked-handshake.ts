@@ -2,14 +2,21 @@ import { TLSSocket } from 'node:tls';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { ServerTrust } from '../../security/trust/server-trust';
+import { shownCertificate } from './tls-evidence';
 import { judge } from './tls-verdict';
 
+const MOCK_SESSION = 'mocked session';
+
 /**
- * Whether a socket that says it is secure has had no handshake, as under nock 15. Only code in this process can bring
- * that about: every real handshake, resumed or not, exchanges Finished messages.
+ * Whether nock 15 stands in for the server. What a socket lacks proves nothing, since a runtime may just not report
+ * it: Bun gives no Finished message for TLS 1.3. So this takes one of two signs that no server can bring about.
  */
 export function isMocked(socket: TLSSocket): boolean {
-  return !socket.destroyed && !socket.getFinished() && !socket.getPeerFinished();
+  if (socket.destroyed || shownCertificate(socket) || socket.getPeerFinished()) return false;
+  // nock calls the listeners of 'secureConnect' before any handshake, which Node marks as still to come.
+  const isAwaitingHandshake = Reflect.get(socket, 'secureConnecting') === true && Object.hasOwn(socket, 'emit');
+  // Once it has chosen to answer, it acts out a handshake whose session is a fixed text.
+  return isAwaitingHandshake || socket.getSession()?.toString() === MOCK_SESSION;
 }
 
 /**

@@ -1,15 +1,16 @@
-import { constants } from 'node:crypto';
 import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
-import { connect, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
+import { connect, type SecureContext, type TLSSocket } from 'node:tls';
 import { authorityOf, type Endpoint } from '../../core/net/endpoint';
 import { onAbort } from '../../core/on-abort';
+import { isNode } from '../../core/runtime';
+import { defaultRootsVersion } from '../../security/trust/default-roots';
 import { canonicalHost } from '../../security/trust/host-table';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Evidence } from '../../security/trust/server-trust';
 import { expiryOf } from '../../security/trust/validity';
 import { clarify, handshakeError } from './tls-error';
-import { evidenceOf } from './tls-evidence';
+import { evidenceOf, shownCertificate } from './tls-evidence';
 import { isMocked, judgeIfLetThrough } from './mocked-handshake';
 import { proofOf, TLSSessionCache, type Proof, type SavedSession } from './tls-session-cache';
 import { judge } from './tls-verdict';
@@ -18,7 +19,8 @@ import { judge } from './tls-verdict';
 export class TLSConnector {
   readonly #policy: SecurityPolicy;
   readonly #contexts = new Map<SecurityPolicy, SecureContext>();
-  readonly #sessions = new TLSSessionCache();
+  #sessions = new TLSSessionCache();
+  #rootsVersion: unknown;
 
   constructor(policy: SecurityPolicy) {
     this.#policy = policy;
@@ -27,25 +29,27 @@ export class TLSConnector {
   /** Takes over `socket`, which is connected to `endpoint`. A failure or an abort destroys it. */
   async secure(socket: Socket, endpoint: Endpoint, signal: AbortSignal, protocols = ['http/1.1']): Promise<TLSSocket> {
     const authority = authorityOf(endpoint);
+    const sessions = this.#currentSessions();
     let secure: TLSSocket | undefined;
     try {
       signal.throwIfAborted();
       if (socket.destroyed) throw closed(socket);
       const policies = policiesFor(this.#policy, endpoint.host);
-      const saved = this.#sessions.get(authority);
+      const saved = sessions.get(authority);
       const started = (secure = this.#start(socket, endpoint, policies[0], protocols, saved));
 
       // TLS 1.2 gives a session before the verdict and TLS 1.3 at any time, but only a pass makes one worth keeping.
       let session: Buffer | undefined;
       let passed: Proof | undefined = undefined;
-      const save = (): void => session && passed && this.#sessions.set(authority, { session, proof: passed });
+      const save = (): void => session && passed && sessions.set(authority, { session, proof: passed });
       started.on('session', (newest) => ((session = newest), save()));
       passed = await whileOpen(started, signal, async () => {
         await once(started, 'secureConnect');
         if (isMocked(started)) {
           return void judgeIfLetThrough(started, policies, () => policies[0].trustFrom(evidenceOf(started), endpoint));
         }
-        const resumed = started.isSessionReused() ? saved?.proof : undefined;
+        refuseRenegotiation(started);
+        const resumed = saved && resumes(started, saved) ? saved.proof : undefined;
         const proof = resumed ?? proofOf(evidenceOf(started));
         const trust = policies[0].trustFrom(resumed ? asOfNow(resumed) : proof.evidence, endpoint);
         for (const policy of policies) await judge(policy, trust);
@@ -58,9 +62,21 @@ export class TLSConnector {
       secure?.destroy();
       socket.destroy();
       signal.throwIfAborted();
-      this.#sessions.delete(authority);
+      sessions.delete(authority);
       throw handshakeError(error);
     }
+  }
+
+  /** Contexts and sessions rest on the roots of their time, so they go when the default roots are replaced. */
+  #currentSessions(): TLSSessionCache {
+    const version = defaultRootsVersion();
+    if (version !== this.#rootsVersion) {
+      this.#rootsVersion = version;
+      this.#contexts.clear();
+      // A new cache, since an open connection may yet put a ticket into the old one.
+      this.#sessions = new TLSSessionCache();
+    }
+    return this.#sessions;
   }
 
   #start(
@@ -86,11 +102,7 @@ export class TLSConnector {
 
   #contextOf(policy: SecurityPolicy): SecureContext {
     let context = this.#contexts.get(policy);
-    if (!context) {
-      // A second handshake on a connection could bring a certificate that was never judged.
-      context = createSecureContext({ ...policy.contextOptions(), secureOptions: constants.SSL_OP_NO_RENEGOTIATION });
-      this.#contexts.set(policy, context);
-    }
+    if (!context) this.#contexts.set(policy, (context = policy.createContext()));
     return context;
   }
 }
@@ -99,6 +111,17 @@ export class TLSConnector {
 function policiesFor(policy: SecurityPolicy, host: string): [SecurityPolicy, ...SecurityPolicy[]] {
   const entry = policy.entryFor(host);
   return entry ? [...policiesFor(entry, host), policy] : [policy];
+}
+
+/** Whether the saved evidence speaks for this connection. Any other certificate that it shows is judged afresh. */
+function resumes(socket: TLSSocket, { proof }: SavedSession): boolean {
+  return socket.isSessionReused() && (shownCertificate(socket)?.equals(proof.evidence.leaf.raw) ?? true);
+}
+
+/** The context forbids a second handshake, but Bun has no such option. There the connection ends with that handshake. */
+function refuseRenegotiation(socket: TLSSocket): void {
+  if (isNode) return;
+  socket.once('secureConnect', () => socket.destroy(new Error('the server renegotiated TLS, which is not allowed')));
 }
 
 /** A session is offered only while its certificates are in date, but one can run out during the handshake. */

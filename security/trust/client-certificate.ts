@@ -19,6 +19,19 @@ export interface ClientCertificate {
 /** A client certificate that is known to load, all as text. */
 export type ClientIdentity = Readonly<{ cert?: string; key?: string; pfx?: string; passphrase?: string }>;
 
+/** The object identifiers, as DER, of the schemes in RFC 7292 appendix C and RFC 8018 that use each cipher. */
+const OUTDATED_CIPHERS = {
+  RC2: [
+    '060a2a864886f70d010c0105',
+    '060a2a864886f70d010c0106',
+    '06092a864886f70d010506',
+    '06092a864886f70d01050b',
+    '06082a864886f70d0302',
+  ],
+  RC4: ['060a2a864886f70d010c0101', '060a2a864886f70d010c0102'],
+  DES: ['06092a864886f70d010503', '06092a864886f70d01050a', '06052b0e030207'],
+};
+
 export function readClientCertificate({ cert, key, pfx, passphrase }: ClientCertificate): ClientIdentity {
   const secret = passphrase === undefined ? {} : { passphrase };
   try {
@@ -26,6 +39,13 @@ export function readClientCertificate({ cert, key, pfx, passphrase }: ClientCert
     if (pfx && !cert && !key) return loaded({ pfx: textOf(pfx, 'base64'), ...secret });
   } catch (error) {
     if (error instanceof HTTPSessionError) throw error;
+    const cipher = pfx && outdatedCipherOf(pfx, error);
+    if (cipher) {
+      throw invalidPolicy(
+        `"clientCertificate.pfx" is encrypted with ${cipher}, which OpenSSL no longer reads by default. Export it again ` +
+          'with AES: openssl pkcs12 -legacy -in old.pfx -out both.pem, then openssl pkcs12 -export -in both.pem -out new.pfx',
+      );
+    }
     throw invalidPolicy(
       `"clientCertificate" could not be loaded (${messageOf(error)}). ` +
         `Check that ${pfx ? '"pfx" holds a PKCS #12 file' : '"key" holds PEM'} and that "passphrase" is right.`,
@@ -46,6 +66,13 @@ function readPair(cert: CertificateInput, key: string | Uint8Array, passphrase =
     throw invalidPolicy('"clientCertificate.key" is not the key of the first certificate in "clientCertificate.cert".');
   }
   return { cert: chain.join(''), key: pem };
+}
+
+/** The passphrase is checked before anything is decrypted, so a wrong one is reported as that whatever the cipher. */
+function outdatedCipherOf(pfx: string | Uint8Array, error: unknown): string | undefined {
+  if (/mac.verif/i.test(messageOf(error))) return undefined;
+  const bytes = Buffer.from(textOf(pfx, 'base64'), 'base64');
+  return Object.entries(OUTDATED_CIPHERS).find(([, ids]) => ids.some((id) => bytes.includes(id, 0, 'hex')))?.[0];
 }
 
 function loaded(identity: ClientIdentity): ClientIdentity {

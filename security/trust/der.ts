@@ -7,6 +7,7 @@ export interface DERElement {
 }
 
 export const SEQUENCE = 0x30;
+const EXTENSIONS = 0xa3;
 
 /** Splits bytes into the elements that follow one another in them. Throws if the last is cut short. */
 export function readDER(bytes: Buffer): DERElement[] {
@@ -31,4 +32,17 @@ export function childrenOf(element: DERElement | undefined): DERElement[] {
 /** The fields of a certificate's TBSCertificate (RFC 5280 §4.1). */
 export function signedFields(certificate: Buffer): DERElement[] {
   return childrenOf(childrenOf(readDER(certificate)[0])[0]);
+}
+
+/** The value of a certificate's extension. `id` is the content of its object identifier, in hex. */
+export function extensionOf(certificate: Buffer, id: string): DERElement | undefined {
+  const [list] = childrenOf(signedFields(certificate).find(({ tag }) => tag === EXTENSIONS));
+  const found = childrenOf(list)
+    .map(childrenOf)
+    .find(([oid]) => oid?.content.toString('hex') === id);
+  return childrenOf(found?.at(-1))[0];
+}
+
+export function isVersion3(certificate: Buffer): boolean {
+  return signedFields(certificate)[0]?.encoded.toString('hex') === 'a003020102';
 }

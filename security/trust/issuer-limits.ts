@@ -1,31 +1,37 @@
 import type { X509Certificate } from 'node:crypto';
 import { BlockList, isIP } from 'node:net';
-import { childrenOf, signedFields, type DERElement } from './der';
+import { childrenOf, extensionOf, type DERElement } from './der';
 
 const BASIC_CONSTRAINTS = '551d13';
 const NAME_CONSTRAINTS = '551d1e';
-const SERVER_PURPOSES = ['1.3.6.1.5.5.7.3.1', '2.5.29.37.0'];
-const TAG = { integer: 0x02, extensions: 0xa3, permitted: 0xa0, excluded: 0xa1, dnsName: 0x82, ipAddress: 0x87 };
+const KEY_USAGE = '551d0f';
+const KEY_CERT_SIGN = 0x04;
+const EXTENDED_KEY_USAGE = '551d25';
+/** id-kp-serverAuth and anyExtendedKeyUsage. */
+const SERVER_PURPOSES = ['2b06010505070301', '551d2500'];
+const TAG = { integer: 0x02, permitted: 0xa0, excluded: 0xa1, dnsName: 0x82, ipAddress: 0x87 };
 
 /**
- * Whether a CA's own certificate lets it vouch for `host` through `depth` other CAs: its path length, purposes and
- * name constraints (RFC 5280 §4.2.1.9, 12 and 10). Node has no getter for the first or the last.
+ * Whether a CA's own certificate lets it vouch for `host` through `depth` other CAs: its key usage, purposes, path
+ * length and name constraints (RFC 5280 §4.2.1.3, 12, 9 and 10). They are read from the bytes, since Node has a getter
+ * only for the purposes, and on Deno that one gives nothing.
  */
 export function isWithinLimits(issuer: X509Certificate, depth: number, host: string | undefined): boolean {
-  const purposes = issuer.keyUsage as string[] | undefined; // Despite its name, the extended key usage.
-  if (purposes && !purposes.some((purpose) => SERVER_PURPOSES.includes(purpose))) return false;
+  const usage = extensionOf(issuer.raw, KEY_USAGE); // A bit string, whose first byte counts the unused bits.
+  if ((usage && !((usage.content[1] ?? 0) & KEY_CERT_SIGN)) || !isForServers(issuer)) return false;
   const longest = extension(issuer, BASIC_CONSTRAINTS).find(({ tag }) => tag === TAG.integer);
   if (longest && depth > parseInt(longest.content.toString('hex'), 16)) return false;
   return host === undefined || permitsHost(extension(issuer, NAME_CONSTRAINTS), host);
 }
 
+export function isForServers(certificate: X509Certificate): boolean {
+  const purposes = extension(certificate, EXTENDED_KEY_USAGE).map(({ content }) => content.toString('hex'));
+  return purposes.length === 0 || purposes.some((purpose) => SERVER_PURPOSES.includes(purpose));
+}
+
 /** The fields of an extension whose value is a sequence. None if it is absent. */
 function extension(certificate: X509Certificate, id: string): DERElement[] {
-  const [list] = childrenOf(signedFields(certificate.raw).find(({ tag }) => tag === TAG.extensions));
-  const found = childrenOf(list)
-    .map(childrenOf)
-    .find(([oid]) => oid?.content.toString('hex') === id);
-  return childrenOf(childrenOf(found?.at(-1))[0]);
+  return childrenOf(extensionOf(certificate.raw, id));
 }
 
 function permitsHost(constraints: DERElement[], host: string): boolean {

@@ -1,17 +1,17 @@
 import type { X509Certificate } from 'node:crypto';
-import type { SecureContextOptions } from 'node:tls';
+import type { SecureContext } from 'node:tls';
 import { aURL, checkOptions, isRecord } from '../../core/check-options';
 import { HTTPSessionError, hasCode } from '../../core/http-session-error';
 import type { Endpoint } from '../../core/net/endpoint';
 import { printAsJSON } from '../../core/printable';
 import { certificatesInDirectory } from './certificate-files';
 import { subjectOf } from './certificate-text';
-import { contextOptionsOf, readClientCertificate, type ClientIdentity } from './client-certificate';
-import { defaultRoots } from './default-roots';
+import { readClientCertificate, type ClientIdentity } from './client-certificate';
 import { HostTable } from './host-table';
 import { invalidPolicy } from './invalid-policy';
 import { keyPinOf, PinSet, type PinningMode } from './pin-set';
 import { readCertificates, type CertificateInput } from './read-certificates';
+import { needsSecondCheck, secureContextFor } from './secure-context';
 import { aCertificate, POLICY_RULES, type TrustOptions } from './security-policy-options';
 import { serverTrustOf, type Evidence, type ServerTrust } from './server-trust';
 import { chainProblem, hostProblem } from './trust-problems';
@@ -156,23 +156,17 @@ export class SecurityPolicy {
   }
 
   /** @internal This policy's roots and client certificate, whatever `hosts` says. */
-  contextOptions(): SecureContextOptions {
-    return {
-      // Node 20 forgets NODE_EXTRA_CA_CERTS when a PKCS #12 file holds a CA, so its roots are named outright.
-      ...(this.#identity?.pfx && !this.#roots && { ca: defaultRoots().map(String) }),
-      // Whatever is listed is trusted, even an intermediate or a server's own certificate.
-      ...(this.#roots && { ca: this.#roots.map(String), allowPartialTrustChain: true }),
-      ...(this.#identity && contextOptionsOf(this.#identity)),
-    };
+  createContext(): SecureContext {
+    return secureContextFor(this.#roots, this.#identity);
   }
 
-  /** @internal What a handshake that used `contextOptions` says about a server. */
+  /** @internal What a handshake that used `createContext` says about a server. */
   trustFrom(evidence: Evidence, endpoint: Endpoint): ServerTrust {
     return serverTrustOf(endpoint, evidence, {
       roots: this.#roots,
       pinned: this.#pins.certificates,
       validatesDomainName: this.#validatesDomainName,
-      hasStrayRoots: this.#identity?.pfx !== undefined,
+      needsSecondCheck: needsSecondCheck(this.#roots, this.#identity),
     });
   }
 

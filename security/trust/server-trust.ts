@@ -1,11 +1,12 @@
 import type { X509Certificate } from 'node:crypto';
-import { isIP } from 'node:net';
-import { checkServerIdentity } from 'node:tls';
 import { lazy } from '../../core/lazy';
 import type { Endpoint } from '../../core/net/endpoint';
 import { buildChain, isAmong } from './build-chain';
 import { defaultRoots } from './default-roots';
+import { namesHost } from './host-names';
 import { canonicalHost } from './host-table';
+import { isForServers } from './issuer-limits';
+import { expiryOf, isCurrent } from './validity';
 
 /** What is known of a server once the TLS handshake is over, and before anything is sent to it. */
 export interface ServerTrust {
@@ -39,8 +40,8 @@ export interface TrustSettings {
   readonly roots: readonly X509Certificate[] | undefined;
   readonly pinned: readonly X509Certificate[];
   readonly validatesDomainName: boolean;
-  /** Node adds the CAs in a client's PKCS #12 file to the roots, though nobody chose to trust them with servers. */
-  readonly hasStrayRoots: boolean;
+  /** Whether the handshake may have passed a chain that does not lead to those roots. */
+  readonly needsSecondCheck: boolean;
 }
 
 export function serverTrustOf(endpoint: Endpoint, evidence: Evidence, settings: TrustSettings): ServerTrust {
@@ -59,7 +60,6 @@ export function serverTrustOf(endpoint: Endpoint, evidence: Evidence, settings: 
       }),
     ),
   );
-  const restsOnStrayRoot = isTrusted && settings.hasStrayRoots && !isAmong(anchors(), chain().at(-1)!);
   return Object.freeze({
     host,
     port: endpoint.port,
@@ -67,7 +67,15 @@ export function serverTrustOf(endpoint: Endpoint, evidence: Evidence, settings: 
     get chain() {
       return chain();
     },
-    chainError: restsOnStrayRoot ? 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY' : evidence.chainError,
-    matchesHost: isIP(host) ? !!leaf.checkIP(host) : !checkServerIdentity(host, leaf.toLegacyObject()),
+    chainError: isTrusted && settings.needsSecondCheck ? faultIn(chain(), anchors()) : evidence.chainError,
+    matchesHost: namesHost(leaf, host),
   });
+}
+
+/** OpenSSL's code for what is wrong with a chain, whose issuers `buildChain` has checked. */
+function faultIn(chain: readonly X509Certificate[], anchors: readonly X509Certificate[]): string | undefined {
+  const leaf = chain[0]!;
+  if (!isAmong(anchors, chain.at(-1)!)) return 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY';
+  if (!isCurrent(leaf)) return expiryOf(leaf) <= Date.now() ? 'CERT_HAS_EXPIRED' : 'CERT_NOT_YET_VALID';
+  return isForServers(leaf) ? undefined : 'INVALID_PURPOSE';
 }

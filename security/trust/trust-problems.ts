@@ -1,3 +1,4 @@
+import { isDeno } from '../../core/runtime';
 import { harmless, subjectOf } from './certificate-text';
 import type { ServerTrust } from './server-trust';
 import { expiryOf, isCurrent } from './validity';
@@ -7,7 +8,8 @@ const UNKNOWN_ISSUER = /^(?:UNABLE_TO_GET_ISSUER_CERT|UNABLE_TO_VERIFY_LEAF_SIGN
 /** What is wrong with a chain that OpenSSL refused, and what to do about it. */
 export function chainProblem({ chain, chainError = '' }: ServerTrust): { problem: string; advice: string } {
   const outdated = chain.find((certificate) => !isCurrent(certificate));
-  if (outdated && /^CERT_(?:HAS_EXPIRED|NOT_YET_VALID)$/.test(chainError)) {
+  // Deno has no code for a date.
+  if (outdated && (isDeno || /^CERT_(?:HAS_EXPIRED|NOT_YET_VALID)$/.test(chainError))) {
     const when =
       expiryOf(outdated) <= Date.now() ? `expired on ${outdated.validTo}` : `starts on ${outdated.validFrom}`;
     return {
