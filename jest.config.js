@@ -8,7 +8,7 @@ module.exports = {
   maxWorkers: Math.min(availableParallelism() + 1, 8),
   projects: jestProjects({
     root: 'tests',
-    ignore: ['/tests/interop/', '/tests/package/', '/tests/bench/'],
+    ignore: ['/tests/interop/', '/tests/package/', '/tests/runtimes/', '/tests/bench/'],
     axiosOnly: [
       'nock',
       '/tests/(core|docs|limits|properties|reachability|soak|security/stores|lib/cli|lib/transport/undici)/',
