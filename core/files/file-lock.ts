@@ -100,7 +100,8 @@ export class FileLock {
       stamp = (await stat(join(this.#folder, name))).mtimeMs;
     } catch (error) {
       // Windows gives EPERM for a file that is being deleted.
-      if (systemCodeOf(error) === 'ENOENT' || systemCodeOf(error) === 'EPERM') return false;
+      const code = systemCodeOf(error);
+      if (code === 'ENOENT' || (code === 'EPERM' && process.platform === 'win32')) return false;
       throw error;
     }
     const seen = this.#sightings.get(name);

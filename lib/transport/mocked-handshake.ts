@@ -5,6 +5,8 @@ import type { ServerTrust } from '../../security/trust/server-trust';
 import { shownCertificate } from './tls-evidence';
 import { judge } from './tls-verdict';
 
+type Handle = Record<symbol, unknown> & { getSession?(): unknown };
+
 const MOCK_SESSION = 'mocked session';
 
 /**
@@ -16,7 +18,7 @@ export function isMocked(socket: TLSSocket): boolean {
   // nock calls the listeners of 'secureConnect' before any handshake, which Node marks as still to come.
   const isAwaitingHandshake = Reflect.get(socket, 'secureConnecting') === true && Object.hasOwn(socket, 'emit');
   // Once it has chosen to answer, it acts out a handshake whose session is a fixed text.
-  return isAwaitingHandshake || socket.getSession()?.toString() === MOCK_SESSION;
+  return isAwaitingHandshake || String(handleOf(socket).getSession?.()) === MOCK_SESSION;
 }
 
 /**
@@ -48,7 +50,11 @@ export function judgeIfLetThrough(
 
 /** The mock's own socket, whose handle it has lent to ours. Closing that handle from our side would crash the mock. */
 function realSocketBehind(socket: TLSSocket): TLSSocket {
-  const handle = Object(Reflect.get(socket, '_handle')) as Record<symbol, unknown>;
+  const handle = handleOf(socket);
   const owners = Object.getOwnPropertySymbols(handle).map((key) => handle[key]);
   return owners.find((owner) => owner instanceof TLSSocket) ?? socket;
+}
+
+function handleOf(socket: TLSSocket): Handle {
+  return Object(Reflect.get(socket, '_handle')) as Handle;
 }

@@ -115,7 +115,9 @@ function policiesFor(policy: SecurityPolicy, host: string): [SecurityPolicy, ...
 
 /** Whether the saved evidence speaks for this connection. Any other certificate that it shows is judged afresh. */
 function resumes(socket: TLSSocket, { proof }: SavedSession): boolean {
-  return socket.isSessionReused() && (shownCertificate(socket)?.equals(proof.evidence.leaf.raw) ?? true);
+  if (!socket.isSessionReused()) return false;
+  const shown = shownCertificate(socket);
+  return !shown || proof.evidence.leaf.raw.equals(shown);
 }
 
 /** The context forbids a second handshake, but Bun has no such option. There the connection ends with that handshake. */

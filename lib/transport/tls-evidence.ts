@@ -26,7 +26,7 @@ export function evidenceOf(socket: TLSSocket): Evidence {
 }
 
 /** The server's own certificate, as DER. Node shows none for a resumed session. Asking uses nothing up. */
-export function shownCertificate(socket: TLSSocket): Buffer | undefined {
+export function shownCertificate(socket: TLSSocket): Uint8Array | undefined {
   return socket.getPeerCertificate()?.raw;
 }
 

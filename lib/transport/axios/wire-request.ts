@@ -7,6 +7,7 @@ import { endpointOf } from '../../../core/net/endpoint';
 import { cutShort } from '../../../core/net/network-error';
 import { ResponseBody } from '../../../core/response-body';
 import { isUnframed, type ResponseHead } from '../../../core/response-head';
+import { isDeno } from '../../../core/runtime';
 import { unreadChunks } from '../../../core/unread-chunks';
 import { idleLifetime } from '../keep-alive';
 import type { TransportContext } from '../transport';
@@ -81,7 +82,8 @@ export class WireRequest {
     // nock 14 wraps the agent and nock 13 has a request class of its own. Both use ours for what they let through.
     const isNock = agent ? agent.customAgent === this.#agent : outgoing.constructor.name === 'OverriddenClientRequest';
     if (!isOurs && !isNock) {
-      if (target.protocol === 'https:' && route.isGuarded) outgoing.destroy(agentReplaced());
+      // Deno's own checks pass some forged certificates, so there even the default policy needs our connection.
+      if (target.protocol === 'https:' && (route.isGuarded || isDeno)) outgoing.destroy(agentReplaced());
       return;
     }
     const proxy = route.forwarder(target);

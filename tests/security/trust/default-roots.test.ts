@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import tls from 'node:tls';
 import { SecurityPolicy } from 'http-session-manager';
 import { trustedServer } from '../../support/certificates';
-import { runProgram } from '../../support/run-program';
+import { LOADER, runProgram } from '../../support/run-program';
 import { tempFile, tempFolder } from '../../support/temp';
 import { CLIENT_CA, PFX, RC2_PFX, SERVER_FROM_CLIENT_CA } from './pfx';
 import { keyPins, outcomeOf, serveTLS } from './tls-server';
@@ -57,7 +57,7 @@ describe.each([
 
   testIf(isAvailable)('is trusted by the pins command for a file', async () => {
     const { root, leaf } = await trustedServer();
-    const args = ['--require', 'tsx/cjs', require.resolve('../../../lib/cli/main.ts'), 'pins', tempFile('a.pem', leaf)];
+    const args = ['--require', LOADER, require.resolve('../../../lib/cli/main.ts'), 'pins', tempFile('a.pem', leaf)];
     const { stdout } = spawnSync(process.execPath, args, { env: { ...process.env, ...envFor(root) } });
     expect(String(stdout)).toContain('Trusted: yes');
   });
