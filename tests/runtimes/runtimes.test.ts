@@ -1,6 +1,7 @@
 // RUNTIMES_TEST_TARBALL  the package to check. Default: this one, packed.
 import { execFile } from 'node:child_process';
 import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createSecureServer } from 'node:http2';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { CLIENT_CA, PFX, SERVER_FROM_CLIENT_CA } from '../security/trust/pfx';
@@ -8,7 +9,7 @@ import { serveTLS } from '../security/trust/tls-server';
 import { authority, certificate, presenting, trustedServer } from '../support/certificates';
 import { serveProxy } from '../support/proxy';
 import { TEMP_PREFIX } from '../support/resources';
-import { json, serve } from '../support/server';
+import { json, listen, serve } from '../support/server';
 import { tempFile } from '../support/temp';
 import { verdicts } from './servers';
 
@@ -94,6 +95,21 @@ describe.each(['Node', 'Bun', 'Deno'])('on %s', (runtime) => {
     test('a connection that is kept alive takes the next request', async () => {
       const { tls, root } = await trustedServer();
       await check({ kept: twice(await serve(json({}), { tls }), { trustedCertificates: root }, OK) });
+    });
+
+    test('a server that offers HTTP/2 is judged too', async () => {
+      const { tls, root } = await trustedServer();
+      const offering = async () => {
+        const requests = [];
+        const server = createSecureServer({ ...tls, allowHTTP1: true }, (request, response) => {
+          requests.push(request.httpVersion);
+          request.resume().on('end', () => response.writeHead(204).end());
+        });
+        return { ...(await listen(server)), requests };
+      };
+      const good = await offering();
+      await check({ good: twice(good, { trustedCertificates: root }, OK), bad: twice(await offering(), {}, TRUST) });
+      expect(good.requests).toEqual(Array(2).fill(transport === 'undici' ? '2.0' : '1.1'));
     });
 
     test('a server that renegotiates loses the connection', async () => {
