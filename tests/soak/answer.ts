@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { constants, type ServerHttp2Stream } from 'node:http2';
+import type { Socket } from 'node:net';
 import { setImmediate as turn, setTimeout as delay } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { replyFor } from './content';
@@ -8,14 +9,23 @@ import type { Fault, Plan } from './plan';
 /** `stream` is there over HTTP/2. */
 export type Request = IncomingMessage & { stream?: ServerHttp2Stream };
 
-/** Answers one arrival of a call, with its fault. `uploaded` resolves once the request's body has come whole. */
+interface Arrival {
+  plan: Plan;
+  fault: Fault | undefined;
+  /** The TCP socket, below any TLS. */
+  connection: Socket;
+  /** Resolves once the request's body has come whole. */
+  uploaded: Promise<void>;
+}
+
+/** Answers one arrival of a call, with its fault. */
 export async function answer(
   request: Request,
   response: ServerResponse,
-  { plan, fault, uploaded }: { plan: Plan; fault: Fault | undefined; uploaded: Promise<void> },
+  { plan, fault, connection, uploaded }: Arrival,
 ) {
   const { stream, socket } = request;
-  const reset = () => (stream ? stream.destroy(new Error('reset')) : socket.resetAndDestroy());
+  const reset = () => (stream ? stream.destroy(new Error('reset')) : connection.resetAndDestroy());
   response.setHeader('x-call', plan.id);
   if (plan.id % 20 === 0) response.setHeader('set-cookie', `jar${plan.id % 3}=${plan.id}; Path=/`);
   // Node 20's HTTP/2 server can corrupt its own memory if it is torn down from inside one of its reads.

@@ -1,11 +1,12 @@
-// npm run test:soak -- [--calls 100000] [--seed 1] [--transport axios|undici|http2]
-// The seed fixes what each call does and meets. How the calls interleave is left to the machine.
+// npm run test:soak -- [--calls 100000] [--seed 1] [--transport axios|undici|https|http2]
+// The seed fixes what each call does and meets, and the relay's choices unless RELAY_SEED is set. How the calls
+// interleave is left to the machine.
 import { parseArgs } from 'node:util';
 import { AxiosTransport } from 'http-session-manager';
 import { UndiciTransport } from 'http-session-manager/undici';
 import { soak } from './soak';
 
-const TRANSPORTS = { axios: AxiosTransport, undici: UndiciTransport, http2: UndiciTransport };
+const TRANSPORTS = { axios: AxiosTransport, undici: UndiciTransport, https: AxiosTransport, http2: UndiciTransport };
 /** With fewer, some fault or means of cancelling may never come up. */
 const FEWEST_CALLS = 2000;
 
@@ -13,11 +14,13 @@ function readArguments() {
   const text = { type: 'string' } as const;
   const { values } = parseArgs({ options: { calls: text, seed: text, transport: text } });
   const [calls, seed] = [Number(values.calls ?? 100_000), Number(values.seed ?? 1)];
+  const relaySeed = Number(process.env.RELAY_SEED ?? seed);
   const names = values.transport === undefined ? Object.keys(TRANSPORTS) : [values.transport];
   if (!Number.isInteger(calls) || calls < FEWEST_CALLS) throw new Error(`--calls must be ${FEWEST_CALLS} or more.`);
   if (!Number.isInteger(seed)) throw new Error('--seed must be a whole number.');
-  if (!Object.hasOwn(TRANSPORTS, names[0])) throw new Error('--transport must be axios, undici or http2.');
-  return { calls, seed, names };
+  if (!Number.isInteger(relaySeed)) throw new Error('RELAY_SEED must be a whole number.');
+  if (!Object.hasOwn(TRANSPORTS, names[0])) throw new Error('--transport must be axios, undici, https or http2.');
+  return { calls, seed, relaySeed, names };
 }
 
 function listed(counts: Record<string, number>) {
@@ -28,10 +31,10 @@ function listed(counts: Record<string, number>) {
 }
 
 async function main() {
-  const { calls, seed, names } = readArguments();
+  const { calls, seed, relaySeed, names } = readArguments();
   for (const name of names) {
-    console.log(`${name}: ${calls} calls, seed ${seed}`);
-    const scenario = { calls, seed, isHTTP2: name === 'http2' };
+    console.log(`${name}: ${calls} calls, seed ${seed}, RELAY_SEED=${relaySeed}`);
+    const scenario = { calls, seed, relaySeed, isTLS: name === 'https' || name === 'http2', isHTTP2: name === 'http2' };
     const { seconds, before, after, findings } = await soak(scenario, new TRANSPORTS[name]());
     console.log(`  seen: ${listed(findings.seen)}`);
     console.log(`  held before: ${listed(before)}\n  held after:  ${listed(after)}`);

@@ -1,4 +1,4 @@
-import { Random } from './random';
+import { Random } from '../support/random';
 
 /** After any of these alone, a call must still succeed. */
 const HARMLESS = ['drip', 'continue', 'early', 'close', '302', '303', '307'] as const;
@@ -17,7 +17,9 @@ const METHODS = ['GET', 'GET', 'GET', 'HEAD', 'DELETE', 'PUT', 'POST', 'POST', '
 
 export interface Scenario {
   seed: number;
+  relaySeed: number;
   calls: number;
+  isTLS: boolean;
   isHTTP2: boolean;
 }
 

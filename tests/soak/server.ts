@@ -1,8 +1,10 @@
 // The faulty server. It runs in a process of its own, so that all that the soak counts is the client's.
 import { createServer, type ServerResponse } from 'node:http';
 import { constants, createSecureServer, type Http2Session } from 'node:http2';
-import type { AddressInfo } from 'node:net';
+import { createServer as createTLSServer } from 'node:https';
+import type { AddressInfo, Socket } from 'node:net';
 import { trustedServer } from '../support/certificates';
+import { startRelay } from '../support/relay';
 import { answer, type Request } from './answer';
 import { FILE_TEXT, textFor } from './content';
 import { Findings } from './findings';
@@ -17,6 +19,8 @@ const arrivals = new Uint8Array(scenario.calls);
 const wasActedOn = new Uint8Array(scenario.calls);
 /** The last stream that a GOAWAY promised to answer. */
 const lastStreams = new WeakMap<Http2Session, number>();
+/** By the peer's port. A TLS socket cannot be reset, and does not tell which TCP socket it runs on. */
+const connections = new Map<number, Socket>();
 let tokens = 0;
 
 function handle(request: Request, response: ServerResponse) {
@@ -45,7 +49,8 @@ function handle(request: Request, response: ServerResponse) {
     stream.session.goaway(constants.NGHTTP2_NO_ERROR, last);
     if (fault === 'goaway-unseen') return;
   }
-  answer(request, response, { plan, fault, uploaded: checkUpload(request, plan) }).catch((error) => {
+  const connection = connections.get(request.socket.remotePort);
+  answer(request, response, { plan, fault, connection, uploaded: checkUpload(request, plan) }).catch((error) => {
     if (!stream?.closed && !stream?.destroyed) throw error;
   });
 }
@@ -85,10 +90,13 @@ async function main() {
   const { tls, root, pin } = await trustedServer();
   const server = scenario.isHTTP2
     ? createSecureServer({ ...tls, maxSessionMemory: 500, settings: { maxConcurrentStreams: 100 } })
-    : createServer({ keepAliveTimeout: 0 });
-  server.on('request', handle).listen(0, '127.0.0.1', () => {
-    const { port } = server.address() as AddressInfo;
-    process.send({ url: `${scenario.isHTTP2 ? 'https' : 'http'}://127.0.0.1:${port}`, root, pin });
+    : scenario.isTLS
+      ? createTLSServer({ ...tls, keepAliveTimeout: 0 })
+      : createServer({ keepAliveTimeout: 0 });
+  server.on('connection', (socket: Socket) => connections.set(socket.remotePort, socket));
+  server.on('request', handle).listen(0, '127.0.0.1', async () => {
+    const { port } = await startRelay(server.address() as AddressInfo, [scenario.relaySeed]);
+    process.send({ url: `${scenario.isTLS ? 'https' : 'http'}://127.0.0.1:${port}`, root, pin });
   });
   process.on('message', () => process.send(findings)).on('disconnect', () => process.exit());
 }

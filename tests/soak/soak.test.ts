@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { afterTest } from '../support/cleanup';
 import { ROOT } from '../support/run-program';
 
-test.each(['axios', 'undici', 'http2'])(
+test.each(['axios', 'undici', 'https', 'http2'])(
   'a short soak on %s breaks no rule',
   async (transport) => {
     const options = ['--calls', '2000', '--transport', transport];

@@ -49,7 +49,15 @@ export async function soak(scenario: Scenario, transport: Transport) {
   }
 }
 
-function managerFor({ url, root, pin }, { isHTTP2 }: Scenario, transport: Transport) {
+/** Lets the handshake end before its verdict, so that session tickets are arriving as a request takes the socket. */
+class WaitingPolicy extends SecurityPolicy {
+  override async evaluateServerTrust(trust) {
+    await delay(1);
+    return super.evaluateServerTrust(trust);
+  }
+}
+
+function managerFor({ url, root, pin }, { isTLS }: Scenario, transport: Transport) {
   const token = { accessToken: 'access-0', refreshToken: 'refresh-0' };
   const pinning = { pinningMode: 'public-key' as const, pins: [pin], trustedCertificates: [root] };
   return new HTTPSessionManager({
@@ -58,7 +66,7 @@ function managerFor({ url, root, pin }, { isHTTP2 }: Scenario, transport: Transp
     proxy: false,
     cookieJar: true,
     maxConcurrentTasks: QUEUE_LIMIT,
-    securityPolicy: new SecurityPolicy(isHTTP2 ? pinning : {}),
+    securityPolicy: isTLS ? new WaitingPolicy(pinning) : new SecurityPolicy(),
     authenticators: [new OAuth2Authenticator({ tokenURL: `${url}/token`, clientId: 'soak', token })],
   });
 }

@@ -1,4 +1,9 @@
+const { randomInt } = require('node:crypto');
 const { join } = require('node:path');
+
+// Chosen before the workers start, so that they and the reporter share it.
+process.env.RELAY_SEED ||= String(randomInt(2 ** 31));
+if (!/^\d+$/.test(process.env.RELAY_SEED)) throw new Error('RELAY_SEED must be a whole number.');
 
 /**
  * Two jest projects over the tests under `root`: one as it stands, and one in which every manager that names no

@@ -36,6 +36,6 @@ export async function serveProxy({ password = undefined as string | undefined, t
     onward.on('error', () => client.end('HTTP/1.1 502 Down\r\n\r\n'));
     client.on('error', () => {}).on('close', () => onward.destroy());
   });
-  const listening = await listen(server);
+  const listening = await listen(server, { relay: true });
   return { ...listening, asked, url: `${tls ? 'https' : 'http'}://127.0.0.1:${listening.port}` };
 }

@@ -2,7 +2,9 @@ import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
 import type { AddressInfo, Server, Socket } from 'node:net';
+import { Server as TLSServer } from 'node:tls';
 import { afterTest } from './cleanup';
+import { startRelay } from './relay';
 
 export interface Received {
   method: string;
@@ -19,20 +21,33 @@ export interface Received {
 
 export type Handler = (request: Received, response: http.ServerResponse) => unknown;
 
-/** Listens on loopback until the test ends. */
-export async function listen(server: Server, { host = '127.0.0.1', port = 0 } = {}) {
+/** The run's seed and the test's name, so that a test meets the same choices when it is run alone. */
+function relaySeeds() {
+  return [Number(process.env.RELAY_SEED), ...Buffer.from(expect.getState().currentTestName ?? '')];
+}
+
+/**
+ * Listens on loopback until the test ends. With `relay`, which is the default for TLS, the port is that of a relay
+ * that splits and delays the bytes. `sockets` are the server's own either way.
+ */
+export async function listen(
+  server: Server,
+  { host = '127.0.0.1', port = 0, relay = server instanceof TLSServer } = {},
+) {
   const sockets = new Set<Socket>();
   server.on('connection', (socket) => {
     sockets.add(socket);
     socket.on('close', () => sockets.delete(socket)).on('error', () => {});
   });
-  await once(server.listen(port, host), 'listening');
+  await once(server.listen(relay ? 0 : port, host), 'listening');
+  const address = server.address() as AddressInfo;
+  const front = relay ? await startRelay(address, relaySeeds(), port) : undefined;
   const stop = async () => {
     for (const socket of sockets) socket.destroy();
-    await new Promise((resolve) => server.close(resolve));
+    await Promise.all([front?.stop(), new Promise((resolve) => server.close(resolve))]);
   };
   afterTest(stop);
-  return { port: (server.address() as AddressInfo).port, sockets, stop };
+  return { port: (front ?? address).port, sockets, stop };
 }
 
 /**
@@ -41,7 +56,13 @@ export async function listen(server: Server, { host = '127.0.0.1', port = 0 } = 
  */
 export async function serve(
   handler: Handler | Handler[] = json({ ok: true }),
-  { readBody = true, tls = undefined as https.ServerOptions | undefined, host = '127.0.0.1', port = 0 } = {},
+  {
+    readBody = true,
+    tls = undefined as https.ServerOptions | undefined,
+    host = '127.0.0.1',
+    port = 0,
+    relay = undefined as boolean | undefined,
+  } = {},
 ) {
   const handlers = [handler].flat();
   const requests: Received[] = [];
@@ -62,7 +83,7 @@ export async function serve(
       handle(request, response);
     });
   });
-  const listening = await listen(server, { host, port });
+  const listening = await listen(server, { host, port, relay });
   const url = `${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${listening.port}`;
   return { ...listening, url, requests, server };
 }

@@ -157,7 +157,8 @@ test('a refusal that comes just before the server closes on an upload is the rep
 test('a POST does not take a connection that the server closed while this process was busy', async () => {
   const { tls, root } = await trustedServer();
   const securityPolicy = new SecurityPolicy({ trustedCertificates: [root] });
-  const { api, server, requests } = await setUp(undefined, { securityPolicy }, { tls });
+  // A relay in this process would be too busy to pass the close on.
+  const { api, server, requests } = await setUp(undefined, { securityPolicy }, { tls, relay: false });
   await api.get('before');
   server.sockets.forEach((socket) => socket.destroy());
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600);

@@ -1,4 +1,5 @@
 import { connect, createServer } from 'node:net';
+import { setTimeout as delay } from 'node:timers/promises';
 import { SecurityPolicy } from 'http-session-manager';
 import { trustedServer } from '../../support/certificates';
 import { managerFor, setUp } from '../../support/manager';
@@ -31,26 +32,49 @@ test('a POST goes out although session tickets arrive while a slow verdict is be
   }
 });
 
-test('a POST goes out although the end of each TLS record comes late', async () => {
+test('a POST goes out although a record starts to arrive during a verdict that does not wait', async () => {
   const { tls, root } = await trustedServer();
-  const server = await serve(undefined, { tls });
-  const { port } = await listen(
+  const server = await serve(undefined, { tls, relay: false });
+  // Some servers send a ticket without waiting for the client's Finished message, but Node's never does. So the bytes
+  // that start every encrypted record are sent ahead of it, and left out when it comes.
+  const recordStart = Buffer.of(23, 3, 3);
+  let sentAhead = 0;
+  const { port, sockets } = await listen(
     createServer({ noDelay: true }, (client) => {
       const onward = connect(server.port, '127.0.0.1').on('error', () => client.destroy());
       client.on('close', () => onward.destroy()).pipe(onward);
-      onward.on('data', (chunk) => {
-        client.write(chunk.subarray(0, -40));
-        onward.pause();
-        setTimeout(() => (client.write(chunk.subarray(-40)), onward.resume()), 1);
-      });
+      onward.on('data', (chunk) => (client.write(chunk.subarray(sentAhead)), (sentAhead = 0)));
     }),
   );
-
-  for (let round = 0; round < 10; round++) {
-    const securityPolicy = new SecurityPolicy({ trustedCertificates: root });
-    await managerFor(`https://127.0.0.1:${port}`, { securityPolicy }).post('x', { round });
+  class Interrupted extends SecurityPolicy {
+    evaluateServerTrust(trust) {
+      for (const client of sockets) client.write(recordStart);
+      sentAhead = recordStart.length;
+      return super.evaluateServerTrust(trust);
+    }
   }
-  expect(server.requests).toHaveLength(10);
+
+  const api = managerFor(`https://127.0.0.1:${port}`, {
+    securityPolicy: new Interrupted({ trustedCertificates: root }),
+  });
+  expect((await api.post('x', { a: 1 })).status).toBe(200);
+});
+
+test('a POST goes out whenever its verdict comes, among the pieces of the session tickets', async () => {
+  const { tls, root } = await trustedServer();
+  const server = await serve(undefined, { tls, relay: true });
+  let verdicts = 0;
+  class Waiting extends SecurityPolicy {
+    async evaluateServerTrust(trust) {
+      await delay(1 + (verdicts++ % 15));
+      return super.evaluateServerTrust(trust);
+    }
+  }
+
+  // A manager for each, since a resumed session brings no tickets.
+  const post = () => managerFor(server.url, { securityPolicy: new Waiting({ trustedCertificates: root }) }).post('x');
+  for (let round = 0; round < 6; round++) await Promise.all(Array.from({ length: 5 }, post));
+  expect(server.requests).toHaveLength(30);
 });
 
 test('a response that nobody asked for closes its idle connection, and is not given to the next call', async () => {

@@ -1,4 +1,4 @@
-/** A sequence that depends only on its keys, so a call is planned alike whatever order the calls run in. */
+/** A sequence that depends only on its keys, so that a choice comes out alike whatever ran before it. */
 export class Random {
   #state = 0;
 
