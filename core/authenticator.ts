@@ -1,6 +1,6 @@
-import type { HTTPRequest } from './http-request';
+import type { HTTPRequest } from './http/http-request';
+import type { RawResponse } from './http/raw-response';
 import type { Next } from './interceptor';
-import type { RawResponse } from './raw-response';
 
 /**
  * Adds credentials to requests. It is asked afresh for each attempt and each redirect, and only the first of a

@@ -1,5 +1,5 @@
-import type { HTTPRequest } from './http-request';
-import type { HTTPResponse } from './http-response';
+import type { HTTPRequest } from './http/http-request';
+import type { HTTPResponse } from './http/http-response';
 
 export type HTTPSessionErrorCode =
   | 'ERR_INVALID_REQUEST'

@@ -1,5 +1,5 @@
-import type { HTTPRequest } from './http-request';
-import type { RawResponse } from './raw-response';
+import type { HTTPRequest } from './http/http-request';
+import type { RawResponse } from './http/raw-response';
 
 /** Sends a request through the rest of the chain. */
 export type Next = (request: HTTPRequest) => Promise<RawResponse>;

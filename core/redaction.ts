@@ -1,3 +1,5 @@
+import { inspect, type InspectOptions } from 'node:util';
+
 export const REDACTED = '[redacted]';
 
 // A secret can travel under any name (X-Api-Key, Location), so these are the names known to hold none.
@@ -26,4 +28,19 @@ export function redactHeaders(headers: Readonly<Record<string, unknown>>): Recor
 export function redactURLText(text: string): string {
   const bare = text.replace(/^([^/@]*\/\/)?.*@/s, '$1').replace(/[?#].*/s, '');
   return JSON.stringify(bare.slice(0, 200));
+}
+
+/**
+ * Makes `util.inspect` show what `toJSON` returns. A class that holds secrets keeps them in `#private` fields,
+ * which no printer can reach, and lists what is safe to show in `toJSON`.
+ */
+export function printAsJSON(type: abstract new (...args: never[]) => { toJSON(): unknown }): void {
+  Object.defineProperty(type.prototype, inspect.custom, {
+    configurable: true,
+    writable: true,
+    value(this: { toJSON(): unknown }, depth: number | null, options: InspectOptions): string {
+      const name = this.constructor.name;
+      return depth !== null && depth < 0 ? `[${name}]` : `${name} ${inspect(this.toJSON(), { ...options, depth })}`;
+    },
+  });
 }

@@ -5,22 +5,22 @@
 export { HTTPSessionManager } from './session/http-session-manager';
 export { URLSessionManager, type CloseOptions } from './session/url-session-manager';
 export type { HTTPSessionOptions, SessionDefaults, URLSessionOptions } from './session/session-options';
-export type { CallOptions, RequestOptions, SchemaCallOptions, TaskOptions } from './session/call-options';
-export { SessionTask } from './session/tasks/session-task';
-export type { TaskState } from './session/tasks/task-runner';
-export type { TaskScope } from './session/tasks/task-scope';
-export type { TaskFilter } from './session/tasks/task-filter';
-export type { TaskCallbacks, TaskFailure } from './session/tasks/task-callbacks';
-export type { BatchItem, BatchOptions, BatchResults } from './session/tasks/batch';
+export type { CallOptions, RequestOptions, SchemaCallOptions, TaskOptions } from './task/call-options';
+export { SessionTask } from './task/session-task';
+export type { TaskState } from './task/task';
+export type { TaskScope } from './task/session-task';
+export type { TaskFilter } from './queue/task-queue';
+export type { TaskCallbacks, TaskFailure } from './task/callbacks';
+export type { BatchItem, BatchOptions, BatchResults } from './queue/batch';
 export type { ArchiveOptions } from './archive/archive-manager';
 export type { SessionArchive } from './archive/session-archive';
-export type { SessionDelegate } from './session/session-delegate';
-export type { SessionEvents } from './session/session-events';
-export type { FailedAttempt, RetryPolicy } from './pipeline/retry-policy';
-export type { TaskQueue } from './session/tasks/task-queue';
+export type { SessionDelegate } from './task/callbacks';
+export type { SessionEvents } from './task/callbacks';
+export type { FailedAttempt, RetryPolicy } from './pipeline/retry';
+export type { TaskQueue } from './queue/task-queue';
 export type { RedirectPolicy } from './pipeline/redirect';
 export type { CookieJar } from './pipeline/cookies';
-export type { Timeouts } from './pipeline/timeouts';
+export type { Timeouts } from './exchange/timeouts';
 export type { StreamOptions } from './streaming/stream-call';
 export type { StreamSource } from './streaming/read-lines';
 export { readNDJSON, type NDJSONOptions } from './streaming/read-ndjson';
@@ -29,8 +29,8 @@ export {
   type ServerSentEvent,
   type ServerSentEventOptions,
 } from './streaming/read-server-sent-events';
-export type { PollOptions } from './polling/poll-call';
-export type { NextPage, PaginateOptions } from './polling/paginate';
+export type { PollOptions } from './polling/poll';
+export type { NextPage, PaginateOptions } from './pagination/paginate';
 export type { DownloadChecksum } from './download/checksum';
 export type { DownloadOptions } from './download/download-call';
 export type { CachePolicy } from './cache/cache-policy';
@@ -100,11 +100,11 @@ export { OAuth1Authenticator, type OAuth1AuthenticatorOptions } from '../securit
 export { OAuth1Token, type OAuth1TokenInit } from '../security/oauth1/oauth1-token';
 export type { OAuth1SignatureMethod } from '../security/oauth1/signing-options';
 
-export { HTTPRequest, type HTTPRequestChanges, type HTTPRequestInit } from '../core/http-request';
-export type { CurlOptions } from '../core/curl-command';
-export type { HTTPResponse } from '../core/http-response';
-export { RawResponse, type RawResponseInit } from '../core/raw-response';
-export type { ResponseHead } from '../core/response-head';
+export { HTTPRequest, type HTTPRequestChanges, type HTTPRequestInit } from '../core/http/http-request';
+export type { CurlOptions } from '../core/http/curl-command';
+export type { HTTPResponse } from '../core/http/http-response';
+export { RawResponse, type RawResponseInit } from '../core/http/raw-response';
+export type { ResponseHead } from '../core/http/http-response';
 export {
   HTTPSessionError,
   type HTTPSessionErrorCode,
@@ -114,7 +114,7 @@ export {
 export type { BodyInput } from '../core/body/to-request-body';
 export type { OpenedBody, RequestBody } from '../core/body/request-body';
 export type { ByteStream, ByteStreamFactory } from '../core/body/stream-body';
-export type { HeadersInput, HeaderValue, RequestHeaders, ResponseHeaders } from '../core/headers';
+export type { HeadersInput, HeaderValue, RequestHeaders, ResponseHeaders } from '../core/http/headers';
 export type { Interceptor, Next } from '../core/interceptor';
 export type { Progress, ProgressHandler } from '../core/progress';
 export type { TaskMetrics } from '../core/task-metrics';

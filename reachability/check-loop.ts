@@ -1,5 +1,4 @@
-import { startTimer, unref } from '../core/start-timer';
-import { keepAlive } from './keep-alive';
+import { keepAlive, startTimer, unref } from '../core/async/timers';
 import { INTERFACE_POLL_INTERVAL, watchLocalAddresses } from './local-addresses';
 import type { Finding, Probe } from './probe';
 

@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
+import { onAbort } from '../core/async/abort';
+import { startLimit, unref } from '../core/async/timers';
 import { aDuration, checkOptions, rule, type Rules } from '../core/check-options';
 import { HTTPSessionError } from '../core/http-session-error';
 import { dial, type Secure } from '../core/net/dial';
 import { readStatus } from '../core/net/open-tunnel';
 import { PROXY_RULE, proxySelector, type ProxySelector, type ProxyServer } from '../core/net/proxy-server';
-import { onAbort } from '../core/on-abort';
-import { startLimit, unref } from '../core/start-timer';
 import { connectionTypeOf, type ConnectionType } from './connection-type';
 import { hostURL } from './host-url';
 import { localAddresses } from './local-addresses';

@@ -1,5 +1,5 @@
 import { networkInterfaces } from 'node:os';
-import { unref } from '../core/start-timer';
+import { unref } from '../core/async/timers';
 
 /** How often the interfaces are read, in milliseconds. Node has no event for a change in them. */
 export const INTERFACE_POLL_INTERVAL = 1000;

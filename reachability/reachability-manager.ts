@@ -1,17 +1,17 @@
 import { EventEmitter } from 'node:events';
-import { observe } from '../core/observe';
+import { onAbort } from '../core/async/abort';
+import { keepAlive } from '../core/async/timers';
 import { aSignal, checkOptions } from '../core/check-options';
 import { HTTPSessionError } from '../core/http-session-error';
 import { lazy } from '../core/lazy';
 import type { Secure } from '../core/net/dial';
 import type { ProxySelector } from '../core/net/proxy-server';
-import { onAbort } from '../core/on-abort';
-import { printAsJSON } from '../core/printable';
+import { observe } from '../core/observe';
+import { printAsJSON } from '../core/redaction';
 import { CheckLoop } from './check-loop';
 import type { ConnectionType } from './connection-type';
 import { HostProbe, type HostReachabilityOptions } from './host-probe';
 import { InterfaceProbe } from './interface-probe';
-import { keepAlive } from './keep-alive';
 import type { Finding, ReachabilityStatus } from './probe';
 
 export type { ConnectionType, HostReachabilityOptions, ReachabilityStatus };

@@ -1,7 +1,7 @@
-import type { HTTPRequest } from '../core/http-request';
-import { HTTPResponse } from '../core/http-response';
 import { HTTPSessionError } from '../core/http-session-error';
-import type { RawResponse } from '../core/raw-response';
+import type { HTTPRequest } from '../core/http/http-request';
+import { HTTPResponse } from '../core/http/http-response';
+import type { RawResponse } from '../core/http/raw-response';
 
 /** Throws `ERR_AUTH` if the request that got this 401 has a body that is spent. */
 export function assertCanResend(request: HTTPRequest, response: RawResponse): void {

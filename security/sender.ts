@@ -1,6 +1,6 @@
-import { HTTPRequest } from '../core/http-request';
+import { HTTPRequest } from '../core/http/http-request';
+import type { RawResponse } from '../core/http/raw-response';
 import type { Next } from '../core/interceptor';
-import type { RawResponse } from '../core/raw-response';
 
 /** Gives the whole of a credential, secrets included, in a form that survives JSON. */
 export type Sender = () => readonly unknown[];

@@ -37,3 +37,22 @@ export abstract class RequestBody {
   /** @internal Called when the task ends, to destroy a one-shot stream that was not read to its end. */
   dispose(): void {}
 }
+
+export class BytesBody extends RequestBody {
+  readonly contentType: string | undefined;
+  readonly #bytes: Buffer;
+
+  constructor(bytes: Buffer, contentType: string | undefined) {
+    super();
+    this.#bytes = bytes;
+    this.contentType = contentType;
+  }
+
+  override get bytes(): Buffer {
+    return this.#bytes;
+  }
+
+  open(): Promise<OpenedBody> {
+    return Promise.resolve({ length: this.#bytes.length, chunks: [this.#bytes], close() {} });
+  }
+}

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { ReadableStream as WebStream } from 'node:stream/web';
 import { HTTPSessionError, messageOf } from '../http-session-error';
-import { asBuffer } from './as-buffer';
+import { asBuffer } from './chunks';
 import { RequestBody, type OpenedBody } from './request-body';
 
 /** A Node stream, a web stream or any async iterable, of bytes or text. */

@@ -1,8 +1,7 @@
 import { HTTPSessionError } from '../http-session-error';
 import { isBlob, isSearchParams, type AnyBlob } from '../web-classes';
-import { asBuffer } from './as-buffer';
-import { BytesBody } from './bytes-body';
-import { RequestBody } from './request-body';
+import { asBuffer } from './chunks';
+import { BytesBody, RequestBody } from './request-body';
 import { isByteStream, StreamBody, type AnyStream, type ByteStream, type ByteStreamFactory } from './stream-body';
 
 /** What can be sent as it is. */

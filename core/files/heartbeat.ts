@@ -1,5 +1,5 @@
 import { lutimes } from 'node:fs/promises';
-import { unref } from '../start-timer';
+import { unref } from '../async/timers';
 
 const INTERVAL = 1000;
 

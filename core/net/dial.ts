@@ -1,9 +1,9 @@
 import { once } from 'node:events';
-import { isIP, type Socket } from 'node:net';
+import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTLS } from 'node:tls';
+import { onAbort } from '../async/abort';
 import { HTTPSessionError, systemCodeOf } from '../http-session-error';
 import { isDeno } from '../runtime';
-import { connectSocket } from './connect-socket';
 import { endpointOf, type Endpoint } from './endpoint';
 import { connectError, networkError } from './network-error';
 import { openTunnel } from './open-tunnel';
@@ -72,4 +72,37 @@ async function secureBySystemRoots(socket: Socket, { host }: Endpoint, signal: A
     throw networkError(cause, 'the handshake was refused');
   });
   return secure;
+}
+
+/**
+ * Makes a TCP connection to whichever of a host's addresses answers first (RFC 8305). Node gives each address but the
+ * last some 250 ms and then abandons it, which fails a distant host. So each one abandoned is tried again alongside.
+ */
+function connectSocket({ host, port }: Endpoint, signal: AbortSignal, onLookup?: () => void): Promise<Socket> {
+  return new Promise((resolve, reject) => {
+    const attempts = new Set<Socket>();
+    const endAll = (): void => {
+      stopListening();
+      for (const socket of attempts) socket.destroy();
+      attempts.clear();
+    };
+    const fail = (error: unknown): void => {
+      endAll();
+      reject(error);
+    };
+    const attempt = (address: string): Socket => {
+      const socket = connect({ host: address, port, noDelay: true });
+      attempts.add(socket);
+      // It stays, for errors that come before the socket's next owner is listening.
+      socket.on('error', (error) => attempts.delete(socket) && attempts.size === 0 && fail(error));
+      return socket.once('connect', () => {
+        attempts.delete(socket);
+        endAll();
+        resolve(socket);
+      });
+    };
+    const first = attempt(host).on('connectionAttemptTimeout', (address) => attempts.has(first) && attempt(address));
+    if (onLookup) first.once('lookup', onLookup);
+    const stopListening = onAbort(signal, () => fail(signal.reason));
+  });
 }

@@ -1,6 +1,6 @@
-import { basicAuthorizationOf } from '../basic-authorization';
 import { aURL, either, oneOf } from '../check-options';
 import { HTTPSessionError, type HTTPSessionErrorCode } from '../http-session-error';
+import { basicAuthorizationOf } from '../http/credential';
 import { isHTTP } from '../url/resolve-url';
 import { tryURL } from '../web-classes';
 import { endpointOf, type Endpoint } from './endpoint';

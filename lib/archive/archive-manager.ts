@@ -1,5 +1,5 @@
 import { aBoolean, checkOptions } from '../../core/check-options';
-import type { HeaderChanges } from '../../core/headers';
+import type { HeaderChanges } from '../../core/http/headers';
 import { bareURL } from '../../core/redaction';
 import { encodedQuery } from '../session/build-request';
 import type { HTTPSessionOptions } from '../session/session-options';

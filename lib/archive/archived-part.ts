@@ -1,5 +1,5 @@
 import { isRecord } from '../../core/check-options';
-import { harmlessHeaders, type HeaderChanges } from '../../core/headers';
+import { harmlessHeaders, type HeaderChanges } from '../../core/http/headers';
 import { SecurityPolicy } from '../../security/trust/security-policy';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import { JSONRequestSerializer } from '../../serializers/request/json-request-serializer';

@@ -1,6 +1,6 @@
 import { checkOptions, isRecord } from '../../core/check-options';
-import { checkHeaders } from '../../core/headers';
 import { HTTPSessionError } from '../../core/http-session-error';
+import { checkHeaders } from '../../core/http/headers';
 import { SecurityPolicy } from '../../security/trust/security-policy';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import { EncodedQuery } from '../session/build-request';

@@ -1,7 +1,7 @@
-import type { HTTPRequest } from '../../core/http-request';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
-import type { RawResponse } from '../../core/raw-response';
 import type { Place } from './reply-index';
 import { storedHeadOf, StoredReply } from './stored-reply';
 

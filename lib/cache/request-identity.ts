@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { HTTPRequest } from '../../core/http-request';
+import type { HTTPRequest } from '../../core/http/http-request';
 import { senderOf } from '../../security/sender';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 

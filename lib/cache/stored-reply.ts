@@ -1,9 +1,9 @@
 import type Semantics from 'http-cache-semantics';
-import type { HeaderChanges, ResponseHeaders } from '../../core/headers';
-import type { HTTPRequest } from '../../core/http-request';
+import type { HeaderChanges, ResponseHeaders } from '../../core/http/headers';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { ResponseHead } from '../../core/http/http-response';
+import { RawResponse } from '../../core/http/raw-response';
 import { lazy } from '../../core/lazy';
-import { RawResponse } from '../../core/raw-response';
-import type { ResponseHead } from '../../core/response-head';
 import { CacheDirectives } from './cache-directives';
 
 const semantics = lazy(() => require('http-cache-semantics') as typeof Semantics);

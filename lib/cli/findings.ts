@@ -1,10 +1,10 @@
 import type { X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
+import { startTimer } from '../../core/async/timers';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { dial, type Secure } from '../../core/net/dial';
 import { endpointOf } from '../../core/net/endpoint';
 import { proxySelector } from '../../core/net/proxy-server';
-import { startTimer } from '../../core/start-timer';
 import { buildChain, isAmong } from '../../security/trust/build-chain';
 import { certificatesInFile } from '../../security/trust/certificate-files';
 import { subjectOf } from '../../security/trust/certificate-text';
@@ -13,7 +13,7 @@ import { SecurityPolicy } from '../../security/trust/security-policy';
 import type { ServerTrust } from '../../security/trust/server-trust';
 import { chainProblem, hostProblem } from '../../security/trust/trust-problems';
 import { expiryOf, isCurrent } from '../../security/trust/validity';
-import { TLSConnector } from '../transport/tls-connector';
+import { TLSConnector } from '../transport/connect/tls-connector';
 
 export interface Findings {
   readonly certificates: readonly X509Certificate[];

@@ -1,10 +1,10 @@
 import { aBoolean, anything, aString, checkOptions, type Rules } from '../../core/check-options';
 import { absolutePath } from '../../core/files/absolute-path';
-import { checkHeaders } from '../../core/headers';
 import { HTTPSessionError } from '../../core/http-session-error';
+import { checkHeaders } from '../../core/http/headers';
 import type { RequestParameters } from '../../serializers/request/http-request-serializer';
-import { CALL_RULES, type CallOptions } from '../session/call-options';
-import type { SpecialCall } from '../session/tasks/task-run';
+import { CALL_RULES, type CallOptions } from '../task/call-options';
+import type { SpecialCall } from '../task/task-run';
 import { Checksum, CHECKSUM_RULE, type DownloadChecksum } from './checksum';
 import { downloadFile } from './download-file';
 

@@ -1,10 +1,10 @@
-import type { HTTPRequest } from '../../core/http-request';
-import { HTTPResponse } from '../../core/http-response';
 import { hasCode, HTTPSessionError, inContext } from '../../core/http-session-error';
+import type { HTTPRequest } from '../../core/http/http-request';
+import { HTTPResponse } from '../../core/http/http-response';
+import type { RawResponse } from '../../core/http/raw-response';
 import { cutShort } from '../../core/net/network-error';
-import type { RawResponse } from '../../core/raw-response';
-import { readResponse, reportDownload } from '../session/tasks/read-response';
-import type { TaskRun } from '../session/tasks/task-run';
+import { readResponse, reportDownload } from '../task/read-response';
+import type { TaskRun } from '../task/task-run';
 import type { Checksum } from './checksum';
 import { Destination } from './destination';
 import { inBatches } from './in-batches';

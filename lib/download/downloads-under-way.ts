@@ -1,4 +1,4 @@
-import type { TaskControl } from '../pipeline/task-control';
+import type { TaskControl } from '../../core/async/task-control';
 
 /** By destination, the downloads of this process that have not let go of their files yet, and when they will have. */
 const underWay = new Map<string, Map<TaskControl, Promise<void>>>();

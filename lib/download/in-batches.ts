@@ -1,5 +1,5 @@
-import type { ResponseBody } from '../../core/response-body';
-import type { TaskControl } from '../pipeline/task-control';
+import type { TaskControl } from '../../core/async/task-control';
+import type { ResponseBody } from '../../core/body/response-body';
 
 const MAX_BYTES = 1024 * 1024;
 const MAX_CHUNKS = 1024;

@@ -1,6 +1,6 @@
 import { lstat } from 'node:fs/promises';
 import { setTimeout as delay } from 'node:timers/promises';
-import type { TaskControl } from '../pipeline/task-control';
+import type { TaskControl } from '../../core/async/task-control';
 
 /** Long enough to allow for two machines' clocks. */
 const LONG_AGO = 60_000;

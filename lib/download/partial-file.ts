@@ -1,8 +1,8 @@
 import { chmod, rename, unlink } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import type { TaskControl } from '../../core/async/task-control';
 import { syncFile, syncFolder } from '../../core/files/sync';
 import { systemCodeOf } from '../../core/http-session-error';
-import type { TaskControl } from '../pipeline/task-control';
 import type { Checksum } from './checksum';
 import type { Destination } from './destination';
 import { enterDownload, stoppingDownloads } from './downloads-under-way';

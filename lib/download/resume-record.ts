@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import type { HTTPRequest } from '../../core/http-request';
-import type { RawResponse } from '../../core/raw-response';
-import type { ResponseHead } from '../../core/response-head';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { ResponseHead } from '../../core/http/http-response';
+import type { RawResponse } from '../../core/http/raw-response';
 
 /** What a partial file is the start of. Every later release must read this format, which docs/downloads.md gives. */
 export interface ResumeRecord {

@@ -1,10 +1,10 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { constants, lstat, open, readdir, rename, unlink, writeFile, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import type { TaskControl } from '../../core/async/task-control';
 import { HOLDER, holderOf, stillHolds } from '../../core/files/file-holder';
 import { startHeartbeat, touch } from '../../core/files/heartbeat';
 import { systemCodeOf } from '../../core/http-session-error';
-import type { TaskControl } from '../pipeline/task-control';
 import { isAbandoned } from './is-abandoned';
 import { parseRecord, type ResumeRecord } from './resume-record';
 

@@ -1,19 +1,18 @@
-import type { HTTPRequest } from '../../core/http-request';
+import type { TaskControl } from '../../core/async/task-control';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { ResponseHead } from '../../core/http/http-response';
 import type { Interceptor } from '../../core/interceptor';
 import type { ProgressHandler } from '../../core/progress';
-import type { ResponseHead } from '../../core/response-head';
 import type { CachePolicy } from '../cache/cache-policy';
-import type { Connector } from '../transport/connector';
+import type { HTTPCache } from '../cache/http-cache';
+import type { TimeLimits } from '../exchange/timeouts';
+import type { Connector } from '../transport/connect/connector';
 import type { Transport } from '../transport/transport';
-import type { HTTPCache } from './cache';
 import type { HostWatch } from './connectivity';
 import type { CookieJar } from './cookies';
 import type { OriginScope } from './origin-scope';
 import type { RedirectPolicy } from './redirect';
-import type { Retries } from './retry';
-import type { FailedAttempt, RetryPolicy } from './retry-policy';
-import type { TaskControl } from './task-control';
-import type { TimeLimits } from './timeouts';
+import type { FailedAttempt, Retries, RetryPolicy } from './retry';
 
 /** How a manager reaches its servers. */
 export interface Network {

@@ -1,16 +1,16 @@
-import { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
+import { HTTPRequest } from '../../core/http/http-request';
+import { RawResponse } from '../../core/http/raw-response';
 import type { Interceptor, Next } from '../../core/interceptor';
-import { RawResponse } from '../../core/raw-response';
+import { decompress } from '../compression/decompression';
 import type { Call } from './call';
 import { waitForConnectivity } from './connectivity';
 import { exchangeCookies } from './cookies';
-import { decompress } from './decompression';
-import { sendHarmlessly } from './send-harmlessly';
-import { sendOverNetwork } from './send-over-network';
 import { followRedirects } from './redirect';
 import { Resigning } from './resigning';
 import { retry } from './retry';
+import { sendHarmlessly } from './send-harmlessly';
+import { sendOverNetwork } from './send-over-network';
 
 /** The one path that every request takes. A stage that is switched off is not in it. */
 export function buildChain(call: Call, readAhead?: (response: RawResponse) => Promise<unknown>): Next {

@@ -1,7 +1,7 @@
+import type { TaskControl } from '../../core/async/task-control';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { Interceptor } from '../../core/interceptor';
 import type { ReachabilityManager } from '../../reachability/reachability-manager';
-import type { TaskControl } from './task-control';
 
 const CHECK_INTERVAL = 250;
 const LONGEST_PAUSE = 2000;

@@ -1,12 +1,11 @@
 import { either, oneOf, withMethods } from '../../core/check-options';
-import type { HTTPRequest } from '../../core/http-request';
-import { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import type { HTTPRequest } from '../../core/http/http-request';
+import { HTTPResponse } from '../../core/http/http-response';
+import type { RawResponse } from '../../core/http/raw-response';
 import type { Interceptor } from '../../core/interceptor';
 import { lazy } from '../../core/lazy';
-import type { RawResponse } from '../../core/raw-response';
 import { bareURL } from '../../core/redaction';
-import { mendCookie } from './mend-cookie';
 
 /** The part of tough-cookie's `CookieJar` that is used here. A jar from version 4 or later fits. */
 export interface CookieJar {
@@ -53,5 +52,31 @@ async function inJar<T>(operation: () => Promise<T>, reply?: RawResponse): Promi
     const response = reply && new HTTPResponse(reply, undefined);
     // The store's own error may hold the cookie, so only its message is kept.
     throw new HTTPSessionError('ERR_STORAGE', `the cookie jar failed: ${messageOf(error)}`, { response });
+  }
+}
+
+const LATEST_DATE = Date.UTC(9999, 0);
+const MAX_AGE = /^\s*max-age\s*=\s*(-?\d+)\s*$/i;
+const LIFETIME = /^\s*(?:max-age|expires)\s*=/i;
+const PATH = /^\s*path\s*=/i;
+
+/**
+ * Rewrites a Set-Cookie value around two faults of tough-cookie. It counts Max-Age from a cookie's last use, so that
+ * one in use never expires (RFC 6265 §5.2.2). And it decodes a request's path but not Path, so that they never match.
+ */
+function mendCookie(cookie: string): string {
+  const [pair, ...given] = cookie.split(';');
+  const attributes = given.map((attribute) => (PATH.test(attribute) ? decoded(attribute) : attribute));
+  const seconds = Number(attributes.flatMap((attribute) => MAX_AGE.exec(attribute)?.[1] ?? []).at(-1));
+  if (!(seconds > 0)) return [pair, ...attributes].join(';');
+  const expiry = new Date(Math.min(Math.ceil(Date.now() / 1000 + seconds) * 1000, LATEST_DATE));
+  return [pair, ...attributes.filter((each) => !LIFETIME.test(each)), ` Expires=${expiry.toUTCString()}`].join(';');
+}
+
+function decoded(attribute: string): string {
+  try {
+    return decodeURI(attribute);
+  } catch {
+    return attribute;
   }
 }

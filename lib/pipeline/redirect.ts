@@ -1,13 +1,11 @@
 import { aBoolean, aCount, aFunction, either, oneOf, shape, type Rules } from '../../core/check-options';
-import { describesBody, harmlessHeaders } from '../../core/headers';
-import { HTTPRequest } from '../../core/http-request';
-import { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError } from '../../core/http-session-error';
+import { describesBody, harmlessHeaders } from '../../core/http/headers';
+import { HTTPRequest } from '../../core/http/http-request';
+import { HTTPResponse, type ResponseHead } from '../../core/http/http-response';
+import { locationOf, withUserOf } from '../../core/http/location';
 import type { Interceptor } from '../../core/interceptor';
 import { bareURL } from '../../core/redaction';
-import type { ResponseHead } from '../../core/response-head';
-import { locationOf } from '../../core/url/location-of';
-import { withUserOf } from '../../core/url/with-user-of';
 import type { OriginScope } from './origin-scope';
 
 export interface RedirectPolicy {

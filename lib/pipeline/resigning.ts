@@ -1,6 +1,6 @@
-import type { HTTPRequest } from '../../core/http-request';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
-import type { RawResponse } from '../../core/raw-response';
 
 /** Has the resend after a dead connection start from further up the chain, so that it is signed with a new nonce. */
 export class Resigning {

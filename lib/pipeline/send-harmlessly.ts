@@ -1,5 +1,5 @@
-import { harmlessHeaders } from '../../core/headers';
-import { HTTPRequest } from '../../core/http-request';
+import { harmlessHeaders } from '../../core/http/headers';
+import { HTTPRequest } from '../../core/http/http-request';
 import type { Interceptor } from '../../core/interceptor';
 
 /**

@@ -1,8 +1,8 @@
-import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
-import type { RawResponse } from '../../core/raw-response';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { RawResponse } from '../../core/http/raw-response';
+import { Exchange } from '../exchange/exchange';
 import type { Sending } from './call';
-import { Exchange } from './exchange';
 import type { Resigning } from './resigning';
 
 const MOST_REFUSALS = 8;

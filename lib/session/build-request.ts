@@ -1,14 +1,15 @@
 import { toRequestBody } from '../../core/body/to-request-body';
-import { applyHeaders, checkHeaders, copyHeaders, harmlessHeaders } from '../../core/headers';
-import { HTTPRequest } from '../../core/http-request';
+import { isRecord } from '../../core/check-options';
+import { HTTPSessionError } from '../../core/http-session-error';
+import { applyHeaders, checkHeaders, copyHeaders, harmlessHeaders } from '../../core/http/headers';
+import { HTTPRequest } from '../../core/http/http-request';
 import { QueryFields } from '../../core/url/query-fields';
 import { resolveURL } from '../../core/url/resolve-url';
 import { defaultHeaders } from '../../serializers/request/default-headers';
 import { FilePart } from '../../serializers/request/file-part';
 import type { HTTPRequestSerializer, RequestParameters } from '../../serializers/request/http-request-serializer';
-import type { RequestOptions } from './call-options';
-import { checkedDefaults } from './global-defaults';
-import { refuseMisplacedOptions } from './misplaced-options';
+import type { RequestOptions } from '../task/call-options';
+import { checkedDefaults } from '../task/settings';
 import type { Session } from './session';
 import type { SessionDefaults } from './session-options';
 
@@ -78,4 +79,21 @@ function withDefaultQueries(request: HTTPRequest, queries: string[]): HTTPReques
   const { url } = request;
   for (const query of queries) appendQuery(url, QueryFields.of(url).othersIn(query));
   return request.with({ url });
+}
+
+const CALLBACKS = ['multipart', 'onUploadProgress', 'onDownloadProgress', 'onSuccess', 'onFailure'];
+
+/**
+ * Other clients take their options second. This catches the slips that cannot be meant as parameters, above all the
+ * one that would put an Authorization header into the URL.
+ */
+function refuseMisplacedOptions(parameters: unknown, goInURL: boolean): void {
+  if (!isRecord(parameters)) return;
+  const { headers } = parameters;
+  const leaks =
+    goInURL && isRecord(headers) && Object.keys(headers).some((name) => /^(?:authorization|cookie)$/i.test(name));
+  const name = leaks ? 'headers' : CALLBACKS.find((each) => typeof parameters[each] === 'function');
+  if (!name) return;
+  const reason = `"${name}" is an option, but it was given as a parameter. Options come third: (path, null, { ${name} }).`;
+  throw new HTTPSessionError('ERR_INVALID_REQUEST', reason);
 }

@@ -1,9 +1,9 @@
 import { isByteStream, StreamBody } from '../../core/body/stream-body';
-import { HTTPRequest } from '../../core/http-request';
+import { HTTPRequest } from '../../core/http/http-request';
 import { resolveURL } from '../../core/url/resolve-url';
-import type { CallOptions } from './call-options';
-import type { SessionTask } from './tasks/session-task';
-import { UNBUILT_REQUEST } from './tasks/unbuilt-request';
+import type { CallOptions } from '../task/call-options';
+import type { SessionTask } from '../task/session-task';
+import { UNBUILT_REQUEST } from '../task/task';
 import { sessionOf, type URLSessionManager } from './url-session-manager';
 
 interface Named {

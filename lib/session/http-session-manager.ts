@@ -1,8 +1,8 @@
 import type { Readable } from 'node:stream';
 import { checkOptions } from '../../core/check-options';
-import type { HTTPRequest } from '../../core/http-request';
-import type { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError } from '../../core/http-session-error';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { HTTPResponse } from '../../core/http/http-response';
 import { isURL } from '../../core/web-classes';
 import {
   ReachabilityManager,
@@ -14,23 +14,23 @@ import { archiveManager, type ArchiveOptions } from '../archive/archive-manager'
 import type { SessionArchive } from '../archive/session-archive';
 import { unarchiveManager } from '../archive/unarchive-manager';
 import { downloadCall, type DownloadOptions } from '../download/download-call';
-import { paginate, type PaginateOptions } from '../polling/paginate';
-import { pollCall, type PollOptions } from '../polling/poll-call';
+import { paginate, type PaginateOptions } from '../pagination/paginate';
+import { pollCall, type PollOptions } from '../polling/poll';
 import { streamCall, type StreamOptions } from '../streaming/stream-call';
-import { buildRequest } from './build-request';
 import {
   CALL_RULES,
   taskOptionsOf,
   type CallOptions,
   type RequestOptions,
   type SchemaCallOptions,
-} from './call-options';
+} from '../task/call-options';
+import type { SessionTask } from '../task/session-task';
+import { checkedDefaults, globalDefaults } from '../task/settings';
+import { buildRequest } from './build-request';
 import { copyManager } from './copy-manager';
 import { failedCall } from './failed-call';
-import { checkedDefaults, globalDefaults } from './global-defaults';
 import { amendedOptions } from './reconstruct';
 import { CheckedOptions, HTTP_SESSION_RULES, type HTTPSessionOptions, type SessionDefaults } from './session-options';
-import type { SessionTask } from './tasks/session-task';
 import { specialCall } from './special-call';
 import { sessionOf, URLSessionManager } from './url-session-manager';
 

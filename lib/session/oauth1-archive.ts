@@ -2,7 +2,7 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import { OAuth1Token } from '../../security/oauth1/oauth1-token';
 import { tokenFields } from '../../security/oauth1/stored-token';
 import { digestOf, seal, unseal, type SessionArchive } from '../archive/session-archive';
-import type { OAuth1Account } from './oauth1-account';
+import type { OAuth1Account } from '../oauth1/account';
 import { mergeSettings, type OAuth1Settings } from './oauth1-options';
 
 interface ArchivedAccount extends Partial<OAuth1Settings> {

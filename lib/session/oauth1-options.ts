@@ -2,7 +2,7 @@ import { aBoolean, aString, aURL, either, isRecord, oneOf, rule, type Rules } fr
 import { anAccessToken, someText, TOKEN_RULES, type OAuth1TokenInit } from '../../security/oauth1/oauth1-token';
 import { SIGNING_RULES, type SigningOptions } from '../../security/oauth1/signing-options';
 import { aCredentialStore, type CredentialStore } from '../../security/stores/credential-store';
-import { CALL_RULES, type CallOptions } from './call-options';
+import { CALL_RULES, type CallOptions } from '../task/call-options';
 import { HTTP_SESSION_RULES, type HTTPSessionOptions } from './session-options';
 
 /** The options that an `HTTPSessionManager` does not have. */

@@ -4,8 +4,9 @@ import { resolveURL } from '../../core/url/resolve-url';
 import { anAccessToken, OAuth1Token, type OAuth1TokenInit } from '../../security/oauth1/oauth1-token';
 import type { ArchiveOptions } from '../archive/archive-manager';
 import type { SessionArchive } from '../archive/session-archive';
+import { OAuth1Account } from '../oauth1/account';
+import { tokenCall } from '../oauth1/token-call';
 import { HTTPSessionManager } from './http-session-manager';
-import { OAuth1Account } from './oauth1-account';
 import { restoredSettings, withAccount } from './oauth1-archive';
 import {
   ACCESS_TOKEN_RULES,
@@ -18,7 +19,6 @@ import {
   type OAuth1SessionOptions,
   type OAuth1Settings,
 } from './oauth1-options';
-import { tokenCall } from './oauth1-token-call';
 import { amendedOptions } from './reconstruct';
 
 type Amend = (given: Partial<OAuth1Settings>) => Partial<OAuth1Settings>;

@@ -1,4 +1,4 @@
-import { checkHeaders, type HeaderChanges } from '../../core/headers';
+import { checkHeaders, type HeaderChanges } from '../../core/http/headers';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import type { HTTPSessionOptions } from './session-options';
 

@@ -1,20 +1,20 @@
+import { onAbort } from '../../core/async/abort';
+import { TaskControl } from '../../core/async/task-control';
+import { startLimit } from '../../core/async/timers';
 import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
-import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { RawResponse } from '../../core/http/raw-response';
 import type { Interceptor } from '../../core/interceptor';
-import { onAbort } from '../../core/on-abort';
-import type { RawResponse } from '../../core/raw-response';
-import { startLimit } from '../../core/start-timer';
 import { ChallengeResponder } from '../../security/challenges/challenge-responder';
 import { defaultHeaders } from '../../serializers/request/default-headers';
+import { decompress } from '../compression/decompression';
+import { timedOut } from '../exchange/timeouts';
 import { authenticate } from '../pipeline/authentication';
 import type { Authentication, Network } from '../pipeline/call';
-import { decompress } from '../pipeline/decompression';
-import { sendOverNetwork } from '../pipeline/send-over-network';
 import type { OriginScope } from '../pipeline/origin-scope';
-import { TaskControl } from '../pipeline/task-control';
-import { timedOut } from '../pipeline/timeouts';
-import { resolveSettings } from './call-settings';
+import { sendOverNetwork } from '../pipeline/send-over-network';
+import { resolveSettings } from '../task/settings';
 import type { HTTPSessionOptions } from './session-options';
 
 /** Every waiting call hangs on a token request, so it has a total limit even where they have none. */

@@ -5,7 +5,7 @@ import { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Network } from '../pipeline/call';
 import { HostWatch } from '../pipeline/connectivity';
 import { AxiosTransport } from '../transport/axios/axios-transport';
-import { Connector } from '../transport/connector';
+import { Connector } from '../transport/connect/connector';
 import type { Transport } from '../transport/transport';
 import type { URLSessionOptions } from './session-options';
 

@@ -6,8 +6,8 @@ import {
   aURL,
   either,
   instanceOf,
-  oneOf,
   listOf,
+  oneOf,
   withMethods,
   type Rules,
 } from '../../core/check-options';
@@ -18,9 +18,9 @@ import { aCredential, CredentialStorage, type Credential } from '../../security/
 import { SecurityPolicy } from '../../security/trust/security-policy';
 import { aCacheStore, type CacheStore } from '../cache/cache-store';
 import { COOKIE_JAR_RULE, type CookieJar } from '../pipeline/cookies';
+import { BUILD_RULES, RUN_RULES, type BuildSettings, type RunSettings } from '../task/call-options';
+import type { SessionDelegate } from '../task/callbacks';
 import type { Transport } from '../transport/transport';
-import { BUILD_RULES, RUN_RULES, type BuildSettings, type RunSettings } from './call-options';
-import type { SessionDelegate } from './session-delegate';
 
 /** What `HTTPSessionManager.defaults` holds. */
 export interface SessionDefaults extends BuildSettings, RunSettings {}

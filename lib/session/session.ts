@@ -1,5 +1,5 @@
-import { checkHeaders, type HeaderChanges } from '../../core/headers';
 import { HTTPSessionError } from '../../core/http-session-error';
+import { checkHeaders, type HeaderChanges } from '../../core/http/headers';
 import type { Interceptor } from '../../core/interceptor';
 import { resolveURL } from '../../core/url/resolve-url';
 import { wholeOrigin } from '../../core/url/whole-origin';
@@ -7,18 +7,18 @@ import { HTTPRequestSerializer } from '../../serializers/request/http-request-se
 import { CompoundResponseSerializer } from '../../serializers/response/compound-response-serializer';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
-import { HTTPCache } from '../pipeline/cache';
+import { HTTPCache } from '../cache/http-cache';
 import { checkedInterceptor } from '../pipeline/chain';
 import { jarFor, type CookieJar } from '../pipeline/cookies';
 import { OriginScope } from '../pipeline/origin-scope';
-import { checkedDefaults } from './global-defaults';
+import { TaskQueue } from '../queue/task-queue';
+import type { SessionDelegate } from '../task/callbacks';
+import { runnerOf } from '../task/session-task';
+import { checkedDefaults } from '../task/settings';
+import { TaskFactory, type TaskOwner, type TaskSource } from '../task/task-factory';
 import { SessionAuthentication } from './session-authentication';
-import type { SessionDelegate } from './session-delegate';
 import { SessionNetwork } from './session-network';
 import type { HTTPSessionOptions } from './session-options';
-import { runnerOf } from './tasks/session-task';
-import { TaskFactory, type TaskOwner, type TaskSource } from './tasks/task-factory';
-import { TaskQueue } from './tasks/task-queue';
 
 /** A manager's state. It is kept apart so that no name of ours can collide with one in a user's subclass. */
 export class Session implements TaskSource {

@@ -1,8 +1,8 @@
 import type { RequestParameters } from '../../serializers/request/request-parameters';
-import type { CallOptions } from './call-options';
+import type { CallOptions } from '../task/call-options';
+import type { SessionTask } from '../task/session-task';
+import { TASK_KIND, type SpecialCall } from '../task/task-run';
 import { failedCall } from './failed-call';
-import type { SessionTask } from './tasks/session-task';
-import { TASK_KIND, type SpecialCall } from './tasks/task-run';
 import type { URLSessionManager } from './url-session-manager';
 
 interface Caller extends URLSessionManager {

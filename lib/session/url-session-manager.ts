@@ -1,25 +1,21 @@
 import { EventEmitter } from 'node:events';
 import { aBoolean, checkOptions } from '../../core/check-options';
-import type { HTTPRequest } from '../../core/http-request';
-import type { HTTPResponse } from '../../core/http-response';
-import { printAsJSON } from '../../core/printable';
-import { bareURL } from '../../core/redaction';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { HTTPResponse } from '../../core/http/http-response';
+import { bareURL, printAsJSON } from '../../core/redaction';
 import type { ReachabilityManager } from '../../reachability/reachability-manager';
 import type { Credential, CredentialStorage } from '../../security/challenges/credential-storage';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import type { CookieJar } from '../pipeline/cookies';
-import { runBatch, type BatchItem, type BatchOptions, type BatchResults } from './tasks/batch';
-import type { TaskOptions } from './call-options';
+import { runBatch, type BatchItem, type BatchOptions, type BatchResults } from '../queue/batch';
+import { matcherFor, type TaskFilter, type TaskQueue } from '../queue/task-queue';
+import type { TaskOptions } from '../task/call-options';
+import type { SessionDelegate, SessionEvents } from '../task/callbacks';
+import { TaskScope, type SessionTask } from '../task/session-task';
 import { Session } from './session';
-import type { SessionDelegate } from './session-delegate';
-import type { SessionEvents } from './session-events';
 import { CheckedOptions, URL_SESSION_RULES, type URLSessionOptions } from './session-options';
-import type { SessionTask } from './tasks/session-task';
-import { matcherFor, type TaskFilter } from './tasks/task-filter';
-import type { TaskQueue } from './tasks/task-queue';
-import { TaskScope } from './tasks/task-scope';
 
 export interface CloseOptions {
   /** Cancels the tasks that are under way, in place of waiting for them. Default: false. */

@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
-import { asBuffer } from '../../core/body/as-buffer';
+import { asBuffer } from '../../core/body/chunks';
 import { isByteStream, type AnyStream } from '../../core/body/stream-body';
-import type { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
-import { SessionTask } from '../session/tasks/session-task';
+import type { HTTPResponse } from '../../core/http/http-response';
+import { SessionTask } from '../task/session-task';
 import type { LineSplitter } from './line-splitter';
 import { ReplyStream } from './reply-stream';
 

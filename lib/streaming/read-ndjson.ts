@@ -1,14 +1,14 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { isUtf8 } from 'node:buffer';
 import { aPositiveCount, checkOptions, type Rules } from '../../core/check-options';
-import { HTTPResponse } from '../../core/http-response';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
-import { RawResponse } from '../../core/raw-response';
+import { HTTPResponse } from '../../core/http/http-response';
+import { RawResponse } from '../../core/http/raw-response';
+import { parseJSON, type JSONParsingOptions } from '../../core/json/parse-json';
 import { applySchema } from '../../serializers/response/apply-schema';
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
-import { parseJSON, type JSONParsingOptions } from '../../core/json/parse-json';
-import { TASK_RULES } from '../session/call-options';
-import { UNBUILT_REQUEST } from '../session/tasks/unbuilt-request';
+import { TASK_RULES } from '../task/call-options';
+import { UNBUILT_REQUEST } from '../task/task';
 import { LineSplitter } from './line-splitter';
 import { NO_ITEM, readLines, type LineFormat, type StreamSource } from './read-lines';
 

@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
-import { HTTPResponse } from '../../core/http-response';
+import type { Participant, TaskControl } from '../../core/async/task-control';
 import { hasCode, HTTPSessionError, inContext } from '../../core/http-session-error';
-import { printAsJSON } from '../../core/printable';
-import type { RawResponse } from '../../core/raw-response';
-import type { Participant, TaskControl } from '../pipeline/task-control';
+import { HTTPResponse } from '../../core/http/http-response';
+import type { RawResponse } from '../../core/http/raw-response';
+import { printAsJSON } from '../../core/redaction';
 
 const READ_AHEAD = 64 * 1024;
 

@@ -1,11 +1,11 @@
 import type { Readable } from 'node:stream';
 import { aString, checkOptions, type Rules } from '../../core/check-options';
-import { checkHeaders } from '../../core/headers';
-import { HTTPResponse } from '../../core/http-response';
+import { checkHeaders } from '../../core/http/headers';
+import { HTTPResponse } from '../../core/http/http-response';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
-import { CALL_RULES, type CallOptions } from '../session/call-options';
-import { readResponse, reportDownload } from '../session/tasks/read-response';
-import type { SpecialCall, TaskRun } from '../session/tasks/task-run';
+import { CALL_RULES, type CallOptions } from '../task/call-options';
+import { readResponse, reportDownload } from '../task/read-response';
+import type { SpecialCall, TaskRun } from '../task/task-run';
 import { ReplyStream } from './reply-stream';
 
 /** The options of `stream`. The response serializer and `maxResponseSize` apply only to the status and an error's body. */

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import type { HTTPRequest } from '../../core/http-request';
-import type { RawResponse } from '../../core/raw-response';
-import type { Route } from './route';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { RawResponse } from '../../core/http/raw-response';
+import type { Route } from './connect/connector';
 
 /**
  * Moves one request's bytes out and its reply's bytes in. Redirects, decoding and timeouts are not its business.

@@ -1,10 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
-import { basicAuthorization, basicAuthorizationOf } from '../../core/basic-authorization';
-import { credentialInURL, type Credential } from '../../core/credential';
-import type { HTTPRequest } from '../../core/http-request';
+import { basicAuthorization, basicAuthorizationOf, credentialInURL, type Credential } from '../../core/http/credential';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
-import type { RawResponse } from '../../core/raw-response';
 import { assertCanResend } from '../assert-can-resend';
 import { sendAs } from '../sender';
 import type { CredentialStorage } from './credential-storage';

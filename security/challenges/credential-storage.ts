@@ -1,5 +1,5 @@
 import { aString, aURL, checkOptions, isRecord, shape, type Rule } from '../../core/check-options';
-import type { Credential } from '../../core/credential';
+import type { Credential } from '../../core/http/credential';
 import { resolveURL } from '../../core/url/resolve-url';
 import { aCredentialStore, type CredentialStore } from '../stores/credential-store';
 import { MemoryCredentialStore } from '../stores/memory-credential-store';

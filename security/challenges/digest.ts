@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
-import type { Credential } from '../../core/credential';
-import type { HTTPRequest } from '../../core/http-request';
+import type { Credential } from '../../core/http/credential';
+import type { HTTPRequest } from '../../core/http/http-request';
 import { percentEncode } from '../../core/url/percent-encode';
 import type { Challenge } from './parse-challenges';
 

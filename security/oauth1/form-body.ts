@@ -1,8 +1,8 @@
-import { BytesBody } from '../../core/body/bytes-body';
+import { BytesBody } from '../../core/body/request-body';
 import { FORM_URLENCODED } from '../../core/body/to-request-body';
-import { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { parseMediaType } from '../../core/media-type';
+import { HTTPRequest } from '../../core/http/http-request';
+import { parseMediaType } from '../../core/http/media-type';
 
 const LARGEST_STREAMED_FORM = 16 * 1024 * 1024;
 

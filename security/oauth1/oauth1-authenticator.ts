@@ -1,9 +1,9 @@
 import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
 import { aURL, checkOptions, listOf, type Rules } from '../../core/check-options';
-import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
-import type { RawResponse } from '../../core/raw-response';
 import { wholeOrigin } from '../../core/url/whole-origin';
 import { aCredentialStore, type CredentialStore } from '../stores/credential-store';
 import { anAccessToken, OAuth1Token, someText, type OAuth1TokenInit } from './oauth1-token';

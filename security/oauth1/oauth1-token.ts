@@ -1,8 +1,7 @@
 import { types } from 'node:util';
 import { aString, checkOptions, isRecord, rule, type Rule, type Rules } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { printAsJSON } from '../../core/printable';
-import { REDACTED } from '../../core/redaction';
+import { printAsJSON, REDACTED } from '../../core/redaction';
 import { formFields, type Fields } from './provider-fields';
 import { reasonInFields } from './provider-reason';
 

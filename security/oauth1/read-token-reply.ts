@@ -1,6 +1,5 @@
-import { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { statusLine } from '../../core/response-head';
+import { HTTPResponse, statusLine } from '../../core/http/http-response';
 import { parseChallenges } from '../challenges/parse-challenges';
 import { OAuth1Token } from './oauth1-token';
 import { replyFields } from './provider-fields';

@@ -1,4 +1,4 @@
-import type { HTTPRequest } from '../../core/http-request';
+import type { HTTPRequest } from '../../core/http/http-request';
 import { percentEncode } from '../../core/url/percent-encode';
 
 type Pair = readonly [name: string, value: string];

@@ -1,9 +1,9 @@
 import { createHmac, createPrivateKey, randomBytes, sign, type KeyObject } from 'node:crypto';
 import { types } from 'node:util';
-import type { HTTPRequest } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
-import type { RawResponse } from '../../core/raw-response';
 import { percentEncode } from '../../core/url/percent-encode';
 import { sendAs } from '../sender';
 import { hasFormBody, withBodyInMemory } from './form-body';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { checkHeaders } from '../../core/headers';
+import { checkHeaders } from '../../core/http/headers';
 import { isSearchParams } from '../../core/web-classes';
 import { scopesOf, type OAuth2AuthenticatorOptions } from './oauth2-options';
 import { grantOf, replacesForm } from './token-request';

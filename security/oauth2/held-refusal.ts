@@ -1,6 +1,6 @@
-import { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError } from '../../core/http-session-error';
-import type { RawResponse } from '../../core/raw-response';
+import { HTTPResponse } from '../../core/http/http-response';
+import type { RawResponse } from '../../core/http/raw-response';
 
 const LARGEST_BODY = 1024 * 1024;
 

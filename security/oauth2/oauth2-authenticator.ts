@@ -1,11 +1,10 @@
 import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
-import type { HTTPRequest } from '../../core/http-request';
-import type { HTTPResponse } from '../../core/http-response';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { HTTPResponse } from '../../core/http/http-response';
+import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
-import { printAsJSON } from '../../core/printable';
-import type { RawResponse } from '../../core/raw-response';
-import { redactURL } from '../../core/redaction';
+import { printAsJSON, redactURL } from '../../core/redaction';
 import { resolveURL } from '../../core/url/resolve-url';
 import { assertCanResend } from '../assert-can-resend';
 import { MemoryCredentialStore } from '../stores/memory-credential-store';

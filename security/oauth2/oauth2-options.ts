@@ -1,11 +1,24 @@
 import { types } from 'node:util';
-import { aDuration, aFunction, anObject, aString, aURL, checkOptions, either } from '../../core/check-options';
-import { isRecord, listOf, oneOf, rule, shape, type Rules } from '../../core/check-options';
-import type { Credential } from '../../core/credential';
-import { isToken, type HeadersInput } from '../../core/headers';
-import type { HTTPRequest } from '../../core/http-request';
+import {
+  aDuration,
+  aFunction,
+  anObject,
+  aString,
+  aURL,
+  checkOptions,
+  either,
+  isRecord,
+  listOf,
+  oneOf,
+  rule,
+  shape,
+  type Rules,
+} from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
-import type { ResponseHead } from '../../core/response-head';
+import type { Credential } from '../../core/http/credential';
+import { isToken, type HeadersInput } from '../../core/http/headers';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { ResponseHead } from '../../core/http/http-response';
 import { isSearchParams } from '../../core/web-classes';
 import { aCredentialStore, type CredentialStore } from '../stores/credential-store';
 import type { OAuth2Token } from './oauth2-token';

@@ -1,8 +1,7 @@
 import { types } from 'node:util';
 import { anObject, checkOptions, rule, type Rules } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { printAsJSON } from '../../core/printable';
-import { REDACTED } from '../../core/redaction';
+import { printAsJSON, REDACTED } from '../../core/redaction';
 
 /** An OAuth 2 token. It needs `accessToken`, `refreshToken` or both. */
 export interface OAuth2Token {

@@ -1,6 +1,6 @@
 import { FORM_URLENCODED } from '../../core/body/to-request-body';
-import { describesBody } from '../../core/headers';
-import type { HTTPRequest } from '../../core/http-request';
+import { describesBody } from '../../core/http/headers';
+import type { HTTPRequest } from '../../core/http/http-request';
 import { percentDecode } from '../../core/url/percent-decode';
 
 const PUBLIC_FIELDS = new Set(['grant_type', 'scope', 'client_id', 'audience', 'resource', 'accept']);

@@ -1,10 +1,10 @@
+import { unlessAborted } from '../../core/async/abort';
 import type { AuthenticationContext } from '../../core/authenticator';
-import type { HTTPRequest } from '../../core/http-request';
+import type { HTTPRequest } from '../../core/http/http-request';
 import type { HeldToken } from './oauth2-token';
 import type { IssuedToken } from './token-reply';
 import type { TokenSource } from './token-source';
 import type { TokenVault } from './token-vault';
-import { unlessAborted } from './unless-aborted';
 
 const SHORTEST_PAUSE = 1000;
 

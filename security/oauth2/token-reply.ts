@@ -1,8 +1,8 @@
 import { FORM_URLENCODED } from '../../core/body/to-request-body';
 import { isRecord } from '../../core/check-options';
-import { HTTPResponse } from '../../core/http-response';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
-import type { RawResponse } from '../../core/raw-response';
+import { HTTPResponse } from '../../core/http/http-response';
+import type { RawResponse } from '../../core/http/raw-response';
 import { withoutSecrets } from '../without-secrets';
 import type { OAuth2AuthenticatorOptions } from './oauth2-options';
 import { checkToken, isTime, isTokenText, type HeldToken, type OAuth2Token } from './oauth2-token';

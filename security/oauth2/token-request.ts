@@ -1,12 +1,18 @@
-import { basicAuthorization } from '../../core/basic-authorization';
 import type { BodyInput } from '../../core/body/to-request-body';
 import { checkOptions, isRecord } from '../../core/check-options';
-import type { Credential } from '../../core/credential';
-import { checkHeaders } from '../../core/headers';
-import { HTTPRequest } from '../../core/http-request';
+import { basicAuthorization, type Credential } from '../../core/http/credential';
+import { checkHeaders } from '../../core/http/headers';
+import { HTTPRequest } from '../../core/http/http-request';
 import { percentEncode } from '../../core/url/percent-encode';
-import { aTokenRequest, invalidOAuth2, scopesOf, someFields } from './oauth2-options';
-import type { OAuth2AuthenticatorOptions, OAuth2TokenRequest, TokenFields } from './oauth2-options';
+import {
+  aTokenRequest,
+  invalidOAuth2,
+  scopesOf,
+  someFields,
+  type OAuth2AuthenticatorOptions,
+  type OAuth2TokenRequest,
+  type TokenFields,
+} from './oauth2-options';
 
 /** Whether these changes leave no room for a grant's form. */
 export function replacesForm({ method = 'POST', body }: OAuth2TokenRequest): boolean {

@@ -1,12 +1,12 @@
-import type { HTTPRequest } from '../../core/http-request';
+import { unlessAborted } from '../../core/async/abort';
 import { hasCode, HTTPSessionError, messageOf } from '../../core/http-session-error';
+import type { HTTPRequest } from '../../core/http/http-request';
 import type { Next } from '../../core/interceptor';
 import type { OAuth2AuthenticatorOptions } from './oauth2-options';
 import type { HeldToken } from './oauth2-token';
 import { isRefusal, isTokenDead, readTokenReply, type IssuedToken } from './token-reply';
 import { buildTokenRequest, canRefresh, grantOf } from './token-request';
 import type { TokenVault } from './token-vault';
-import { unlessAborted } from './unless-aborted';
 
 const MOST_ATTEMPTS = 5;
 const MOST_LOST_RACES = 2;

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import type { HTTPRequest } from '../../core/http-request';
+import type { HTTPRequest } from '../../core/http/http-request';
 import { resolveURL } from '../../core/url/resolve-url';
 import { invalidOAuth2, type URLPattern } from './oauth2-options';
 

@@ -1,4 +1,4 @@
-import { onAbort } from '../../core/on-abort';
+import { onAbort } from '../../core/async/abort';
 import { lockWaitCancelled } from './store-errors';
 
 /** A lock for each key within one thread, given in the order in which it was asked for. */

@@ -1,9 +1,9 @@
 import type { X509Certificate } from 'node:crypto';
 import type { SecureContext } from 'node:tls';
 import { aURL, checkOptions, isRecord } from '../../core/check-options';
-import { HTTPSessionError, hasCode } from '../../core/http-session-error';
+import { hasCode, HTTPSessionError } from '../../core/http-session-error';
 import type { Endpoint } from '../../core/net/endpoint';
-import { printAsJSON } from '../../core/printable';
+import { printAsJSON } from '../../core/redaction';
 import { certificatesInDirectory } from './certificate-files';
 import { subjectOf } from './certificate-text';
 import { readClientCertificate, type ClientIdentity } from './client-certificate';

@@ -1,4 +1,4 @@
-import type { RequestHeaders } from '../../core/headers';
+import type { RequestHeaders } from '../../core/http/headers';
 import { lazy } from '../../core/lazy';
 import { acceptLanguage } from './accept-language';
 import { VERSION } from './version';

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { asBuffer } from '../../core/body/as-buffer';
+import { asBuffer } from '../../core/body/chunks';
 import { invalidParameter, keyAt } from './invalid-parameter';
 import { MAX_DEPTH } from './parameter-kinds';
 import { parameterTree } from './parameter-tree';

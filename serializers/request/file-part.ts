@@ -1,6 +1,6 @@
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { asBuffer } from '../../core/body/as-buffer';
+import { asBuffer } from '../../core/body/chunks';
 import { FileBody } from '../../core/body/file-body';
 import type { RequestBody } from '../../core/body/request-body';
 import { isByteStream, StreamBody, type AnyStream, type ByteStreamFactory } from '../../core/body/stream-body';

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { aBoolean, aFunction, anObject, oneOf, rule, type Rules } from '../../core/check-options';
-import { isToken, type HeadersInput } from '../../core/headers';
+import { isToken, type HeadersInput } from '../../core/http/headers';
 import type { ArrayFormat } from './form-fields';
 import { anEncoding } from './string-encoding';
 

@@ -1,12 +1,11 @@
-import { basicAuthorization } from '../../core/basic-authorization';
-import { BytesBody } from '../../core/body/bytes-body';
+import { BytesBody } from '../../core/body/request-body';
 import { FORM_URLENCODED, toRequestBody, type BodyInput } from '../../core/body/to-request-body';
 import { checkOptions } from '../../core/check-options';
-import { checkHeaders, type HeaderChanges, type HeaderValue } from '../../core/headers';
-import { HTTPRequest, PARAMETERS_IN_URL } from '../../core/http-request';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { printAsJSON } from '../../core/printable';
-import { redactHeaders } from '../../core/redaction';
+import { basicAuthorization } from '../../core/http/credential';
+import { checkHeaders, type HeaderChanges, type HeaderValue } from '../../core/http/headers';
+import { HTTPRequest, PARAMETERS_IN_URL } from '../../core/http/http-request';
+import { printAsJSON, redactHeaders } from '../../core/redaction';
 import { containsFile } from './contains-file';
 import { defaultHeaders } from './default-headers';
 import { encodeForm } from './encode-form';

@@ -1,4 +1,4 @@
-import { BytesBody } from '../../core/body/bytes-body';
+import { BytesBody } from '../../core/body/request-body';
 import type { BodyInput } from '../../core/body/to-request-body';
 import { encodeJSON } from './encode-json';
 import { HTTPRequestSerializer } from './http-request-serializer';

@@ -1,11 +1,10 @@
 import { types } from 'node:util';
-import { BytesBody } from '../../core/body/bytes-body';
-import type { RequestBody } from '../../core/body/request-body';
+import { BytesBody, type RequestBody } from '../../core/body/request-body';
 import type { AnyStream, ByteStreamFactory } from '../../core/body/stream-body';
 import { toRequestBody, type BodyInput } from '../../core/body/to-request-body';
 import { checkOptions, rule } from '../../core/check-options';
-import type { HeadersInput } from '../../core/headers';
 import { HTTPSessionError } from '../../core/http-session-error';
+import type { HeadersInput } from '../../core/http/headers';
 import type { AnyBlob } from '../../core/web-classes';
 import { FilePart } from './file-part';
 import { formFields, type FormFormat } from './form-fields';

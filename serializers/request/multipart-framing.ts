@@ -1,5 +1,5 @@
-import { checkHeaders, type HeadersInput } from '../../core/headers';
 import { HTTPSessionError } from '../../core/http-session-error';
+import { checkHeaders, type HeadersInput } from '../../core/http/headers';
 import { lazy } from '../../core/lazy';
 import { escapeByte } from './string-encoding';
 

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { asBuffer } from '../../core/body/as-buffer';
+import { asBuffer } from '../../core/body/chunks';
 import { isByteStream } from '../../core/body/stream-body';
 import { FilePart } from './file-part';
 import { invalidParameter, keyAt } from './invalid-parameter';

@@ -1,4 +1,4 @@
-import { BytesBody } from '../../core/body/bytes-body';
+import { BytesBody } from '../../core/body/request-body';
 import type { BodyInput } from '../../core/body/to-request-body';
 import { encodePropertyList } from './encode-property-list';
 import { HTTPRequestSerializer } from './http-request-serializer';

@@ -1,4 +1,4 @@
-import { asBuffer } from '../../core/body/as-buffer';
+import { asBuffer } from '../../core/body/chunks';
 import { isByteStream } from '../../core/body/stream-body';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { isFile } from './parameter-kinds';

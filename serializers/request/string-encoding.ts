@@ -1,5 +1,5 @@
 import { rule } from '../../core/check-options';
-import { isToken } from '../../core/headers';
+import { isToken } from '../../core/http/headers';
 import { lazy } from '../../core/lazy';
 import { percentEncode } from '../../core/url/percent-encode';
 import { invalidParameter } from './invalid-parameter';

@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { printAsJSON } from '../../core/printable';
+import { HTTPResponse } from '../../core/http/http-response';
+import { printAsJSON } from '../../core/redaction';
 
 const LISTED_ISSUES = 3;
 const LONGEST_PART = 100;

@@ -1,5 +1,5 @@
 import { HTTPSessionError } from '../../core/http-session-error';
-import { hasNoBody, type ResponseHead } from '../../core/response-head';
+import { hasNoBody, type ResponseHead } from '../../core/http/http-response';
 import { HTTPResponseSerializer, type HTTPResponseSerializerOptions } from './http-response-serializer';
 
 /**

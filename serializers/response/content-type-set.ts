@@ -1,5 +1,5 @@
 import { HTTPSessionError } from '../../core/http-session-error';
-import { matchesMediaType, parseMediaPattern, parseMediaType, type MediaType } from '../../core/media-type';
+import { matchesMediaType, parseMediaPattern, parseMediaType, type MediaType } from '../../core/http/media-type';
 
 /** What a reply with no Content-Type is taken to be (RFC 9110 §8.3). */
 const UNLABELLED = parseMediaType('application/octet-stream')!;

@@ -1,5 +1,5 @@
 import { HTTPSessionError } from '../../core/http-session-error';
-import { parseMediaType } from '../../core/media-type';
+import { parseMediaType } from '../../core/http/media-type';
 import { textEncoding, UTF_16BE, UTF_16LE, UTF_32BE, UTF_32LE, UTF_8, type TextEncoding } from './text-encoding';
 
 /** How a reply's bytes become text. */

@@ -1,8 +1,7 @@
 import { checkOptions, rule, type Rule, type Rules } from '../../core/check-options';
-import { HTTPResponse } from '../../core/http-response';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
-import { parseMediaType } from '../../core/media-type';
-import { statusLine, type ResponseHead } from '../../core/response-head';
+import { HTTPResponse, statusLine, type ResponseHead } from '../../core/http/http-response';
+import { parseMediaType } from '../../core/http/media-type';
 import type { TaskMetrics } from '../../core/task-metrics';
 import { ContentTypeSet } from './content-type-set';
 import { decodeJSON, JSON_TYPES } from './decode-json';

@@ -1,7 +1,7 @@
 import { aBoolean, aFunction, checkOptions, oneOf, type Rules } from '../../core/check-options';
-import type { ResponseHead } from '../../core/response-head';
-import { decodeJSON, JSON_TYPES } from './decode-json';
+import type { ResponseHead } from '../../core/http/http-response';
 import type { JSONParsingOptions } from '../../core/json/parse-json';
+import { decodeJSON, JSON_TYPES } from './decode-json';
 import { TextualResponseSerializer, type TextResponseSerializerOptions } from './textual-response-serializer';
 
 export interface JSONResponseSerializerOptions extends TextResponseSerializerOptions, JSONParsingOptions {}

@@ -1,5 +1,5 @@
 import { HTTPSessionError } from '../../core/http-session-error';
-import type { ResponseHead } from '../../core/response-head';
+import type { ResponseHead } from '../../core/http/http-response';
 import { TextualResponseSerializer, type TextResponseSerializerOptions } from './textual-response-serializer';
 import { PropertyListBuilder } from './xml/property-list-builder';
 import { readXML } from './xml/read-xml';

@@ -1,5 +1,5 @@
-import { parseMediaType } from '../../core/media-type';
-import type { ResponseHead } from '../../core/response-head';
+import type { ResponseHead } from '../../core/http/http-response';
+import { parseMediaType } from '../../core/http/media-type';
 import { decodeText } from './decode-text';
 import { TextualResponseSerializer } from './textual-response-serializer';
 

@@ -1,5 +1,5 @@
 import { aBoolean, checkOptions, rule, type Rules } from '../../core/check-options';
-import type { ResponseHead } from '../../core/response-head';
+import type { ResponseHead } from '../../core/http/http-response';
 import { decodeText, type TextDecodingOptions } from './decode-text';
 import { HTTPResponseSerializer, type HTTPResponseSerializerOptions } from './http-response-serializer';
 import { textEncoding } from './text-encoding';

@@ -1,5 +1,5 @@
 import { aBoolean, checkOptions, listOf, rule, type Rules } from '../../core/check-options';
-import type { ResponseHead } from '../../core/response-head';
+import type { ResponseHead } from '../../core/http/http-response';
 import { TextualResponseSerializer, type TextResponseSerializerOptions } from './textual-response-serializer';
 import { DataBuilder, type XMLShapeOptions } from './xml/data-builder';
 import { readXML } from './xml/read-xml';

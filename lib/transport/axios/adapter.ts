@@ -1,7 +1,7 @@
 import type { AxiosAdapter, AxiosRequestConfig, AxiosResponse, AxiosStatic } from 'axios';
 import { types } from 'node:util';
-import type { ResponseHeaders } from '../../../core/headers';
 import { HTTPSessionError } from '../../../core/http-session-error';
+import type { ResponseHeaders } from '../../../core/http/headers';
 import { lazy } from '../../../core/lazy';
 import type { TransportContext } from '../transport';
 import type { PoolingAgent } from './pooling-agent';

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
-import { refresh, unref } from '../../../core/start-timer';
-import { unreadChunks } from '../../../core/unread-chunks';
+import { refresh, unref } from '../../../core/async/timers';
+import { unreadChunks } from '../../../core/body/chunks';
 
 type Done = (error?: Error | null) => void;
 

@@ -1,8 +1,8 @@
 import type { AxiosResponse, InternalAxiosRequestConfig } from 'axios';
 import { checkOptions, rule, type Rules } from '../../../core/check-options';
-import type { HTTPRequest } from '../../../core/http-request';
-import { RawResponse } from '../../../core/raw-response';
-import { RoutePools } from '../route-pools';
+import type { HTTPRequest } from '../../../core/http/http-request';
+import { RawResponse } from '../../../core/http/raw-response';
+import { RoutePools } from '../pools';
 import type { Transport, TransportContext } from '../transport';
 import { causeOf, headersFor, headersOf, loadHTTPAdapter, withWireOptions } from './adapter';
 import { InstanceRequest, isAxiosInstance, toRawResponse } from './instance';

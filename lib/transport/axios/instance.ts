@@ -7,11 +7,11 @@ import type {
   InternalAxiosRequestConfig as Config,
 } from 'axios';
 import { Readable } from 'node:stream';
-import { asBuffer } from '../../../core/body/as-buffer';
+import { asBuffer } from '../../../core/body/chunks';
 import { isByteStream } from '../../../core/body/stream-body';
-import type { HTTPRequest } from '../../../core/http-request';
 import { HTTPSessionError } from '../../../core/http-session-error';
-import { RawResponse, type RawResponseInit } from '../../../core/raw-response';
+import type { HTTPRequest } from '../../../core/http/http-request';
+import { RawResponse, type RawResponseInit } from '../../../core/http/raw-response';
 import type { TransportContext } from '../transport';
 import { causeOf, headersFor, headersOf, loadAxios, loadHTTPAdapter, withWireOptions } from './adapter';
 import type { PoolingAgent } from './pooling-agent';

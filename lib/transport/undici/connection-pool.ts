@@ -1,8 +1,8 @@
 import type { TLSSocket } from 'node:tls';
 import type { Client } from 'undici';
-import type { HTTPRequest } from '../../../core/http-request';
-import type { RawResponse } from '../../../core/raw-response';
-import type { Pool } from '../route-pools';
+import type { HTTPRequest } from '../../../core/http/http-request';
+import type { RawResponse } from '../../../core/http/raw-response';
+import type { Pool } from '../pools';
 import type { TransportContext } from '../transport';
 import { HTTP1Connection } from './http1-connection';
 import { HTTP2Connection } from './http2-connection';

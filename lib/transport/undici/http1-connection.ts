@@ -1,13 +1,13 @@
 import type { Socket } from 'node:net';
 import type { Client, Dispatcher } from 'undici';
-import type { HTTPRequest } from '../../../core/http-request';
+import { ResponseBody, type Flow } from '../../../core/body/response-body';
+import type { HTTPRequest } from '../../../core/http/http-request';
+import { isUnframed } from '../../../core/http/http-response';
+import { RawResponse } from '../../../core/http/raw-response';
 import { cutShort } from '../../../core/net/network-error';
-import { RawResponse } from '../../../core/raw-response';
-import { ResponseBody, type Flow } from '../../../core/response-body';
-import { isUnframed } from '../../../core/response-head';
-import { IDLE_CONNECTION_LIFETIME, KEEP_ALIVE_MARGIN } from '../keep-alive';
+import { IDLE_CONNECTION_LIFETIME, KEEP_ALIVE_MARGIN } from '../pools';
 import type { TransportContext } from '../transport';
-import { joinRepeated } from './join-repeated';
+import { joinRepeated } from './response-headers';
 import { SocketGate } from './socket-gate';
 
 /** One socket from the connector, driven by an undici client that never gets another. */

@@ -8,18 +8,17 @@ import {
   type Settings,
 } from 'node:http2';
 import type { Socket } from 'node:net';
-import type { HTTPRequest } from '../../../core/http-request';
+import { unreadChunks } from '../../../core/body/chunks';
+import { ResponseBody } from '../../../core/body/response-body';
 import { hasCode } from '../../../core/http-session-error';
+import type { HTTPRequest } from '../../../core/http/http-request';
+import { hasNoBody, type ResponseHead } from '../../../core/http/http-response';
+import { RawResponse } from '../../../core/http/raw-response';
 import { cutShort } from '../../../core/net/network-error';
-import { RawResponse } from '../../../core/raw-response';
-import { ResponseBody } from '../../../core/response-body';
-import { hasNoBody, type ResponseHead } from '../../../core/response-head';
-import { unreadChunks } from '../../../core/unread-chunks';
-import { IDLE_CONNECTION_LIFETIME } from '../keep-alive';
+import { IDLE_CONNECTION_LIFETIME } from '../pools';
 import type { TransportContext } from '../transport';
-import { hasEndOfStream, watchForEndOfStream } from './end-of-stream';
-import { joinRepeated } from './join-repeated';
-import { watchForLoss } from './watch-for-loss';
+import { hasEndOfStream, watchForEndOfStream, watchForLoss } from './http2-internals';
+import { joinRepeated } from './response-headers';
 
 // The protocol's own windows of 64 KiB would cap a download at that much for each round trip.
 const STREAM_WINDOW = 2 * 1024 * 1024;

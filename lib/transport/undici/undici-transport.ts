@@ -1,8 +1,8 @@
 import { aBoolean, checkOptions, type Rules } from '../../../core/check-options';
-import type { HTTPRequest } from '../../../core/http-request';
 import { HTTPSessionError } from '../../../core/http-session-error';
-import type { RawResponse } from '../../../core/raw-response';
-import { RoutePools } from '../route-pools';
+import type { HTTPRequest } from '../../../core/http/http-request';
+import type { RawResponse } from '../../../core/http/raw-response';
+import { RoutePools } from '../pools';
 import type { Transport, TransportContext } from '../transport';
 import { ConnectionPool } from './connection-pool';
 import { loadClient } from './load-client';

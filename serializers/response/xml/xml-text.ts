@@ -1,4 +1,4 @@
-import { parseMediaType } from '../../../core/media-type';
+import { parseMediaType } from '../../../core/http/media-type';
 import { decodeText, type TextDecodingOptions } from '../decode-text';
 import { wideEncodingOf } from '../wide-encoding-of';
 

@@ -1,0 +1,35 @@
+import { HTTPSessionError } from '../http-session-error';
+import { redactURLText } from '../redaction';
+import { isHTTP } from '../url/resolve-url';
+import { HTTPResponse, type ResponseHead } from './http-response';
+
+/** Where a reply's Location header points, if it has one. */
+export function locationOf(response: ResponseHead): URL | undefined {
+  const { location } = response.headers;
+  return location ? resolveReference(location, response) : undefined;
+}
+
+/** Resolves a URL from one of a reply's headers. Anything but a valid http or https URL is `ERR_REDIRECT`. */
+export function resolveReference(reference: string, response: ResponseHead): URL {
+  const from = response.request.target;
+  // Node reads a header as one character for each byte. Escaping the bytes keeps raw UTF-8, or any charset, intact.
+  const text = reference.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+  let url: URL | undefined;
+  try {
+    url = new URL(text, from.href);
+  } catch {
+    // Reported below, since the parser's own error holds the whole URL.
+  }
+  if (!url || !isHTTP(url)) {
+    const reason = `the reply points to ${redactURLText(text)}, which is not a valid http or https URL.`;
+    throw new HTTPSessionError('ERR_REDIRECT', reason, { response: new HTTPResponse(response, undefined) });
+  }
+  if (!url.hash) url.hash = from.hash; // RFC 9110 §10.2.2
+  return url;
+}
+
+/** `url`, with the user and password of `from` if it is on the same origin and has none of its own. */
+export function withUserOf({ origin, username, password }: Readonly<URL>, url: URL): URL {
+  if (url.origin !== origin || url.username || url.password) return url;
+  return Object.assign(new URL(url), { username, password });
+}

@@ -1,0 +1,245 @@
+import { Socket } from 'node:net';
+import { setImmediate } from 'node:timers';
+import type { Participant } from '../../core/async/task-control';
+import { refresh, startLimit } from '../../core/async/timers';
+import type { BodyWatcher, ResponseBody } from '../../core/body/response-body';
+import { HTTPSessionError, inContext } from '../../core/http-session-error';
+import type { HTTPRequest } from '../../core/http/http-request';
+import { hasNoBody, isUnframed } from '../../core/http/http-response';
+import { RawResponse } from '../../core/http/raw-response';
+import { networkError } from '../../core/net/network-error';
+import type { ProxyServer } from '../../core/net/proxy-server';
+import type { Sending } from '../pipeline/call';
+import type { Route } from '../transport/connect/connector';
+import type { TransportContext } from '../transport/transport';
+import { wireHeaders } from './header-lines';
+import { catchUp, timedOut } from './timeouts';
+import { Upload, type UploadWatcher } from './upload';
+
+/**
+ * One request and its reply on the wire. It owns what is the same for every transport: the body's framing and
+ * progress, the connect and idle timers, suspension, and letting go of everything however it ends.
+ */
+export class Exchange implements TransportContext, Participant, BodyWatcher, UploadWatcher {
+  /** Why it failed, if that may be a reason to send it again: see `wentStale` and `wasRefused`. */
+  mishap: 'stale' | 'refused' | 'crowded-out' | undefined;
+  heldBytes = Infinity;
+  readonly #request: HTTPRequest;
+  readonly #call: Sending;
+  readonly #isResend: boolean;
+  #headers: Record<string, string> = {};
+  #route: Route | undefined;
+  #upload: Upload | undefined;
+  #reply: ResponseBody | undefined;
+  #reject: ((error: unknown) => void) | undefined;
+  #stopTransport: ((reason: unknown) => void) | undefined;
+  #aborter: AbortController | undefined;
+  #idleTimer: NodeJS.Timeout | undefined;
+  #connectTimer: NodeJS.Timeout | undefined;
+  #connectingSince: number | undefined;
+  #phase: 'preparing' | 'connecting' | 'sending' | 'over' = 'preparing';
+  #isReplyPaused = false;
+  #isSilent = false;
+
+  constructor(request: HTTPRequest, call: Sending, isResend: boolean) {
+    this.#request = request;
+    this.#call = call;
+    this.#isResend = isResend;
+  }
+
+  get headers(): Record<string, string> {
+    return this.#headers;
+  }
+
+  get body(): Buffer | AsyncIterable<Uint8Array> | undefined {
+    return this.#upload?.payload;
+  }
+
+  get route(): Route {
+    return (this.#route ??= this.#call.network.connector.route(this.#request.target));
+  }
+
+  get mayCarrySecrets(): boolean {
+    return this.#call.mayCarrySecrets(this.#request);
+  }
+
+  get needsNewConnection(): boolean {
+    // Some proxies close after each reply without saying so, and a POST that met that could not be sent again.
+    return this.#isResend || (this.#forwarder !== undefined && !this.#request.isIdempotent);
+  }
+
+  get requestTarget(): string {
+    const { target } = this.#request;
+    return (this.#forwarder ? target.origin : '') + target.pathname + target.search;
+  }
+
+  get #forwarder(): ProxyServer | undefined {
+    return this.route.forwarder(this.#request.target);
+  }
+
+  get signal(): AbortSignal {
+    return (this.#aborter ??= new AbortController()).signal;
+  }
+
+  run(): Promise<RawResponse> {
+    return new Promise((resolve, reject) => {
+      this.#reject = reject;
+      this.#call.control.join(this);
+      this.#send().then(resolve, (error) => this.abort(error));
+    });
+  }
+
+  connect(protocols?: string[]): Promise<Socket> {
+    const attempt = { signal: this.signal, metrics: this.#call.control.metrics, protocols };
+    return this.whileConnecting(this.route.connect(this.#request.target, attempt));
+  }
+
+  async whileConnecting<T>(connecting: Promise<T>): Promise<T> {
+    const { limits } = this.#call.settings;
+    this.#enter('connecting');
+    // A wait for another request's connection may come first.
+    const spent = performance.now() - (this.#connectingSince ??= performance.now());
+    const left = limits.connect && Math.max(Math.ceil(limits.connect - spent), 1);
+    this.#connectTimer = startLimit(left, () => this.abort(timedOut('connect', limits)));
+    try {
+      const result = await connecting;
+      if (this.#phase === 'over') {
+        if (result instanceof Socket) result.destroy();
+        throw new HTTPSessionError('ERR_CANCELLED', 'the request was given up while it was connecting.');
+      }
+      this.#enter('sending');
+      return result;
+    } finally {
+      clearTimeout(this.#connectTimer);
+    }
+  }
+
+  onAbort(stop: (reason: unknown) => void): void {
+    this.#stopTransport = stop;
+  }
+
+  wentStale(): void {
+    if (this.#phase !== 'over') this.mishap = 'stale';
+  }
+
+  wasRefused(isCrowdedOut = false): void {
+    if (this.#phase !== 'over') this.mishap = isCrowdedOut ? 'crowded-out' : 'refused';
+  }
+
+  bodySent(): void {
+    this.moved();
+    this.#upload?.taken();
+  }
+
+  abort(reason: unknown): void {
+    if (this.#phase === 'over') return;
+    const error = inContext(reason, { request: this.#request });
+    const wasRefused = this.mishap === 'refused' || this.mishap === 'crowded-out';
+    const isUnsent = wasRefused || (error instanceof HTTPSessionError && error.couldNotConnect);
+    if (this.#phase === 'sending' && !this.#reply && !isUnsent) this.#call.control.requestsSent++;
+    this.closed();
+    this.#reject?.(error);
+    this.#reply?.fail(error);
+    this.#stopTransport?.(error);
+    this.#aborter?.abort(error);
+  }
+
+  setSuspended(isSuspended: boolean): void {
+    if (isSuspended) this.#reply?.pause();
+    else this.#reply?.resume();
+    this.#resetIdleTimer();
+  }
+
+  moved(): void {
+    this.#isSilent = false;
+    if (this.#idleTimer && !refresh(this.#idleTimer)) this.#resetIdleTimer();
+  }
+
+  paused(isPaused: boolean): void {
+    this.#isReplyPaused = isPaused;
+    this.#resetIdleTimer();
+  }
+
+  closed(): void {
+    this.#enter('over');
+    clearTimeout(this.#connectTimer);
+    this.#upload?.close();
+    this.#call.control.leave(this);
+  }
+
+  async #send(): Promise<RawResponse> {
+    const { network, control } = this.#call;
+    const opening = Upload.open(this.#request, this.#call, this);
+    this.#upload = opening instanceof Promise ? await opening : opening;
+    const catchingUp = this.#upload || !this.#request.isIdempotent ? catchUp() : undefined;
+    if (catchingUp) await catchingUp;
+    if (control.isSuspended) await control.whileSuspended();
+    control.throwIfAborted();
+    this.#headers = wireHeaders(this.#request, this.#upload, this.#forwarder);
+    const { metrics } = control;
+    metrics.dns = metrics.connect = metrics.tls = 0;
+    metrics.reusedSocket = true; // Until the connector says otherwise.
+    const started = performance.now();
+    this.#enter('sending');
+    let response: RawResponse;
+    try {
+      response = await network.transport.send(this.#request, this);
+    } catch (error) {
+      throw networkError(error);
+    }
+    metrics.firstByte = performance.now() - started;
+    return this.#receive(response);
+  }
+
+  #receive(response: RawResponse): RawResponse {
+    if (!(response instanceof RawResponse)) {
+      throw new HTTPSessionError('ERR_INVALID_CONFIG', "the transport's send must resolve to a RawResponse.");
+    }
+    const { settings, control } = this.#call;
+    const { body } = response;
+    if (response.status < 400) this.#upload?.accepted();
+    if (this.#phase === 'over') {
+      response.discard();
+      return response; // Nobody is waiting for it.
+    }
+    control.requestsSent++;
+    this.#reply = body;
+    body.limit = settings.maxResponseSize;
+    body.transfer.total = announcedLength(response);
+    // Our transports can tell without this header, but a user's has no other way to say so.
+    if (isUnframed(response) && /close/i.test(response.headers.connection ?? ''))
+      body.transfer.endsWithConnection = true;
+    if (control.isSuspended) body.pause();
+    this.moved();
+    if (response.status === 407 && this.#forwarder) throw this.#forwarder.refusal();
+    body.watch(this);
+    return response;
+  }
+
+  #enter(phase: 'connecting' | 'sending' | 'over'): void {
+    if (this.#phase === 'over') return;
+    this.#phase = phase;
+    this.#resetIdleTimer();
+  }
+
+  /** Silence counts only while it is the server's: not while connecting, suspended or held up by the reader. */
+  #resetIdleTimer(): void {
+    clearTimeout(this.#idleTimer);
+    const { settings, control } = this.#call;
+    const counts = this.#phase === 'sending' && !this.#isReplyPaused && !control.isSuspended;
+    this.#isSilent = false;
+    this.#idleTimer = counts ? startLimit(settings.limits.idle, () => this.#idleExpired()) : undefined;
+  }
+
+  /** Timers run before I/O. If it was this process that was busy, the server's bytes are waiting, so look first. */
+  #idleExpired(): void {
+    this.#isSilent = true;
+    setImmediate(() => this.#isSilent && this.abort(timedOut('idle', this.#call.settings.limits)));
+  }
+}
+
+function announcedLength(response: RawResponse): number | undefined {
+  if (hasNoBody(response)) return 0;
+  const length = Number(response.headers['content-length']);
+  return Number.isSafeInteger(length) ? length : undefined;
+}

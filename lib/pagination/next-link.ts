@@ -1,0 +1,48 @@
+import { HTTPSessionError } from '../../core/http-session-error';
+import type { HTTPResponse } from '../../core/http/http-response';
+import { resolveReference } from '../../core/http/location';
+import { tryURL } from '../../core/web-classes';
+
+// Each is tried at one position only, and a failure gives up little, so a header is read in linear time.
+const TARGET = /[\s,]*<([^<>]*)>/y;
+const PARAMETER = /\s*;\s*([^\s=;,]*)\s*(?:=\s*(?:"((?:[^"\\]|\\.)*)"|([^";,]*)))?/y;
+const UNREADABLE = /[\s,]*[^,]*/y;
+
+/** Where the reply's Link header says that the next page is (RFC 8288 §3). */
+export function nextLink(response: HTTPResponse): URL | undefined {
+  const header = response.headers.link ?? '';
+  let position = 0;
+  const take = (pattern: RegExp): RegExpExecArray | null => {
+    pattern.lastIndex = position;
+    const match = pattern.exec(header);
+    if (match) position = pattern.lastIndex;
+    return match;
+  };
+
+  let skipped = '';
+  while (position < header.length) {
+    const target = take(TARGET)?.[1];
+    if (target === undefined) {
+      skipped += take(UNREADABLE)![0];
+      continue;
+    }
+    const parameters = new Map<string, string>();
+    for (let match; (match = take(PARAMETER));) {
+      const name = match[1]!.toLowerCase();
+      // Only the first rel counts (§3.3).
+      if (!parameters.has(name)) parameters.set(name, match[2]?.replace(/\\(.)/g, '$1') ?? match[3] ?? '');
+    }
+    if (isNextPage(parameters, response)) return resolveReference(target.trim(), response);
+  }
+  // To take this for the last page would lose the rest without a word.
+  if (!/\bnext\b/i.test(skipped)) return undefined;
+  const reason = 'the Link header names a next page, but is malformed. Read it yourself with the next option.';
+  throw new HTTPSessionError('ERR_DECODE', reason, { response });
+}
+
+function isNextPage(parameters: ReadonlyMap<string, string>, { url }: HTTPResponse): boolean {
+  if (!parameters.get('rel')?.toLowerCase().split(/\s+/).includes('next')) return false;
+  // An anchor can make it a link from some other resource (§3.2).
+  const anchor = parameters.get('anchor');
+  return !anchor || tryURL(anchor, url.href)?.href === url.href;
+}

@@ -1,0 +1,73 @@
+import { aFunction, aPositiveCount, aString, checkOptions, type Rules } from '../../core/check-options';
+import { HTTPSessionError } from '../../core/http-session-error';
+import { checkHeaders } from '../../core/http/headers';
+import type { HTTPResponse } from '../../core/http/http-response';
+import { resolveReference } from '../../core/http/location';
+import { isURL } from '../../core/web-classes';
+import type { RequestParameters } from '../../serializers/request/request-parameters';
+import type { OriginScope } from '../pipeline/origin-scope';
+import { CALL_RULES, type CallOptions } from '../task/call-options';
+import type { SessionTask } from '../task/session-task';
+import { nextLink } from './next-link';
+import { PageTrail, type PageCall } from './page-trail';
+
+/** A URL, parameters, or for no next page: `undefined`, `null`, `false` or an empty string. */
+export type NextPage = string | URL | RequestParameters | false;
+
+/** The options of `paginate`. Each page is a task of its own, to which the call options apply. */
+export interface PaginateOptions<T = unknown> extends CallOptions<T> {
+  /** The method of the first page, and of those that `next` gives parameters for. Default: `GET`. */
+  method?: string | undefined;
+  /**
+   * Finds the page after this one: its URL, which may be relative to this page's; parameters to lay over the first
+   * page's; or nothing, at the end. Default: the Link header's `rel="next"`.
+   *
+   * @example next: ({ data }) => data.cursor && { cursor: data.cursor }
+   */
+  next?(this: void, response: HTTPResponse<T>): NextPage | Promise<NextPage>;
+  /** Ends the loop after this many pages, whether or not there are more. Default: no limit. */
+  maxPages?: number | undefined;
+}
+
+/** What paging needs from a manager. */
+export interface PageClient {
+  request(method: string, path: string | URL, parameters: RequestParameters, options: CallOptions): SessionTask;
+  readonly origins: OriginScope;
+}
+
+const RULES: Rules<PaginateOptions> = { ...CALL_RULES, method: aString, next: aFunction, maxPages: aPositiveCount };
+
+/** The pages of a listing. Each is fetched only when it is asked for. */
+export async function* paginate<T>(
+  client: PageClient,
+  path: string | URL,
+  parameters: RequestParameters,
+  options: PaginateOptions<T> = {},
+): AsyncGenerator<HTTPResponse<T>, void> {
+  checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
+  const { method = 'GET', next = nextLink, maxPages = Infinity, ...rest } = options;
+  // Read once, since they may be an iterator.
+  if (rest.headers) rest.headers = checkHeaders(rest.headers);
+  let call: PageCall = { method, path, parameters, options: rest };
+  const trail = new PageTrail(call, client.origins);
+
+  for (let pages = 1; ; pages++) {
+    const task = client.request(call.method, call.path, call.parameters, call.options);
+    const response = (await task) as HTTPResponse<T>;
+    yield response;
+    const found = pages < maxPages && (await next(response));
+    if (!found) return;
+    const page = checkNextPage(found, response);
+    call = isURL(page) ? trail.following(page, task.request, response) : trail.withParameters(page, response);
+  }
+}
+
+function checkNextPage(page: unknown, response: HTTPResponse): URL | object {
+  if (typeof page === 'string' || isURL(page)) {
+    // This is text, in which resolveReference would take "é" for one raw byte of a header.
+    return resolveReference(page.toString().replace(/[\x80-\xff]/g, encodeURIComponent), response);
+  }
+  if (typeof page === 'object' && page !== null) return page;
+  const reason = `next returned a ${typeof page}. Return a URL, parameters such as { page: 2 }, or nothing.`;
+  throw new HTTPSessionError('ERR_INVALID_REQUEST', reason, { response });
+}

@@ -1,0 +1,188 @@
+import { startTimer } from '../../core/async/timers';
+import { asBuffer } from '../../core/body/chunks';
+import { aBoolean, aFunction, aString, checkOptions, listOf, rule, type Rules } from '../../core/check-options';
+import { hasCode, HTTPSessionError } from '../../core/http-session-error';
+import type { HTTPRequest } from '../../core/http/http-request';
+import { statusLine, type HTTPResponse } from '../../core/http/http-response';
+import { locationOf } from '../../core/http/location';
+import { retryAfter } from '../../core/http/retry-after';
+import { bareURL } from '../../core/redaction';
+import type { RequestParameters } from '../../serializers/request/request-parameters';
+import { timedOut } from '../exchange/timeouts';
+import { assertMayFollow, redirected } from '../pipeline/redirect';
+import { CALL_RULES, type CallOptions } from '../task/call-options';
+import type { SpecialCall, TaskRun } from '../task/task-run';
+
+/**
+ * The options of `poll`. The total `timeout` is the deadline of the whole poll. If none is set anywhere it is
+ * 10 minutes, and `timeout: Infinity` on the call lifts it.
+ */
+export interface PollOptions<T = unknown> extends CallOptions<T> {
+  /** The method of the first request. Default: `GET`. */
+  method?: string | undefined;
+  /**
+   * Whether a reply is the final one. It sees the reply as decoded, before `parse` and `schema`, and is not asked
+   * about `pendingStatusCodes` or a 202 with no body. Default: any reply but a 202.
+   *
+   * @example until: ({ data }) => data.state === 'done'
+   */
+  until?(this: void, response: HTTPResponse<T>): boolean | Promise<boolean>;
+  /** Milliseconds from a reply to the next request, at least 10. A longer Retry-After wins. Default: 1000. */
+  interval?: number | undefined;
+  /**
+   * Statuses that mean "not ready yet" rather than success or failure. Default: none.
+   *
+   * @example pendingStatusCodes: [404]
+   */
+  pendingStatusCodes?: readonly number[] | undefined;
+  /** Whether a POST or PATCH only asks after the work, so that it may be sent again in each round. Default: false. */
+  repeatable?: boolean | undefined;
+}
+
+const SHORTEST_INTERVAL = 10;
+
+const aStatus = rule('a status code', (value) => Number.isInteger(value) && /^[1-9]\d\d$/.test(String(value)));
+const RULES: Rules<PollOptions> = {
+  ...CALL_RULES,
+  method: aString,
+  until: aFunction,
+  interval: rule('milliseconds, finite and 0 or more', (value) => Number.isFinite(value) && (value as number) >= 0),
+  pendingStatusCodes: listOf(aStatus),
+  repeatable: aBoolean,
+};
+
+/** A call that asks again until the reply is ready. */
+export function pollCall(parameters: RequestParameters, options: PollOptions = {}): SpecialCall<CallOptions, unknown> {
+  checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
+  const { method = 'GET', until, interval = 1000, pendingStatusCodes = [], repeatable = false, ...rest } = options;
+  const policy = {
+    until,
+    interval: Math.max(interval, SHORTEST_INTERVAL),
+    pendingStatusCodes: new Set(pendingStatusCodes),
+    repeatable,
+  };
+  return { method, parameters, options: rest, kind: (run) => runPoll(run, policy) };
+}
+
+/** A poll's own options, with their defaults filled in. */
+export interface PollPolicy {
+  readonly until: ((response: HTTPResponse) => boolean | Promise<boolean>) | undefined;
+  readonly interval: number;
+  readonly pendingStatusCodes: ReadonlySet<number>;
+  readonly repeatable: boolean;
+}
+
+const ACCEPTED = 202;
+const SEE_OTHER = 303;
+const DEFAULT_DEADLINE = 10 * 60_000;
+
+/** Asks, waits and asks again, until a reply is final. */
+async function runPoll(run: TaskRun, policy: PollPolicy): Promise<HTTPResponse> {
+  const timer = ensureDeadline(run);
+  let pending: HTTPResponse | undefined;
+  try {
+    for (let request = run.request; ;) {
+      const { response, isFinal } = await ask(run, request, policy);
+      if (isFinal) return await run.refine(response);
+      pending = response;
+      const next = await run.control.race(nextRequest(run, request, response, policy));
+      const staysTrusted =
+        !run.untrustedURL && run.environment.origins.carriesVia(request.target, response.url, next.target);
+      if (next !== request && !staysTrusted) run.untrustedURL = next.target;
+      request = revalidating(next);
+      if (run.settings.cachePolicy === 'force-cache') run.settings = { ...run.settings, cachePolicy: 'no-cache' };
+      await run.runner.standAside(delayAfter(response, policy.interval, run.control.deadline));
+      run.retries?.reset();
+    }
+  } catch (error) {
+    // How far the work had got is the first thing that its owner will want to know.
+    throw hasCode(error, 'ERR_TIMEOUT') && error.phase === 'total' ? error.within({ response: pending }) : error;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** The idle timeout never ends a poll, so without this a job that is stuck would hold the process for ever. */
+function ensureDeadline({ control, options: { timeout }, settings }: TaskRun): NodeJS.Timeout | undefined {
+  const callsOwn = typeof timeout === 'object' ? timeout.total : timeout;
+  if (callsOwn !== undefined || control.deadline !== Infinity) return undefined;
+  control.deadline = performance.now() + DEFAULT_DEADLINE;
+  const limits = { ...settings.limits, total: DEFAULT_DEADLINE };
+  return startTimer(DEFAULT_DEADLINE, () => control.abort(timedOut('total', limits)));
+}
+
+async function ask(
+  run: TaskRun,
+  request: HTTPRequest,
+  { until, pendingStatusCodes }: PollPolicy,
+): Promise<{ response: HTTPResponse; isFinal: boolean }> {
+  let response: HTTPResponse;
+  try {
+    response = await run.fetch(request);
+  } catch (error) {
+    // "Not ready" need not come in the format of the result.
+    const refused = hasCode(error, 'ERR_STATUS', 'ERR_CONTENT_TYPE', 'ERR_DECODE') ? error.response : undefined;
+    if (!refused || !(refused.status === ACCEPTED || pendingStatusCodes.has(refused.status))) throw error;
+    return { response: refused, isFinal: false };
+  }
+  if (pendingStatusCodes.has(response.status)) return { response, isFinal: false };
+  if (response.status === ACCEPTED && (!until || isEmpty(response.data))) return { response, isFinal: false };
+  return { response, isFinal: !until || (await run.control.race(Promise.resolve(until(response)))) };
+}
+
+function isEmpty(data: unknown): boolean {
+  return data === undefined || data === '' || asBuffer(data)?.length === 0;
+}
+
+/** It starts from `sent`, since `response.request` also holds what the chain added for that one hop. */
+async function nextRequest(
+  run: TaskRun,
+  sent: HTTPRequest,
+  response: HTTPResponse,
+  policy: PollPolicy,
+): Promise<HTTPRequest> {
+  const { origins } = run.environment;
+  const answered = redirected(sent, SEE_OTHER, response.url, origins);
+  const location = locationOf(response);
+  if (!location) {
+    // A redirect that turned a POST into a GET has already said where to look.
+    if (response.request.method !== sent.method) return answered;
+    assertMayRepeat(sent, response, policy);
+    return sent;
+  }
+  const following = redirected(answered, SEE_OTHER, location, origins);
+  const { allowInsecure, shouldFollow } = run.settings.redirect || {};
+  assertMayFollow({ allowInsecure }, response, following, 0);
+  if (!shouldFollow || (await shouldFollow(following, response))) return following;
+  const reason = `cannot poll ${bareURL(location)}, which redirect.shouldFollow refused.`;
+  throw new HTTPSessionError('ERR_REDIRECT', reason, { response });
+}
+
+function assertMayRepeat(request: HTTPRequest, response: HTTPResponse, { repeatable }: PollPolicy): void {
+  const refuse = (why: string): never => {
+    const reason = `the server answered ${statusLine(response)} with no Location to poll, and ${why}`;
+    throw new HTTPSessionError('ERR_STATUS', reason, { response });
+  };
+  const wasTurnedAway = response.status >= 400;
+  if (!(request.isIdempotent || repeatable || wasTurnedAway || request.headers['idempotency-key'])) {
+    refuse(
+      `sending the ${request.method} again could start the work twice. ` +
+        "Poll the work's own URL, or set repeatable if this request only asks after it.",
+    );
+  }
+  if (request.body && !request.body.canOpen) {
+    refuse('the body is a stream that cannot be sent twice. Pass a function that makes the stream.');
+  }
+}
+
+/** A cache on the way would otherwise go on giving the same "not ready" (RFC 9111 §5.2.1.4). */
+function revalidating(request: HTTPRequest): HTTPRequest {
+  return request.headers['cache-control'] ? request : request.withCheckedHeaders({ 'cache-control': 'no-cache' });
+}
+
+function delayAfter(response: HTTPResponse, interval: number, deadline: number): number {
+  const asked = retryAfter(response.headers) ?? 0;
+  if (asked === 0 || performance.now() + asked < deadline) return Math.max(asked, interval);
+  const reason = `the server asks for a wait of ${Math.round(asked)} ms, which ends after the deadline. Raise timeout.total to wait longer.`;
+  throw new HTTPSessionError('ERR_TIMEOUT', reason, { response, phase: 'total' });
+}

@@ -1,0 +1,145 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import type { BodyInput } from '../../core/body/to-request-body';
+import {
+  aBoolean,
+  aCount,
+  aFunction,
+  anObject,
+  anything,
+  aSignal,
+  instanceOf,
+  rule,
+  type Rules,
+} from '../../core/check-options';
+import type { HeadersInput } from '../../core/http/headers';
+import type { HTTPResponse } from '../../core/http/http-response';
+import type { ProgressHandler } from '../../core/progress';
+import type { FilePart } from '../../serializers/request/file-part';
+import { HTTPRequestSerializer, type RequestParameters } from '../../serializers/request/http-request-serializer';
+import type { MultipartForm } from '../../serializers/request/multipart-form';
+import { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
+import { CACHE_POLICY_RULE, type CachePolicy } from '../cache/cache-policy';
+import { TIMEOUT_RULE, type Timeouts } from '../exchange/timeouts';
+import { REDIRECT_RULE, type RedirectPolicy } from '../pipeline/redirect';
+import { RETRY_RULE, type RetryPolicy } from '../pipeline/retry';
+import { CALLBACK_RULES, type TaskCallbacks } from './callbacks';
+
+/** How a request is run. These can be set on a call, on a manager, or in `HTTPSessionManager.defaults`. */
+export interface RunSettings {
+  /** Validates and decodes the reply. Default: JSON for JSON types, otherwise the raw `Buffer`. */
+  responseSerializer?: HTTPResponseSerializer | undefined;
+  /**
+   * The total in milliseconds, or a limit for each phase. Default: connect 10 s, idle 60 s, no total.
+   *
+   * @example timeout: { connect: 2000, total: 30_000 }
+   */
+  timeout?: number | Timeouts | undefined;
+  /** `false` makes a redirect the reply. Default: up to 20 hops, never from https to http. */
+  redirect?: boolean | RedirectPolicy | undefined;
+  /**
+   * How many times to retry a failure that may pass, or a policy. Default: off.
+   *
+   * @example retry: { max: 5, maxDelay: 2000 }
+   */
+  retry?: number | false | RetryPolicy | undefined;
+  /** How the manager's `cache` is used. Default: `'default'`, which follows the reply's headers. */
+  cachePolicy?: CachePolicy | undefined;
+  /** The most bytes of a reply to hold in memory, counted after decompression. Default: 128 MiB. */
+  maxResponseSize?: number | undefined;
+  /** Holds a task that could not connect until its host is back, within its total timeout. Default: false. */
+  waitsForConnectivity?: boolean | undefined;
+}
+
+/** How a request is built. These can be set on a call, on a manager, or in `HTTPSessionManager.defaults`. */
+export interface BuildSettings {
+  /**
+   * Laid over the headers of the level below; `null` removes one.
+   * Default: `User-Agent`, `Accept-Language` from the locale, and `Accept` from the response serializer.
+   */
+  headers?: HeadersInput | undefined;
+  /** Parameters added to the URL, whatever the method. Default: none. */
+  query?: RequestParameters;
+  /** Encodes the parameters. Default: an `HTTPRequestSerializer`, which writes a form. */
+  requestSerializer?: HTTPRequestSerializer | undefined;
+}
+
+/** The options of `buildRequest`. */
+export interface RequestOptions extends BuildSettings, Pick<RunSettings, 'responseSerializer'> {
+  /** Sent as it is, in place of parameters: text, bytes, a file, a stream or a function that makes one. Default: none. */
+  body?: BodyInput | FilePart | null | undefined;
+  /**
+   * Adds parts to a multipart form, after those made from the parameters. Default: none.
+   *
+   * @example multipart: (form) => form.appendFile('photo', './dawn.jpg')
+   */
+  multipart?: ((form: MultipartForm) => void) | undefined;
+}
+
+/** The options of `dataTask`. */
+export interface TaskOptions<T = unknown> extends RunSettings, TaskCallbacks<T> {
+  /** Cancels the task when it aborts. Default: none. */
+  signal?: AbortSignal | undefined;
+  /** `false` neither sends nor stores the cookies of the manager's jar. Default: true. */
+  cookies?: boolean | undefined;
+  /** A higher number leaves the queue sooner. Default: 0. */
+  priority?: number | undefined;
+  /**
+   * Turns the decoded body into `data`, or throws an error of your own. It runs before `schema`. Default: none.
+   *
+   * @example parse: (envelope: { result: Album }) => envelope.result
+   */
+  parse?(this: void, data: unknown, response: HTTPResponse): T | Promise<T>;
+  /** Any Standard Schema (zod, valibot, …). It validates `data` and gives it its type. Default: none. */
+  schema?: StandardSchemaV1<unknown, T> | undefined;
+  /** Follows the body out, as the socket takes it. It starts again for each attempt. Default: none. */
+  onUploadProgress?: ProgressHandler | undefined;
+  /** Follows the reply in, counting bytes before decompression. Default: none. */
+  onDownloadProgress?: ProgressHandler | undefined;
+}
+
+/** The options of `get`, `post` and the other verbs. */
+export interface CallOptions<T = unknown> extends RequestOptions, TaskOptions<T> {}
+
+/** The options of a call with a `schema`, which alone decides the type of `data`, whatever `parse` returns. */
+export interface SchemaCallOptions<T> extends Omit<CallOptions<T>, 'parse'> {
+  /** Any Standard Schema (zod, valibot, …). It validates `data` and gives it its type. */
+  schema: StandardSchemaV1<unknown, T>;
+  /** Turns the decoded body into what `schema` validates, or throws an error of your own. Default: none. */
+  parse?(this: void, data: unknown, response: HTTPResponse): unknown;
+}
+
+export const RUN_RULES: Rules<RunSettings> = {
+  responseSerializer: instanceOf(HTTPResponseSerializer),
+  timeout: TIMEOUT_RULE,
+  redirect: REDIRECT_RULE,
+  retry: RETRY_RULE,
+  cachePolicy: CACHE_POLICY_RULE,
+  maxResponseSize: aCount,
+  waitsForConnectivity: aBoolean,
+};
+
+export const BUILD_RULES: Rules<BuildSettings> = {
+  headers: anObject,
+  query: anything,
+  requestSerializer: instanceOf(HTTPRequestSerializer),
+};
+
+export const TASK_RULES: Rules<TaskOptions> = {
+  ...RUN_RULES,
+  ...CALLBACK_RULES,
+  signal: aSignal,
+  cookies: aBoolean,
+  priority: rule('a finite number', Number.isFinite),
+  parse: aFunction,
+  schema: rule('a Standard Schema', (value) => '~standard' in Object(value)),
+  onUploadProgress: aFunction,
+  onDownloadProgress: aFunction,
+};
+
+export const CALL_RULES: Rules<CallOptions> = { ...BUILD_RULES, body: anything, multipart: aFunction, ...TASK_RULES };
+
+/** The options that are left once the request has been built. */
+export function taskOptionsOf<T>(options: CallOptions<T>): TaskOptions<T> {
+  const { headers, query, requestSerializer, body, multipart, ...rest } = options;
+  return rest;
+}

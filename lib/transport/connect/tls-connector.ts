@@ -1,0 +1,151 @@
+import { once } from 'node:events';
+import { isIP, type Socket } from 'node:net';
+import { connect, type SecureContext, type TLSSocket } from 'node:tls';
+import { onAbort } from '../../../core/async/abort';
+import { authorityOf, type Endpoint } from '../../../core/net/endpoint';
+import { isNode } from '../../../core/runtime';
+import { defaultRootsVersion } from '../../../security/trust/default-roots';
+import { canonicalHost } from '../../../security/trust/host-table';
+import type { SecurityPolicy } from '../../../security/trust/security-policy';
+import type { Evidence } from '../../../security/trust/server-trust';
+import { expiryOf } from '../../../security/trust/validity';
+import { clarify, handshakeError } from './tls-error';
+import { evidenceOf, shownCertificate } from './tls-evidence';
+import { proofOf, TLSSessionCache, type Proof, type SavedSession } from './tls-session-cache';
+import { isMocked, judge, judgeIfLetThrough } from './tls-verdict';
+
+/** Does TLS handshakes for one policy, and hands over only the sockets that the policy has passed. */
+export class TLSConnector {
+  readonly #policy: SecurityPolicy;
+  readonly #contexts = new Map<SecurityPolicy, SecureContext>();
+  #sessions = new TLSSessionCache();
+  #rootsVersion: unknown;
+
+  constructor(policy: SecurityPolicy) {
+    this.#policy = policy;
+  }
+
+  /** Takes over `socket`, which is connected to `endpoint`. A failure or an abort destroys it. */
+  async secure(socket: Socket, endpoint: Endpoint, signal: AbortSignal, protocols = ['http/1.1']): Promise<TLSSocket> {
+    const authority = authorityOf(endpoint);
+    const sessions = this.#currentSessions();
+    let secure: TLSSocket | undefined;
+    try {
+      signal.throwIfAborted();
+      if (socket.destroyed) throw closed(socket);
+      const policies = policiesFor(this.#policy, endpoint.host);
+      const saved = sessions.get(authority);
+      const started = (secure = this.#start(socket, endpoint, policies[0], protocols, saved));
+
+      // TLS 1.2 gives a session before the verdict and TLS 1.3 at any time, but only a pass makes one worth keeping.
+      let session: Buffer | undefined;
+      let passed: Proof | undefined = undefined;
+      const save = (): void => session && passed && sessions.set(authority, { session, proof: passed });
+      started.on('session', (newest) => ((session = newest), save()));
+      passed = await whileOpen(started, signal, async () => {
+        await once(started, 'secureConnect');
+        if (isMocked(started)) {
+          return void judgeIfLetThrough(started, policies, () => policies[0].trustFrom(evidenceOf(started), endpoint));
+        }
+        refuseRenegotiation(started);
+        const resumed = saved && resumes(started, saved) ? saved.proof : undefined;
+        const proof = resumed ?? proofOf(evidenceOf(started));
+        const trust = policies[0].trustFrom(resumed ? asOfNow(resumed) : proof.evidence, endpoint);
+        for (const policy of policies) await judge(policy, trust);
+        return proof;
+      });
+      if (started.destroyed) throw closed(started);
+      save();
+      return started.on('error', clarify);
+    } catch (error) {
+      secure?.destroy();
+      socket.destroy();
+      signal.throwIfAborted();
+      sessions.delete(authority);
+      throw handshakeError(error);
+    }
+  }
+
+  /** Contexts and sessions rest on the roots of their time, so they go when the default roots are replaced. */
+  #currentSessions(): TLSSessionCache {
+    const version = defaultRootsVersion();
+    if (version !== this.#rootsVersion) {
+      this.#rootsVersion = version;
+      this.#contexts.clear();
+      // A new cache, since an open connection may yet put a ticket into the old one.
+      this.#sessions = new TLSSessionCache();
+    }
+    return this.#sessions;
+  }
+
+  #start(
+    socket: Socket,
+    endpoint: Endpoint,
+    policy: SecurityPolicy,
+    protocols: string[],
+    saved?: SavedSession,
+  ): TLSSocket {
+    const host = canonicalHost(endpoint.host);
+    return connect({
+      socket,
+      secureContext: this.#contextOf(policy),
+      ALPNProtocols: protocols,
+      // RFC 6066 §3: a server name is never an IP address, and has no trailing dot.
+      ...(!isIP(host) && { servername: host }),
+      ...(saved && { session: saved.session }),
+      // Node only gathers the facts. Its own checks are skipped for a resumed session and for an untrusted chain.
+      rejectUnauthorized: false,
+      checkServerIdentity: () => undefined,
+    }).on('error', () => {});
+  }
+
+  #contextOf(policy: SecurityPolicy): SecureContext {
+    let context = this.#contexts.get(policy);
+    if (!context) this.#contexts.set(policy, (context = policy.createContext()));
+    return context;
+  }
+}
+
+/** The policies that must accept a host: first the one whose settings apply, then each that lists it in `hosts`. */
+function policiesFor(policy: SecurityPolicy, host: string): [SecurityPolicy, ...SecurityPolicy[]] {
+  const entry = policy.entryFor(host);
+  return entry ? [...policiesFor(entry, host), policy] : [policy];
+}
+
+/** Whether the saved evidence speaks for this connection. Any other certificate that it shows is judged afresh. */
+function resumes(socket: TLSSocket, { proof }: SavedSession): boolean {
+  if (!socket.isSessionReused()) return false;
+  const shown = shownCertificate(socket);
+  return !shown || proof.evidence.leaf.raw.equals(shown);
+}
+
+/** The context forbids a second handshake, but Bun has no such option. There the connection ends with that handshake. */
+function refuseRenegotiation(socket: TLSSocket): void {
+  if (isNode) return;
+  socket.once('secureConnect', () => socket.destroy(new Error('the server renegotiated TLS, which is not allowed')));
+}
+
+/** A session is offered only while its certificates are in date, but one can run out during the handshake. */
+function asOfNow({ evidence }: Proof): Evidence {
+  const isInDate = [evidence.leaf, ...evidence.others].every((certificate) => Date.now() < expiryOf(certificate));
+  return isInDate ? evidence : { ...evidence, chainError: evidence.chainError ?? 'CERT_HAS_EXPIRED' };
+}
+
+/** Runs `work`, but gives up on it if the socket fails or the signal aborts: a subclass's verdict may never come. */
+async function whileOpen<T>(socket: TLSSocket, signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+  let fail!: (error: unknown) => void;
+  const failed = new Promise<never>((_, reject) => (fail = reject));
+  const onClose = (): void => fail(closed(socket));
+  const stopListening = onAbort(signal, () => fail(signal.reason));
+  socket.on('error', fail).on('close', onClose);
+  try {
+    return await Promise.race([failed, work()]);
+  } finally {
+    stopListening();
+    socket.off('error', fail).off('close', onClose);
+  }
+}
+
+function closed(socket: Socket): Error {
+  return socket.errored ?? new Error('the server closed the connection');
+}
