@@ -28,7 +28,7 @@ export type TimeoutPhase = 'connect' | 'idle' | 'total';
 export interface HTTPSessionErrorDetails {
   /** The request that failed, which the message then names. Default: none. */
   request?: HTTPRequest | undefined;
-  /** The reply, if one came. Default: none. */
+  /** The response, if one came. Default: none. */
   response?: HTTPResponse | undefined;
   /** The underlying error. Default: none. */
   cause?: unknown;
@@ -67,7 +67,7 @@ export class HTTPSessionError extends Error {
     return this.#details.request;
   }
 
-  /** The reply, if one came. Its `data` is the decoded error body. */
+  /** The response, if one came. Its `data` is the decoded error body. */
   get response(): HTTPResponse | undefined {
     return this.#details.response;
   }

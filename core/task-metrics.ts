@@ -8,9 +8,9 @@ export interface TaskMetrics {
   readonly connect: number;
   /** The TLS handshake and the security policy's verdict. */
   readonly tls: number;
-  /** From the start of the last request, connecting included, to the head of its reply. */
+  /** From the start of the last request, connecting included, to the head of its response. */
   readonly firstByte: number;
-  /** From leaving the queue to the decoded reply. */
+  /** From leaving the queue to the decoded response. */
   readonly total: number;
   /** 1, plus one for each retry. Redirects do not count. */
   readonly attempts: number;

@@ -19,7 +19,7 @@ export async function sendAs(sender: Sender, request: HTTPRequest, next: Next): 
   try {
     return await next(HTTPRequest.fromChecked(method, url, { ...headers }, body));
   } finally {
-    senders.delete(url); // The reply holds the request, which may be sent again with other credentials.
+    senders.delete(url); // The response holds the request, which may be sent again with other credentials.
   }
 }
 

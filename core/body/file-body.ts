@@ -34,7 +34,8 @@ export class FileBody extends RequestBody {
   async *#read(size: number, reader: BodyReader | undefined): AsyncGenerator<Buffer, void> {
     try {
       const file = await open(this.#path);
-      // Buffers that the reader has let go of. A new one for each megabyte would halve the speed, in garbage collection.
+      // Buffers that the reader has let go of. A new one for each megabyte would halve the speed, in garbage
+      // collection.
       const spare: Buffer[] = [];
       let previous: Buffer | undefined;
       const readAt = (position: number) => {

@@ -39,8 +39,8 @@ const UNREAD_LIMIT = 64 * 1024;
 const NO_FLOW: Flow = { pause() {}, resume() {}, abort() {} };
 
 /**
- * A reply's body: a transport pushes chunks in, and one reader takes them out.
- * Most replies are small and read whole, and for those this costs far less than a Readable.
+ * A response's body: a transport pushes chunks in, and one reader takes them out.
+ * Most responses are small and read whole, and for those this costs far less than a Readable.
  */
 export class ResponseBody {
   /** The most that `bytes` will hold. */
@@ -81,7 +81,7 @@ export class ResponseBody {
       body.fail(error);
     });
     stream.on('close', () => {
-      if (!body.#outcome) body.fail(new HTTPSessionError('ERR_NETWORK', "the reply's body was cut short."));
+      if (!body.#outcome) body.fail(new HTTPSessionError('ERR_NETWORK', "the response's body was cut short."));
     });
     return body;
   }
@@ -147,14 +147,14 @@ export class ResponseBody {
     this.#flow.resume();
   }
 
-  /** The whole body. It is kept, so that an interceptor can look at it and still pass the reply on. */
+  /** The whole body. It is kept, so that an interceptor can look at it and still pass the response on. */
   bytes(): Promise<Buffer> {
     return (this.#whole ??= new Promise((resolve, reject) => {
       const limit = Math.min(this.limit, constants.MAX_LENGTH);
       const chunks = new ChunkList();
       let size = 0;
       const refuse = (): void => {
-        const reason = `the reply is larger than ${limit} bytes. Raise maxResponseSize, or stream or download it.`;
+        const reason = `the response is larger than ${limit} bytes. Raise maxResponseSize, or stream or download it.`;
         const error = new HTTPSessionError('ERR_TOO_LARGE', reason);
         reject(error);
         this.fail(error);
@@ -208,7 +208,7 @@ export class ResponseBody {
   }
 
   #attach(sink: Sink): void {
-    if (this.#sink) throw new HTTPSessionError('ERR_INVALID_REQUEST', "the reply's body has already been consumed.");
+    if (this.#sink) throw new HTTPSessionError('ERR_INVALID_REQUEST', "the response's body has already been consumed.");
     const [unread, outcome] = [this.#unread, this.#outcome];
     this.#sink = sink;
     this.#unread = [];
@@ -227,7 +227,7 @@ export class ResponseBody {
 }
 
 function notWanted(): HTTPSessionError {
-  return new HTTPSessionError('ERR_CANCELLED', "the reply's body was discarded.");
+  return new HTTPSessionError('ERR_CANCELLED', "the response's body was discarded.");
 }
 
 async function* once(bytes: Promise<Buffer>): AsyncGenerator<Buffer> {

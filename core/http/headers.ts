@@ -12,7 +12,7 @@ export type RequestHeaders = Readonly<Record<string, string>>;
 /** Checked headers with lower-case names, where `null` records a removal. */
 export type HeaderChanges = Readonly<Record<string, string | null>>;
 
-/** A reply's headers, with lower-case names. Repeated ones are joined with commas, except `set-cookie`. */
+/** A response's headers, with lower-case names. Repeated ones are joined with commas, except `set-cookie`. */
 export type ResponseHeaders = Readonly<Record<string, string | undefined> & { 'set-cookie'?: string[] }>;
 
 const TOKEN = /^[!#$%&'*+.^_`|~0-9A-Za-z-]+$/;

@@ -180,14 +180,19 @@ export class HTTPRequest {
     return readBasicCredential(this.#headers.authorization, this.#url);
   }
 
-  /** A request with a Basic Authorization header. `null` removes any Authorization header, and the URL's user and password. */
+  /**
+   * A request with a Basic Authorization header. `null` removes any Authorization header, and the URL's user and
+   * password.
+   */
   withBasicCredential(credential: Credential | null): HTTPRequest {
     if (credential !== null) return this.withCheckedHeaders({ authorization: basicCredentialHeader(credential) });
     const url = Object.assign(this.url, { username: '', password: '' });
     return this.with({ url, headers: { authorization: null } });
   }
 
-  /** The request as a curl command, redacted unless you ask. A body that is not in memory is read from standard input. */
+  /**
+   * The request as a curl command, redacted unless you ask. A body that is not in memory is read from standard input.
+   */
   toCurl(options: CurlOptions = {}): string {
     checkOptions(options, { includeSecrets: aBoolean }, 'ERR_INVALID_REQUEST');
     return curlCommand(this, options);

@@ -3,7 +3,7 @@ import { emptyMetrics, type TaskMetrics } from '../task-metrics';
 import type { ResponseHeaders } from './headers';
 import type { HTTPRequest } from './http-request';
 
-/** A reply without its body. */
+/** A response without its body. */
 export interface ResponseHead {
   readonly status: number;
   readonly statusText: string;
@@ -14,12 +14,12 @@ export interface ResponseHead {
   readonly fromCache: boolean;
 }
 
-/** Whether the reply can have no body, whatever its Content-Length says (RFC 9112 §6.3). */
+/** Whether the response can have no body, whatever its Content-Length says (RFC 9112 §6.3). */
 export function hasNoBody({ status, request }: ResponseHead): boolean {
   return request.method === 'HEAD' || status === 204 || status === 304;
 }
 
-/** Whether an HTTP/1 reply has a body with neither a length nor chunks. */
+/** Whether an HTTP/1 response has a body with neither a length nor chunks. */
 export function isUnframed(head: ResponseHead): boolean {
   return head.headers['content-length'] === undefined && !head.headers['transfer-encoding'] && !hasNoBody(head);
 }
@@ -29,7 +29,7 @@ export function statusLine({ status, statusText }: ResponseHead): string {
   return statusText ? `${status} ${statusText}` : String(status);
 }
 
-/** A decoded reply. */
+/** A decoded response. */
 export class HTTPResponse<T = unknown> implements ResponseHead {
   readonly data: T;
   readonly status: number;
@@ -60,12 +60,15 @@ export class HTTPResponse<T = unknown> implements ResponseHead {
     return this.#request;
   }
 
-  /** Where the reply came from, after any redirects. */
+  /** Where the response came from, after any redirects. */
   get url(): URL {
     return this.#request.url;
   }
 
-  /** What is safe to log. `data` is as the server sent it, but for `JSON.stringify`, which passes `key`, a bigint is text. */
+  /**
+   * What is safe to log. `data` is as the server sent it, but for `JSON.stringify`, which passes `key`, a bigint is
+   * text.
+   */
   toJSON(key?: string): Record<string, unknown> {
     const { status, statusText, fromCache } = this;
     const data = key === undefined ? this.data : withoutBigInts(this.data);

@@ -3,13 +3,13 @@ import { redactURLText } from '../redaction';
 import { isHTTP } from '../url/resolve-url';
 import { HTTPResponse, type ResponseHead } from './http-response';
 
-/** Where a reply's Location header points, if it has one. */
+/** Where a response's Location header points, if it has one. */
 export function locationOf(response: ResponseHead): URL | undefined {
   const { location } = response.headers;
   return location ? resolveReference(location, response) : undefined;
 }
 
-/** Resolves a URL from one of a reply's headers. Anything but a valid http or https URL is `ERR_REDIRECT`. */
+/** Resolves a URL from one of a response's headers. Anything but a valid http or https URL is `ERR_REDIRECT`. */
 export function resolveReference(reference: string, response: ResponseHead): URL {
   const from = response.request.target;
   // Node reads a header as one character for each byte. Escaping the bytes keeps raw UTF-8, or any charset, intact.
@@ -21,7 +21,7 @@ export function resolveReference(reference: string, response: ResponseHead): URL
     // Reported below, since the parser's own error holds the whole URL.
   }
   if (!url || !isHTTP(url)) {
-    const reason = `the reply points to ${redactURLText(text)}, which is not a valid http or https URL.`;
+    const reason = `the response points to ${redactURLText(text)}, which is not a valid http or https URL.`;
     throw new HTTPSessionError('ERR_REDIRECT', reason, { response: new HTTPResponse(response, undefined) });
   }
   if (!url.hash) url.hash = from.hash; // RFC 9110 §10.2.2

@@ -31,7 +31,7 @@ class ReceivedParts {
 }
 
 /**
- * A reply as interceptors and transports see it: the head has arrived, and the body has not been read or decoded.
+ * A response as interceptors and transports see it: the head has arrived, and the body has not been read or decoded.
  *
  * @example new RawResponse({ request, headers: { 'content-type': 'application/json' }, body: '{"ok":true}' });
  */
@@ -76,22 +76,22 @@ export class RawResponse implements ResponseHead {
     return this.#body;
   }
 
-  /** Reads the whole body, up to `maxResponseSize`. The reply can still be passed on afterwards. */
+  /** Reads the whole body, up to `maxResponseSize`. The response can still be passed on afterwards. */
   bytes(): Promise<Buffer> {
     return this.#body.bytes();
   }
 
-  /** Takes the body as a stream. To pass the reply on afterwards, give it a new body through `with`. */
+  /** Takes the body as a stream. To pass the response on afterwards, give it a new body through `with`. */
   stream(): Readable {
     return this.#body.stream();
   }
 
-  /** Throws the body away. Call it on a reply that you do not pass on. */
+  /** Throws the body away. Call it on a response that you do not pass on. */
   discard(): void {
     this.#body.discard();
   }
 
-  /** A reply with some parts changed. `headers` are laid over the present ones, and `undefined` removes one. */
+  /** A response with some parts changed. `headers` are laid over the present ones, and `undefined` removes one. */
   with(changes: Partial<RawResponseInit>): RawResponse {
     const { request = this.#request, status = this.status, fromCache = this.fromCache } = changes;
     const statusText = changes.statusText ?? (status === this.status ? this.statusText : undefined);

@@ -1,6 +1,9 @@
 import type { ResponseHeaders } from './headers';
 
-/** How long a reply's Retry-After asks us to wait, in milliseconds (RFC 9110 §10.2.3). Undefined if absent or garbled. */
+/**
+ * How long a response's Retry-After asks us to wait, in milliseconds (RFC 9110 §10.2.3). Undefined if absent or
+ * garbled.
+ */
 export function retryAfter(headers: ResponseHeaders): number | undefined {
   const value = headers['retry-after']?.trim() ?? '';
   if (/^\d+(?:\.\d+)?$/.test(value)) return Number(value) * 1000;

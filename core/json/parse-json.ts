@@ -43,7 +43,7 @@ function parseNatively(text: string, original = text): unknown {
     // The SyntaxError quotes the text around the fault, so it is not kept as the cause.
     throw new HTTPSessionError(
       'ERR_DECODE',
-      `the reply is not valid JSON${describeFault(text, messageOf(error))}. Its text is in the error's response.data.`,
+      `the response is not valid JSON${describeFault(text, messageOf(error))}. Its text is in the error's response.data.`,
     );
   }
 }
@@ -77,7 +77,7 @@ function toBigInt(literal: string): bigint {
   if (digits <= MAX_BIGINT_DIGITS) return BigInt(literal);
   throw new HTTPSessionError(
     'ERR_DECODE',
-    `the reply holds an integer of ${digits} digits, and the limit is ${MAX_BIGINT_DIGITS}. ` +
+    `the response holds an integer of ${digits} digits, and the limit is ${MAX_BIGINT_DIGITS}. ` +
       "Set bigIntegers to 'string' to read it.",
   );
 }

@@ -32,13 +32,13 @@ export function isLasting(error: unknown): boolean {
 }
 
 export function cutShort(error: unknown): HTTPSessionError {
-  return networkError(error, "the reply's body was cut short");
+  return networkError(error, "the response's body was cut short");
 }
 
 function describe(error: unknown): string {
   const code = systemCodeOf(error);
   if (HEAD_TOO_LARGE.has(code)) {
-    return `the reply's headers are larger than Node allows (${code}). Raise its --max-http-header-size to read them`;
+    return `the response's headers are larger than Node allows (${code}). Raise its --max-http-header-size to read them`;
   }
   if (code === 'ERR_ACCESS_DENIED') return `Node's permission model forbids it (${code}). Start Node with --allow-net`;
   const message = messageOf(error).trim();

@@ -8,7 +8,7 @@ const STATUS_LINE = /^HTTP\/1\.[01] (\d{3})\b/;
 
 /**
  * Asks a proxy for a tunnel (RFC 9110 §9.3.6). It speaks HTTP itself, since `node:http` may have been patched by a
- * mock. Nothing that the proxy says is ever taken for a reply from the server.
+ * mock. Nothing that the proxy says is ever taken for a response from the server.
  */
 export async function openTunnel(socket: Socket, proxy: ProxyServer, target: Endpoint): Promise<void> {
   const authority = authorityOf(target);
@@ -22,7 +22,7 @@ export async function openTunnel(socket: Socket, proxy: ProxyServer, target: End
   throw new HTTPSessionError('ERR_PROXY', reason, { couldNotConnect: status !== undefined && status >= 500 });
 }
 
-/** Reads one reply's head from a proxy. Resolves to its status, or to undefined if it is not HTTP. */
+/** Reads one response's head from a proxy. Resolves to its status, or to undefined if it is not HTTP. */
 export function readStatus(socket: Socket): Promise<number | undefined> {
   return new Promise((resolve, reject) => {
     let head = '';

@@ -6,7 +6,9 @@ import { tryURL } from '../web-classes';
 import { endpointOf, type Endpoint } from './endpoint';
 import { isExempt } from './no-proxy';
 
-/** A proxy's URL, with its user and password if it needs them; `false` for none; undefined to follow the environment. */
+/**
+ * A proxy's URL, with its user and password if it needs them; `false` for none; undefined to follow the environment.
+ */
 export type ProxyOption = string | URL | false | undefined;
 
 export const PROXY_RULE = either(aURL, oneOf(false));

@@ -8,7 +8,9 @@ import { queryText } from './query';
 import type { QueryParameters } from './query-parameters';
 import { cut, introduced, joinURL, splitURL } from './url-parts';
 
-/** The components that a URL has, without their delimiters. The user and password are decoded; the rest are as written. */
+/**
+ * The components that a URL has, without their delimiters. The user and password are decoded; the rest are as written.
+ */
 export interface URLComponents {
   scheme?: string;
   user?: string;

@@ -1,7 +1,7 @@
 import { withMethods } from '../../core/check-options';
 
 /**
- * Where cached replies are kept. Keys and values are ASCII text, and a Keyv fits as it is. A store may drop any value
+ * Where cached responses are kept. Keys and values are ASCII text, and a Keyv fits as it is. A store may drop any value
  * at any time, and must bound its own size. One that fails or is slow causes misses, never a failed request.
  */
 export interface CacheStore {

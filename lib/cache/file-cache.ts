@@ -22,7 +22,7 @@ const FORMAT = 'http-session-manager cache 1';
 const SUBFOLDER = 'http-cache';
 
 /**
- * Keeps replies in files under `directory`, and drops the least recently used when it is full. Several processes can
+ * Keeps responses in files under `directory`, and drops the least recently used when it is full. Several processes can
  * share a directory. Nothing is read or made until it is first used, and its methods reject with `ERR_STORAGE`.
  *
  * @example new HTTPSessionManager({ baseURL, cache: new FileCache('.cache/api') });
@@ -73,7 +73,7 @@ export class FileCache implements CacheStore {
     return this.#withFile(key, (file) => this.#folder.remove(file));
   }
 
-  /** Deletes every reply, and nothing else that is in the directory. */
+  /** Deletes every response, and nothing else that is in the directory. */
   async clear(): Promise<void> {
     await finishWrites(this);
     await this.#reported(this.#folder.clear());

@@ -8,15 +8,17 @@ import { CacheDirectives } from './cache-directives';
 import type { CachePolicy } from './cache-policy';
 import type { CacheStore } from './cache-store';
 import { CachedExchange } from './cached-exchange';
-import { ReplyIndex } from './reply-index';
 import { isUnrepeatable } from './request-identity';
+import { ResponseIndex } from './response-index';
 
 export interface CacheStageOptions {
   /** False for a download or a stream, whose body must never be held in memory. */
   readonly isBuffered: boolean;
   /** `maxResponseSize`. */
   readonly limit: number;
-  /** Has the manager's present policy. A reply is only served under the pins and client certificate that fetched it. */
+  /**
+   * Has the manager's present policy. A response is only served under the pins and client certificate that fetched it.
+   */
   readonly network: { readonly connector: { readonly policy: SecurityPolicy } };
   /** Whether the call keeps cookies. */
   readonly hasJar: boolean;
@@ -29,10 +31,10 @@ const CONDITIONS = ['range', 'if-range', 'if-match', 'if-none-match', 'if-modifi
 
 /** One manager's private cache (RFC 9111). */
 export class HTTPCache {
-  readonly #index: ReplyIndex | undefined;
+  readonly #index: ResponseIndex | undefined;
 
   constructor(store: CacheStore | undefined) {
-    this.#index = store && new ReplyIndex(store);
+    this.#index = store && new ResponseIndex(store);
   }
 
   /** Undefined if there is nothing for it to do. */
@@ -56,7 +58,7 @@ export class HTTPCache {
 async function answer(
   request: HTTPRequest,
   next: Next,
-  index: ReplyIndex,
+  index: ResponseIndex,
   policy: CachePolicy,
   { limit, network, hasJar }: CacheStageOptions,
 ): Promise<RawResponse> {
@@ -69,9 +71,9 @@ async function answer(
     return stored.toResponse(request, limit);
   }
   if (policy === 'only-if-cached')
-    return notCached(place ? 'no reply is stored for it' : 'the cache failed or was too slow');
+    return notCached(place ? 'no response is stored for it' : 'the cache failed or was too slow');
   if (!place) return next(request);
-  // A stored reply sets no cookie, so it would leave the next empty jar without the one that it was meant to give.
+  // A stored response sets no cookie, so it would leave the next empty jar without the one that it was meant to give.
   const fillsJar = ({ headers }: RawResponse): boolean => hasJar && !request.headers.cookie && 'set-cookie' in headers;
   const mayKeep = (response: RawResponse): boolean =>
     network.connector.policy === securityPolicy && !fillsJar(response);
@@ -93,12 +95,12 @@ function obstacleTo(request: HTTPRequest, { isBuffered, hasHiddenCredentials }: 
 }
 
 /** RFC 9111 §4.4. */
-async function sendAndInvalidate(request: HTTPRequest, next: Next, index: ReplyIndex): Promise<RawResponse> {
+async function sendAndInvalidate(request: HTTPRequest, next: Next, index: ResponseIndex): Promise<RawResponse> {
   let response: RawResponse;
   try {
     response = await next(request);
   } catch (error) {
-    // The server may have acted, though its reply was lost.
+    // The server may have acted, though its response was lost.
     if (!(error instanceof HTTPSessionError && error.couldNotConnect)) await index.invalidate(request.target);
     throw error;
   }

@@ -12,7 +12,7 @@ export interface MemoryCacheOptions {
 const RULES: Rules<MemoryCacheOptions> = { maxSize: aPositiveCount };
 
 /**
- * Keeps replies in memory, and drops the least recently used when it is full.
+ * Keeps responses in memory, and drops the least recently used when it is full.
  *
  * @example new HTTPSessionManager({ baseURL, cache: new MemoryCache({ maxSize: 8 * 1024 * 1024 }) });
  */
@@ -53,7 +53,7 @@ export class MemoryCache implements CacheStore {
     this.#remove(key);
   }
 
-  /** Forgets every reply. */
+  /** Forgets every response. */
   async clear(): Promise<void> {
     await finishWrites(this);
     this.#entries.clear();

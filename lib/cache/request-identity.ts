@@ -9,12 +9,14 @@ const ANONYMOUS_HEADER =
 
 const fingerprints = new WeakMap<SecurityPolicy, string>();
 
-/** Whether the header is left out of a request's identity, and so counts only when a reply's Vary names it. */
+/** Whether the header is left out of a request's identity, and so counts only when a response's Vary names it. */
 export function isAnonymousHeader(name: string): boolean {
   return ANONYMOUS_HEADER.test(name);
 }
 
-/** All that two requests must have in common to share a reply. It holds their credentials, so it is only ever hashed. */
+/**
+ * All that two requests must have in common to share a response. It holds their credentials, so it is only ever hashed.
+ */
 export function requestIdentity(request: HTTPRequest, policy: SecurityPolicy): unknown[] {
   const { method, target } = request;
   const sender = senderOf(request);
@@ -27,14 +29,16 @@ export function requestIdentity(request: HTTPRequest, policy: SecurityPolicy): u
   return [method, origin + pathname + search, username, password, identifying, fingerprintOf(policy)];
 }
 
-/** Whether the caller signed it with a nonce, as for Digest or OAuth 1, so that no later request can have its identity. */
+/**
+ * Whether the caller signed it with a nonce, as for Digest or OAuth 1, so that no later request can have its identity.
+ */
 export function isUnrepeatable(request: HTTPRequest): boolean {
   const { headers, target } = request;
   const hasNonce = /^(?:digest|oauth)\s.*nonce=/i.test(headers.authorization ?? '');
   return (hasNonce && !senderOf(request)) || /[?&]oauth_nonce=/.test(target.search);
 }
 
-/** A client certificate is a credential, and a reply fetched without pins must not reach a manager that has them. */
+/** A client certificate is a credential, and a response fetched without pins must not reach a manager that has them. */
 function fingerprintOf(policy: SecurityPolicy): string {
   let fingerprint = fingerprints.get(policy);
   if (fingerprint === undefined) {

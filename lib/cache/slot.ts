@@ -17,7 +17,7 @@ export interface Contents<Fields> {
  * One place in a store. Half of a hash of its identity names it, and the other half encrypts it.
  *
  * A server can echo a credential anywhere (Location, Link, the body) and in any encoding, so no filter could keep it
- * out of the store. This way a reply can be read only by someone who could make the same request, and the cipher's
+ * out of the store. This way a response can be read only by someone who could make the same request, and the cipher's
  * tag also exposes a value that is damaged or under the wrong key.
  */
 export class Slot<Fields> {

@@ -1,10 +1,14 @@
 import type { CacheStore } from './cache-store';
 import { WriteQueue } from './write-queue';
 
-/** What this process is doing with one store. Managers that share the store share this, and so see each other's writes. */
+/**
+ * What this process is doing with one store. Managers that share the store share this, and so see each other's writes.
+ */
 export interface StoreActivity {
   readonly writes: WriteQueue;
-  /** When an invalidation last failed to reach the store. Replies that were asked for until then may be out of date. */
+  /**
+   * When an invalidation last failed to reach the store. Responses that were asked for until then may be out of date.
+   */
   distrustedUntil: number;
 }
 
@@ -16,7 +20,7 @@ export function activityOf(store: CacheStore): StoreActivity {
   return activity;
 }
 
-/** Waits for the replies that are on their way into `store`, which would otherwise outlive its clearing. */
+/** Waits for the responses that are on their way into `store`, which would otherwise outlive its clearing. */
 export function finishWrites(store: CacheStore): Promise<void> {
   return activityOf(store).writes.finish();
 }

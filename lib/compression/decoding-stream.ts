@@ -65,6 +65,6 @@ export function decodingStream(source: Readable, coding: string, open: (start: B
 
 function undecodable(coding: string, cause: unknown): HTTPSessionError {
   const fault = systemCodeOf(cause) === 'Z_BUF_ERROR' ? 'is cut short' : `is corrupt (${messageOf(cause)})`;
-  const reason = `the reply's ${coding} data ${fault}. Try again, or send "Accept-Encoding: identity" to ask for it plain.`;
+  const reason = `the response's ${coding} data ${fault}. Try again, or send "Accept-Encoding: identity" to ask for it plain.`;
   return new HTTPSessionError('ERR_DECODE', reason, { cause });
 }

@@ -28,7 +28,7 @@ function decoderFor(coding: string, start: Buffer): Duplex {
   const why = coding === 'zstd' ? 'needs Node 22.15 or later' : 'is not supported';
   throw new HTTPSessionError(
     'ERR_DECODE',
-    `the reply's Content-Encoding, ${JSON.stringify(coding.slice(0, 40))}, ${why}. ` +
+    `the response's Content-Encoding, ${JSON.stringify(coding.slice(0, 40))}, ${why}. ` +
       'Send an Accept-Encoding header that leaves it out, such as "identity".',
   );
 }
@@ -54,7 +54,7 @@ export function acceptEncodingFor({ headers }: HTTPRequest): string {
   return headers.range === undefined ? ACCEPT_ENCODING : 'identity';
 }
 
-/** Decodes a compressed reply as it is read. A fault in the data surfaces only on reading. */
+/** Decodes a compressed response as it is read. A fault in the data surfaces only on reading. */
 export const decompress: Interceptor = (request, next) => next(request).then(decoded);
 
 function decoded(response: RawResponse): RawResponse {
@@ -72,7 +72,7 @@ function decoded(response: RawResponse): RawResponse {
 function undo(codings: readonly string[], wire: Readable): Readable {
   if (codings.length > MAX_CODINGS) {
     return decodingStream(wire, 'stacked', () => {
-      const reason = `the reply is compressed ${codings.length} times over, and the limit is ${MAX_CODINGS}.`;
+      const reason = `the response is compressed ${codings.length} times over, and the limit is ${MAX_CODINGS}.`;
       throw new HTTPSessionError('ERR_DECODE', `${reason} Send "Accept-Encoding: identity" to ask for it plain.`);
     });
   }
@@ -89,7 +89,8 @@ function limitInnerLayers(inner: readonly Readable[], output: Readable): void {
   for (const layer of inner) {
     layer.on('data', (chunk: Buffer) => {
       if ((allowance -= chunk.length) >= 0) return;
-      const reason = "the reply's stacked compression expands to far more than it holds, as a decompression bomb does.";
+      const reason =
+        "the response's stacked compression expands to far more than it holds, as a decompression bomb does.";
       output.destroy(new HTTPSessionError('ERR_DECODE', reason));
     });
   }

@@ -33,7 +33,7 @@ const RULES: Rules<DownloadOptions> = {
   resume: aBoolean,
 };
 
-// A range counts bytes of the compressed form (RFC 9110 §14.1.2), so only a plain reply can be resumed.
+// A range counts bytes of the compressed form (RFC 9110 §14.1.2), so only a plain response can be resumed.
 const HEADERS = { accept: '*/*', 'accept-encoding': 'identity' };
 
 /** Checks the arguments of `download`, and turns them into a call whose `data` is the file's absolute path. */

@@ -23,7 +23,7 @@ const MAX_REFUSED_BODY = 1024 * 1024;
 /** What servers and gateways that do not know Range or If-Range may answer, in place of ignoring them. */
 const RANGE_REFUSALS = new Set([400, 412, 501]);
 
-/** Fills a partial file from as many replies as it takes, and moves it to the destination once it is whole. */
+/** Fills a partial file from as many responses as it takes, and moves it to the destination once it is whole. */
 export async function downloadFile(
   run: TaskRun,
   { path, resume, checksum }: DownloadPlan,
@@ -73,7 +73,7 @@ function isResumable({ method, headers, body }: HTTPRequest): boolean {
   return method === 'GET' && !body && headers.range === undefined && headers['if-range'] === undefined;
 }
 
-/** Saves a reply that is the file from its start. */
+/** Saves a response that is the file from its start. */
 async function saveAll(run: TaskRun, raw: RawResponse, file: PartialFile, resumes: boolean): Promise<true> {
   const isUnaskedRange = raw.status === 206 && run.request.headers.range === undefined;
   const range = contentRange(raw);
@@ -86,7 +86,7 @@ async function saveAll(run: TaskRun, raw: RawResponse, file: PartialFile, resume
   await save(run, raw, file);
   if (isUnaskedRange && file.size !== range?.total) throw onlyPart();
   if (knownSize && file.size < knownSize) {
-    throw cutShort(new Error(`it has ${file.size} bytes, and an earlier reply said ${knownSize}`));
+    throw cutShort(new Error(`it has ${file.size} bytes, and an earlier response said ${knownSize}`));
   }
   return true;
 }
@@ -123,7 +123,10 @@ async function save(run: TaskRun, raw: RawResponse, file: PartialFile, limit = I
   return true;
 }
 
-/** Has the call's own serializer refuse a type that it does not accept. The manager's speaks for its API's data, not for files. */
+/**
+ * Has the call's own serializer refuse a type that it does not accept. The manager's speaks for its API's data, not for
+ * files.
+ */
 async function checkType({ serializer, control, options }: TaskRun, raw: RawResponse): Promise<void> {
   const type = raw.headers['content-type'];
   if (!options.responseSerializer || serializer.acceptsContentType(type)) return;

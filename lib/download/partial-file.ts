@@ -76,8 +76,8 @@ export class PartialFile {
   }
 
   /**
-   * Steps back from the very end, since a server can vouch for a file only by sending some of it. A reply that had no
-   * length may have been decoded on its way here, so its last bytes are asked for again, to see that offsets agree.
+   * Steps back from the very end, since a server can vouch for a file only by sending some of it. A response that had
+   * no length may have been decoded on its way here, so its last bytes are asked for again, to see that offsets agree.
    */
   async leaveRoom(): Promise<void> {
     if (this.#size === this.#record?.total) this.#size--;

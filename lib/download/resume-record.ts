@@ -16,7 +16,7 @@ export interface ResumeRecord {
   readonly servedFrom: string;
   /** A strong entity tag or date, as If-Range takes it. */
   readonly validator: string;
-  /** The size of the whole file, or null if the reply did not state it. */
+  /** The size of the whole file, or null if the response did not state it. */
   readonly total: number | null;
 }
 
@@ -30,19 +30,19 @@ export interface ByteRange {
 // RFC 9110 §8.8.2.2 asks for a margin that makes a difference between two clocks unlikely to matter.
 const STRONG_DATE_MARGIN = 60_000;
 
-/** The record for a file that starts with this reply, or undefined if the file could not be resumed safely. */
+/** The record for a file that starts with this response, or undefined if the file could not be resumed safely. */
 export function recordFor(
   id: string,
   request: HTTPRequest,
-  reply: RawResponse,
+  response: RawResponse,
   knownSize?: number,
 ): ResumeRecord | undefined {
-  const validator = strongValidator(reply);
-  const length = reply.headers['content-length'];
+  const validator = strongValidator(response);
+  const length = response.headers['content-length'];
   const total = length === undefined ? null : Number(length);
-  const wasDecompressed = total === null && reply.body.transfer.total !== undefined;
-  if (reply.status !== 200 || !validator || !isTotal(total) || wasDecompressed) return undefined;
-  const [url, path, servedFrom] = [hashURL(id, request), hashPath(id, request), hashPath(id, reply.request)];
+  const wasDecompressed = total === null && response.body.transfer.total !== undefined;
+  if (response.status !== 200 || !validator || !isTotal(total) || wasDecompressed) return undefined;
+  const [url, path, servedFrom] = [hashURL(id, request), hashPath(id, request), hashPath(id, response.request)];
   return { version: 1, id, url, path, servedFrom, validator, total: total ?? knownSize ?? null };
 }
 
@@ -71,21 +71,26 @@ export function isRecordOf(record: ResumeRecord, request: HTTPRequest, hasChecks
 export function continuation(
   record: ResumeRecord,
   offset: number,
-  reply: ResponseHead,
+  response: ResponseHead,
 ): (ByteRange & { total: number }) | undefined {
-  const length = reply.headers['content-length'];
-  const range = contentRange(reply);
+  const length = response.headers['content-length'];
+  const range = contentRange(response);
   const total = record.total ?? range?.total;
   // Some servers honour Range and ignore If-Range.
-  if (!isSameFile(record, reply) || range?.start !== offset || total === undefined || (range.total ?? total) !== total)
+  if (
+    !isSameFile(record, response) ||
+    range?.start !== offset ||
+    total === undefined ||
+    (range.total ?? total) !== total
+  )
     return undefined;
   const hasItsLength = length === undefined || Number(length) === range.end - offset;
   return hasItsLength && range.end > offset && range.end <= total ? { ...range, total } : undefined;
 }
 
-/** The size that the record gives for the file in `reply`, if that is the recorded one. */
-export function knownTotal(record: ResumeRecord, reply: ResponseHead): number | undefined {
-  return isSameFile(record, reply) ? (record.total ?? undefined) : undefined;
+/** The size that the record gives for the file in `response`, if that is the recorded one. */
+export function knownTotal(record: ResumeRecord, response: ResponseHead): number | undefined {
+  return isSameFile(record, response) ? (record.total ?? undefined) : undefined;
 }
 
 function isSameFile({ id, validator, servedFrom }: ResumeRecord, { headers, request }: ResponseHead): boolean {

@@ -17,7 +17,7 @@ import { catchUp, timedOut } from './timeouts';
 import { Upload, type UploadWatcher } from './upload';
 
 /**
- * One request and its reply on the wire. It owns what is the same for every transport: the body's framing and
+ * One request and its response on the wire. It owns what is the same for every transport: the body's framing and
  * progress, the connect and idle timers, suspension, and letting go of everything however it ends.
  */
 export class Exchange implements TransportContext, Participant, BodyWatcher, UploadWatcher {
@@ -30,7 +30,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   #headers: Record<string, string> = {};
   #route: Route | undefined;
   #upload: Upload | undefined;
-  #reply: ResponseBody | undefined;
+  #response: ResponseBody | undefined;
   #reject: ((error: unknown) => void) | undefined;
   #stopTransport: ((reason: unknown) => void) | undefined;
   #aborter: AbortController | undefined;
@@ -38,7 +38,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   #connectTimer: NodeJS.Timeout | undefined;
   #connectingSince: number | undefined;
   #phase: 'preparing' | 'connecting' | 'sending' | 'over' = 'preparing';
-  #isReplyPaused = false;
+  #isResponsePaused = false;
   #isSilent = false;
 
   constructor(request: HTTPRequest, call: Sending, isResend: boolean) {
@@ -64,7 +64,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   }
 
   get needsNewConnection(): boolean {
-    // Some proxies close after each reply without saying so, and a POST that met that could not be sent again.
+    // Some proxies close after each response without saying so, and a POST that met that could not be sent again.
     return this.#isResend || (this.#forwarder !== undefined && !this.#request.isIdempotent);
   }
 
@@ -136,17 +136,17 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     const error = inContext(reason, { request: this.#request });
     const wasRefused = this.mishap === 'refused' || this.mishap === 'crowded-out';
     const isUnsent = wasRefused || (error instanceof HTTPSessionError && error.couldNotConnect);
-    if (this.#phase === 'sending' && !this.#reply && !isUnsent) this.#call.control.requestsSent++;
+    if (this.#phase === 'sending' && !this.#response && !isUnsent) this.#call.control.requestsSent++;
     this.closed();
     this.#reject?.(error);
-    this.#reply?.fail(error);
+    this.#response?.fail(error);
     this.#stopTransport?.(error);
     this.#aborter?.abort(error);
   }
 
   setSuspended(isSuspended: boolean): void {
-    if (isSuspended) this.#reply?.pause();
-    else this.#reply?.resume();
+    if (isSuspended) this.#response?.pause();
+    else this.#response?.resume();
     this.#resetIdleTimer();
   }
 
@@ -156,7 +156,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   }
 
   paused(isPaused: boolean): void {
-    this.#isReplyPaused = isPaused;
+    this.#isResponsePaused = isPaused;
     this.#resetIdleTimer();
   }
 
@@ -203,7 +203,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
       return response; // Nobody is waiting for it.
     }
     control.requestsSent++;
-    this.#reply = body;
+    this.#response = body;
     body.limit = settings.maxResponseSize;
     body.transfer.total = announcedLength(response);
     // Our transports can tell without this header, but a user's has no other way to say so.
@@ -226,7 +226,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   #resetIdleTimer(): void {
     clearTimeout(this.#idleTimer);
     const { settings, control } = this.#call;
-    const counts = this.#phase === 'sending' && !this.#isReplyPaused && !control.isSuspended;
+    const counts = this.#phase === 'sending' && !this.#isResponsePaused && !control.isSuspended;
     this.#isSilent = false;
     this.#idleTimer = counts ? startLimit(settings.limits.idle, () => this.#idleExpired()) : undefined;
   }

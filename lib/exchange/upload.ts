@@ -55,7 +55,7 @@ export class Upload {
     control.notify(settings.onUploadProgress, progressOf(this.#reported, this.length));
   }
 
-  /** A reply that accepts the body can overtake the event for its last write. */
+  /** A response that accepts the body can overtake the event for its last write. */
   accepted(): void {
     if (this.#handedOver === this.length) this.taken();
   }
@@ -71,7 +71,7 @@ export class Upload {
     try {
       for await (const chunk of chunks) {
         for (let offset = 0; offset < chunk.length;) {
-          // Lets a refusal be read. If the server has closed, the next write would fail and take the reply with it.
+          // Lets a refusal be read. If the server has closed, the next write would fail and take the response with it.
           if (this.#handedOver - lookedAt >= SMALLEST_SLICE) {
             lookedAt = this.#handedOver;
             await nextTurn();

@@ -3,8 +3,8 @@ import { checkHeaders } from '../../core/http/headers';
 import { HTTPResponse } from '../../core/http/http-response';
 import type { Interceptor } from '../../core/interceptor';
 import type { OAuth1Token } from '../../security/oauth1/oauth1-token';
-import { readTokenReply } from '../../security/oauth1/read-token-reply';
 import type { ProtocolParameters } from '../../security/oauth1/signer';
+import { readTokenResponse } from '../../security/oauth1/token-response';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import { isMisdirected } from '../pipeline/redirect';
@@ -27,7 +27,7 @@ export function tokenCall(manager: HTTPSessionManager, call: TokenCallOptions, l
   const { path, method = 'POST', parameters = {}, headers = {}, ...rest } = call;
   const options: CallOptions<OAuth1Token> & { [TASK_KIND]: TaskKind } = {
     ...rest,
-    // Some token endpoints take a GET, whose reply a cache must not keep or give to the next user.
+    // Some token endpoints take a GET, whose response a cache must not keep or give to the next user.
     headers: { accept: '*/*', 'cache-control': 'no-store', ...checkHeaders(headers) },
     requestSerializer: new HTTPRequestSerializer(),
     responseSerializer: new HTTPResponseSerializer({ acceptableStatusCodes: everyFinalStatus() }),
@@ -54,7 +54,7 @@ async function fetchToken(run: TaskRun, { account, token, protocol }: Leg): Prom
   const response = await new TaskRun(runner, signing, settings, serializer, observer).fetch(request);
 
   const secrets = [account.settings.consumerSecret, token?.token, token?.secret, protocol.oauth_verifier];
-  const issued = readTokenReply(response as HTTPResponse<Buffer>, secrets);
+  const issued = readTokenResponse(response as HTTPResponse<Buffer>, secrets);
   return new HTTPResponse(response, issued, response.metrics);
 }
 

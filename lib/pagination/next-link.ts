@@ -8,7 +8,7 @@ const TARGET = /[\s,]*<([^<>]*)>/y;
 const PARAMETER = /\s*;\s*([^\s=;,]*)\s*(?:=\s*(?:"((?:[^"\\]|\\.)*)"|([^";,]*)))?/y;
 const UNREADABLE = /[\s,]*[^,]*/y;
 
-/** Where the reply's Link header says that the next page is (RFC 8288 §3). */
+/** Where the response's Link header says that the next page is (RFC 8288 §3). */
 export function nextLink(response: HTTPResponse): URL | undefined {
   const header = response.headers.link ?? '';
   let position = 0;

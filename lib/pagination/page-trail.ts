@@ -11,7 +11,7 @@ import { isSearchParams } from '../../core/web-classes';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
 import type { OriginScope } from '../pipeline/origin-scope';
 import type { CallOptions } from '../task/call-options';
-import { readOneReply, TASK_KIND, type TaskKind } from '../task/task-run';
+import { readOneResponse, TASK_KIND, type TaskKind } from '../task/task-run';
 
 /** The arguments of the call for one page. */
 export interface PageCall {
@@ -47,7 +47,7 @@ export class PageTrail {
     return { ...first, path: pathWithout(fields, first.path), parameters, options };
   }
 
-  /** A GET of `url`, which the reply to `sent` gave. */
+  /** A GET of `url`, which the response to `sent` gave. */
   following(url: URL, sent: HTTPRequest, response: HTTPResponse): PageCall {
     const from = response.request.target;
     if (sent.method === 'GET') this.#visited.add(urlKey(sent.target)).add(urlKey(from));
@@ -107,7 +107,7 @@ function parametersKey(parameters: RequestParameters): string {
 }
 
 function readUntrusted(url: URL): TaskKind {
-  return (run) => readOneReply(Object.assign(run, { untrustedURL: url }));
+  return (run) => readOneResponse(Object.assign(run, { untrustedURL: url }));
 }
 
 /** Deeper objects count as a whole, which also ends a cycle. The serializer reports one. */

@@ -50,6 +50,6 @@ export function checkedInterceptor(interceptor: Interceptor, index: number): Int
       changed instanceof HTTPRequest ? next(changed) : Promise.reject(misuse('pass an HTTPRequest to next')),
     );
     if (response instanceof RawResponse) return response;
-    throw misuse('return the reply from next, or a RawResponse of its own');
+    throw misuse('return the response from next, or a RawResponse of its own');
   };
 }

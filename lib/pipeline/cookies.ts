@@ -22,7 +22,7 @@ export function jarFor(option: CookieJar | boolean | undefined): CookieJar | und
   return option === true ? new (toughCookie().CookieJar)() : option || undefined;
 }
 
-/** Sends the jar's cookies with each request, and keeps those that its reply sets. */
+/** Sends the jar's cookies with each request, and keeps those that its response sets. */
 export function exchangeCookies(jar: CookieJar): Interceptor {
   return async (request, next) => {
     const url = bareURL(request.target);
@@ -45,11 +45,11 @@ function withCookies(request: HTTPRequest, stored: string): HTTPRequest {
   return request.withHeader('cookie', [own, ...stored.split('; ').filter((cookie) => !taken.has(nameOf(cookie)))]);
 }
 
-async function inJar<T>(operation: () => Promise<T>, reply?: RawResponse): Promise<T> {
+async function inJar<T>(operation: () => Promise<T>, raw?: RawResponse): Promise<T> {
   try {
     return await operation();
   } catch (error) {
-    const response = reply && new HTTPResponse(reply, undefined);
+    const response = raw && new HTTPResponse(raw, undefined);
     // The store's own error may hold the cookie, so only its message is kept.
     throw new HTTPSessionError('ERR_STORAGE', `the cookie jar failed: ${messageOf(error)}`, { response });
   }

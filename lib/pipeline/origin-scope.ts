@@ -22,7 +22,7 @@ export class OriginScope {
     return from.origin === to.origin || (this.includes(from) && this.#origins.has(to.origin));
   }
 
-  /** The same, where the request to `sent` was answered from `answered`, whose reply names `next`. */
+  /** The same, where the request to `sent` was answered from `answered`, whose response names `next`. */
   carriesVia(sent: Readonly<URL>, answered: Readonly<URL>, next: Readonly<URL>): boolean {
     return this.carries(sent, answered) && this.carries(answered, next);
   }

@@ -14,7 +14,7 @@ export interface RedirectPolicy {
   /** Whether to follow from https to http. Default: false. */
   allowInsecure?: boolean | undefined;
   /**
-   * Sees the request that would be sent next. If it returns false, the redirect itself is the reply.
+   * Sees the request that would be sent next. If it returns false, the redirect itself is the response.
    * Default: none.
    *
    * @example shouldFollow: (next) => next.url.hostname.endsWith('.example.com')

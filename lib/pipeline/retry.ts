@@ -87,7 +87,8 @@ export class Retries {
   }
 
   /**
-   * Decides whether to try again after an error or a bad status. If so, it drops `response`, waits and resolves to true.
+   * Decides whether to try again after an error or a bad status. If so, it drops `response`, waits and resolves to
+   * true.
    *
    * @param wasSent Whether the attempt may have reached a server.
    */
@@ -135,7 +136,7 @@ function isFinal(error: HTTPSessionError): boolean {
 }
 
 /**
- * Sends a request again after a failure that may pass. With `readAhead`, the body is read here, so that a reply
+ * Sends a request again after a failure that may pass. With `readAhead`, the body is read here, so that a response
  * which breaks off half way is retried too.
  */
 export function retry(

@@ -21,13 +21,13 @@ export interface PollOptions<T = unknown> extends CallOptions<T> {
   /** The method of the first request. Default: `GET`. */
   method?: string | undefined;
   /**
-   * Whether a reply is the final one. It sees the reply as decoded, before `parse` and `schema`, and is not asked
-   * about `pendingStatusCodes` or a 202 with no body. Default: any reply but a 202.
+   * Whether a response is the final one. It sees the response as decoded, before `parse` and `schema`, and is not asked
+   * about `pendingStatusCodes` or a 202 with no body. Default: any response but a 202.
    *
    * @example until: ({ data }) => data.state === 'done'
    */
   until?(this: void, response: HTTPResponse<T>): boolean | Promise<boolean>;
-  /** Milliseconds from a reply to the next request, at least 10. A longer Retry-After wins. Default: 1000. */
+  /** Milliseconds from a response to the next request, at least 10. A longer Retry-After wins. Default: 1000. */
   interval?: number | undefined;
   /**
    * Statuses that mean "not ready yet" rather than success or failure. Default: none.
@@ -51,7 +51,7 @@ const RULES: Rules<PollOptions> = {
   repeatable: aBoolean,
 };
 
-/** A call that asks again until the reply is ready. */
+/** A call that asks again until the response is ready. */
 export function pollCall(parameters: RequestParameters, options: PollOptions = {}): SpecialCall<CallOptions, unknown> {
   checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
   const { method = 'GET', until, interval = 1000, pendingStatusCodes = [], repeatable = false, ...rest } = options;
@@ -76,7 +76,7 @@ const ACCEPTED = 202;
 const SEE_OTHER = 303;
 const DEFAULT_DEADLINE = 10 * 60_000;
 
-/** Asks, waits and asks again, until a reply is final. */
+/** Asks, waits and asks again, until a response is final. */
 async function runPoll(run: TaskRun, policy: PollPolicy): Promise<HTTPResponse> {
   const timer = ensureDeadline(run);
   let pending: HTTPResponse | undefined;
@@ -91,7 +91,7 @@ async function runPoll(run: TaskRun, policy: PollPolicy): Promise<HTTPResponse> 
       if (next !== request && !staysTrusted) run.untrustedURL = next.target;
       request = revalidating(next);
       if (run.settings.cachePolicy === 'force-cache') run.settings = { ...run.settings, cachePolicy: 'no-cache' };
-      await run.runner.standAside(delayAfter(response, policy.interval, run.control.deadline));
+      await run.runner.yieldSlot(delayAfter(response, policy.interval, run.control.deadline));
       run.retries?.reset();
     }
   } catch (error) {

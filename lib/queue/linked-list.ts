@@ -1,23 +1,23 @@
-export interface Entry<T> {
+export interface ListNode<T> {
   item: T | undefined;
-  previous: Entry<T> | undefined;
-  next: Entry<T> | undefined;
+  previous: ListNode<T> | undefined;
+  next: ListNode<T> | undefined;
 }
 
 /**
  * Items in the order of their arrival, as a linked list. A long-lived Set would do, but under constant turnover V8
- * keeps its outgrown tables, and all that they held, until a full collection: here, every reply.
+ * keeps its outgrown tables, and all that they held, until a full collection: here, every response.
  */
-export class Roster<T> {
-  #last: Entry<T> | undefined;
+export class LinkedList<T> {
+  #last: ListNode<T> | undefined;
 
-  add(item: T): Entry<T> {
-    const entry: Entry<T> = { item, previous: this.#last, next: undefined };
+  add(item: T): ListNode<T> {
+    const entry: ListNode<T> = { item, previous: this.#last, next: undefined };
     if (this.#last) this.#last.next = entry;
     return (this.#last = entry);
   }
 
-  remove(entry: Entry<T>): void {
+  remove(entry: ListNode<T>): void {
     const { item, previous, next } = entry;
     if (item === undefined) return;
     if (previous) previous.next = next;

@@ -9,7 +9,7 @@ export interface Slot {
 
 /** Hands out a limited number of slots, by priority. */
 export class Scheduler {
-  readonly #line = new PriorityLine<() => void>();
+  readonly #line = new PriorityQueue<() => void>();
   #held = 0;
   #limit: number;
   #isSuspended = false;
@@ -80,7 +80,7 @@ export interface Place<T> {
 }
 
 /** Items in order of priority, then of arrival. It is a binary heap, and leaving only marks the place as empty. */
-export class PriorityLine<T> {
+export class PriorityQueue<T> {
   #heap: Place<T>[] = [];
   #arrivals = 0;
   #size = 0;

@@ -2,14 +2,14 @@ import { aPositiveCount, aString, aURL, checkOptions, type Rules } from '../../c
 import { printAsJSON } from '../../core/redaction';
 import { resolveURL } from '../../core/url/resolve-url';
 import { runnerOf, type SessionTask } from '../task/session-task';
-import { Roster, type Entry } from './linked-list';
+import { LinkedList, type ListNode } from './linked-list';
 import { Scheduler, type Slot } from './scheduler';
 
 /** A manager's tasks, and the limit on how many of them run at once. */
 export class TaskQueue {
   readonly #scheduler: Scheduler;
-  readonly #tasks = new Roster<SessionTask>();
-  readonly #active = new Roster<SessionTask>();
+  readonly #tasks = new LinkedList<SessionTask>();
+  readonly #active = new LinkedList<SessionTask>();
   readonly #idleWaiters: (() => void)[] = [];
   readonly #drains = new Set<{ pending: Set<SessionTask>; resolve: () => void }>();
   #isDraining = false;
@@ -67,12 +67,12 @@ export class TaskQueue {
   }
 
   /** @internal */
-  add(task: SessionTask): Entry<SessionTask> {
+  add(task: SessionTask): ListNode<SessionTask> {
     return this.#tasks.add(task);
   }
 
   /** @internal */
-  delete(entry: Entry<SessionTask>): void {
+  delete(entry: ListNode<SessionTask>): void {
     this.#tasks.remove(entry);
   }
 
@@ -82,7 +82,7 @@ export class TaskQueue {
   }
 
   /** @internal `onIdle` waits for the task from now on. */
-  activate(task: SessionTask): Entry<SessionTask> {
+  activate(task: SessionTask): ListNode<SessionTask> {
     const entry = this.#active.add(task);
     if (this.isSuspended) this.#reviewKeepAlive();
     return entry;
@@ -100,7 +100,7 @@ export class TaskQueue {
   }
 
   /** @internal Returns whether that left the queue idle. */
-  deactivate(entry: Entry<SessionTask>): boolean {
+  deactivate(entry: ListNode<SessionTask>): boolean {
     const task = entry.item!;
     this.#active.remove(entry);
     for (const drain of this.#drains) {

@@ -26,7 +26,9 @@ export function copyManager<Manager extends URLSessionManager>(
   return copy;
 }
 
-/** A subclass's own plain values. An object that its constructor made again, perhaps bound to `this`, stays the copy's. */
+/**
+ * A subclass's own plain values. An object that its constructor made again, perhaps bound to `this`, stays the copy's.
+ */
 function copyFields(original: object, copy: object, argument: unknown): void {
   for (const [name, value] of Object.entries(original)) {
     if (name === '_eventsCount') continue;

@@ -201,7 +201,7 @@ export class HTTPSessionManager extends URLSessionManager {
     }
   }
 
-  /** Saves a reply to a file, which appears only when it is whole. Called again after a failure, it resumes. */
+  /** Saves a response to a file, which appears only when it is whole. Called again after a failure, it resumes. */
   download(path: string | URL, destination: string | URL, options?: DownloadOptions): SessionTask<string> {
     return specialCall(this, path, options, () => downloadCall(destination, options));
   }
@@ -211,7 +211,7 @@ export class HTTPSessionManager extends URLSessionManager {
     return specialCall(this, path, options, () => streamCall(parameters, options));
   }
 
-  /** Repeats a request until its reply is final: by default, until it is not a 202. */
+  /** Repeats a request until its response is final: by default, until it is not a 202. */
   poll<T = unknown>(path: string | URL, parameters?: RequestParameters, options?: PollOptions<T>): SessionTask<T> {
     return specialCall(this, path, options, () => pollCall(parameters, options)) as SessionTask<T>;
   }

@@ -27,7 +27,8 @@ type Amend = (given: Partial<OAuth1Settings>) => Partial<OAuth1Settings>;
 let inherited: { type: unknown; amend: Amend } | undefined;
 
 /**
- * A client for an API that uses OAuth 1. It runs the three-legged login, keeps the access token, and signs each request.
+ * A client for an API that uses OAuth 1. It runs the three-legged login, keeps the access token, and signs each
+ * request.
  *
  * @example
  * const api = new OAuth1SessionManager({ baseURL: 'https://api.example.com', consumerKey, consumerSecret });
@@ -53,7 +54,9 @@ export class OAuth1SessionManager extends HTTPSessionManager {
     this.#account = account;
   }
 
-  /** Makes a manager of this class from an `archive()`. The secrets and the store come from the subclass or `overrides`. */
+  /**
+   * Makes a manager of this class from an `archive()`. The secrets and the store come from the subclass or `overrides`.
+   */
   static override unarchive<Manager extends HTTPSessionManager>(
     this: new (options: never) => Manager,
     archive: SessionArchive | string,

@@ -19,7 +19,9 @@ import type { HTTPSessionOptions } from './session-options';
 
 /** Every waiting call hangs on a token request, so it has a total limit even where they have none. */
 const LONGEST_ASIDE = 120_000;
-/** The provider may have rotated the refresh token by the time that a call gives up, so the reply is still wanted. */
+/**
+ * The provider may have rotated the refresh token by the time that a call gives up, so the response is still wanted.
+ */
 const SHORTEST_ASIDE = 30_000;
 
 interface Surroundings {

@@ -49,7 +49,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
     this.#session.requestSerializer = requestSerializer;
   }
 
-  /** Validates and decodes replies. */
+  /** Validates and decodes responses. */
   get responseSerializer(): HTTPResponseSerializer {
     return this.#session.responseSerializer;
   }

@@ -5,7 +5,7 @@ import { HTTPSessionError, inContext } from '../../core/http-session-error';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { SessionTask } from '../task/session-task';
 import type { LineSplitter } from './line-splitter';
-import { ReplyStream } from './reply-stream';
+import { ResponseStream } from './response-stream';
 
 /** A stream of UTF-8 bytes or of text, or the task that `stream` returns. */
 export type StreamSource = AnyStream | PromiseLike<HTTPResponse<Readable>>;
@@ -28,8 +28,8 @@ export function readLines<T>(source: StreamSource, makeFormat: () => LineFormat<
 
 async function* iterate<T>(source: StreamSource, makeFormat: () => LineFormat<T>): AsyncGenerator<T, void> {
   const stream = await open(source);
-  const reply = stream instanceof ReplyStream ? stream : undefined;
-  const hold = reply?.hold();
+  const own = stream instanceof ResponseStream ? stream : undefined;
+  const hold = own?.hold();
   try {
     const format = makeFormat();
     for await (const lines of batches(stream, format.splitter)) {
@@ -37,12 +37,12 @@ async function* iterate<T>(source: StreamSource, makeFormat: () => LineFormat<T>
         // One chunk can hold thousands of lines, and a cancelled or suspended task must not have to sit them out.
         if (hold?.control.isSuspended) await hold.control.whileSuspended();
         hold?.control.throwIfAborted();
-        const item = format.parse(line, reply?.response);
+        const item = format.parse(line, own?.response);
         if (item !== NO_ITEM) yield item;
       }
     }
   } catch (error) {
-    throw inContext(error, { response: reply?.response });
+    throw inContext(error, { response: own?.response });
   } finally {
     if (stream instanceof Readable) stream.destroy();
     hold?.release();
@@ -66,6 +66,6 @@ async function* batches(stream: AsyncIterable<unknown>, splitter: LineSplitter):
 
 function notBytes(): HTTPSessionError {
   const reason =
-    "the source must be a stream of bytes or text. Pass the task that stream() returns, or its reply's data.";
+    "the source must be a stream of bytes or text. Pass the task that stream() returns, or its response's data.";
   return new HTTPSessionError('ERR_INVALID_REQUEST', reason);
 }

@@ -29,8 +29,8 @@ const RULES: Rules<NDJSONOptions> = {
   reviver,
 };
 
-/** `applySchema` works on a reply, and a file or a pipe is not one. */
-const NO_REPLY = new RawResponse({ request: UNBUILT_REQUEST });
+/** `applySchema` works on a response, and a file or a pipe is not one. */
+const NO_RESPONSE = new RawResponse({ request: UNBUILT_REQUEST });
 
 /**
  * Reads newline-delimited JSON, one value a line. Blank lines are skipped, and leaving the loop closes the source.
@@ -56,7 +56,7 @@ class NDJSONFormat<T> implements LineFormat<T> {
     let value: unknown;
     try {
       if (text.includes('\ufffd') && !isUtf8(line)) {
-        throw new HTTPSessionError('ERR_DECODE', 'the reply is not valid UTF-8, which NDJSON must be.');
+        throw new HTTPSessionError('ERR_DECODE', 'the response is not valid UTF-8, which NDJSON must be.');
       }
       value = parseJSON(text, this.#options);
     } catch (error) {
@@ -65,16 +65,16 @@ class NDJSONFormat<T> implements LineFormat<T> {
     if (value === undefined) return NO_ITEM;
     const { schema } = this.#options;
     if (!schema) return value as T;
-    return applySchema(schema, new HTTPResponse(NO_REPLY, value)).then(
+    return applySchema(schema, new HTTPResponse(NO_RESPONSE, value)).then(
       ({ data }) => data as T,
       (error) => Promise.reject(this.#aboutLine(error, value, response)),
     );
   }
 
-  /** Restates an error about a whole reply as one about this line, which becomes its `response.data`. */
+  /** Restates an error about a whole response as one about this line, which becomes its `response.data`. */
   #aboutLine(error: unknown, data: unknown, head: HTTPResponse | undefined): unknown {
     if (!hasCode(error, 'ERR_DECODE', 'ERR_SCHEMA')) return error;
-    const reason = error.reason.replace(/^the reply/, `line ${this.splitter.lineNumber}`);
+    const reason = error.reason.replace(/^the response/, `line ${this.splitter.lineNumber}`);
     return new HTTPSessionError(error.code, head ? reason : reason.replace(/ Its text is in .*/, ''), {
       response: head && new HTTPResponse(head, data, head.metrics),
       cause: error.cause,

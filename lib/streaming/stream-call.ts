@@ -6,9 +6,11 @@ import type { RequestParameters } from '../../serializers/request/request-parame
 import { CALL_RULES, type CallOptions } from '../task/call-options';
 import { readResponse, reportDownload } from '../task/read-response';
 import type { SpecialCall, TaskRun } from '../task/task-run';
-import { ReplyStream } from './reply-stream';
+import { ResponseStream } from './response-stream';
 
-/** The options of `stream`. The response serializer and `maxResponseSize` apply only to the status and an error's body. */
+/**
+ * The options of `stream`. The response serializer and `maxResponseSize` apply only to the status and an error's body.
+ */
 export interface StreamOptions extends Omit<CallOptions<Readable>, 'parse' | 'schema'> {
   /** Default: `GET`. */
   method?: string | undefined;
@@ -17,7 +19,7 @@ export interface StreamOptions extends Omit<CallOptions<Readable>, 'parse' | 'sc
 const { parse, schema, ...SHARED_RULES } = CALL_RULES;
 const RULES: Rules<StreamOptions> = { ...SHARED_RULES, method: aString };
 
-/** A call whose `data` is the reply's body as a stream. */
+/** A call whose `data` is the response's body as a stream. */
 export function streamCall(
   parameters: RequestParameters,
   options: StreamOptions = {},
@@ -35,6 +37,6 @@ async function openStream(run: TaskRun): Promise<HTTPResponse<Readable>> {
   // This reads the error's body, and throws.
   if (!serializer.acceptsStatus(raw.status)) await control.race(readResponse(raw, serializer, control));
   if (options.onDownloadProgress) reportDownload(raw, options.onDownloadProgress, control);
-  const stream = new ReplyStream(raw, control, (closed) => run.runner.outlive(closed));
+  const stream = new ResponseStream(raw, control, (closed) => run.runner.keepAliveUntil(closed));
   return new HTTPResponse(raw, stream, control.metrics);
 }

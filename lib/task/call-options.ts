@@ -26,7 +26,7 @@ import { CALLBACK_RULES, type TaskCallbacks } from './callbacks';
 
 /** How a request is run. These can be set on a call, on a manager, or in `HTTPSessionManager.defaults`. */
 export interface RunSettings {
-  /** Validates and decodes the reply. Default: JSON for JSON types, otherwise the raw `Buffer`. */
+  /** Validates and decodes the response. Default: JSON for JSON types, otherwise the raw `Buffer`. */
   responseSerializer?: HTTPResponseSerializer | undefined;
   /**
    * The total in milliseconds, or a limit for each phase. Default: connect 10 s, idle 60 s, no total.
@@ -34,7 +34,7 @@ export interface RunSettings {
    * @example timeout: { connect: 2000, total: 30_000 }
    */
   timeout?: number | Timeouts | undefined;
-  /** `false` makes a redirect the reply. Default: up to 20 hops, never from https to http. */
+  /** `false` makes a redirect the response. Default: up to 20 hops, never from https to http. */
   redirect?: boolean | RedirectPolicy | undefined;
   /**
    * How many times to retry a failure that may pass, or a policy. Default: off.
@@ -42,9 +42,9 @@ export interface RunSettings {
    * @example retry: { max: 5, maxDelay: 2000 }
    */
   retry?: number | false | RetryPolicy | undefined;
-  /** How the manager's `cache` is used. Default: `'default'`, which follows the reply's headers. */
+  /** How the manager's `cache` is used. Default: `'default'`, which follows the response's headers. */
   cachePolicy?: CachePolicy | undefined;
-  /** The most bytes of a reply to hold in memory, counted after decompression. Default: 128 MiB. */
+  /** The most bytes of a response to hold in memory, counted after decompression. Default: 128 MiB. */
   maxResponseSize?: number | undefined;
   /** Holds a task that could not connect until its host is back, within its total timeout. Default: false. */
   waitsForConnectivity?: boolean | undefined;
@@ -65,7 +65,9 @@ export interface BuildSettings {
 
 /** The options of `buildRequest`. */
 export interface RequestOptions extends BuildSettings, Pick<RunSettings, 'responseSerializer'> {
-  /** Sent as it is, in place of parameters: text, bytes, a file, a stream or a function that makes one. Default: none. */
+  /**
+   * Sent as it is, in place of parameters: text, bytes, a file, a stream or a function that makes one. Default: none.
+   */
   body?: BodyInput | FilePart | null | undefined;
   /**
    * Adds parts to a multipart form, after those made from the parameters. Default: none.
@@ -93,7 +95,7 @@ export interface TaskOptions<T = unknown> extends RunSettings, TaskCallbacks<T> 
   schema?: StandardSchemaV1<unknown, T> | undefined;
   /** Follows the body out, as the socket takes it. It starts again for each attempt. Default: none. */
   onUploadProgress?: ProgressHandler | undefined;
-  /** Follows the reply in, counting bytes before decompression. Default: none. */
+  /** Follows the response in, counting bytes before decompression. Default: none. */
   onDownloadProgress?: ProgressHandler | undefined;
 }
 

@@ -36,7 +36,9 @@ export async function refineResponse<T>(
   return (schema ? await applySchema(schema, parsed) : parsed) as HTTPResponse<T>;
 }
 
-/** Reports the reply's bytes as they arrive. `offset` is how many came before this reply, in a resumed download. */
+/**
+ * Reports the response's bytes as they arrive. `offset` is how many came before this response, in a resumed download.
+ */
 export function reportDownload(raw: RawResponse, handler: ProgressHandler, control: TaskControl, offset = 0): void {
   const { transfer } = raw.body;
   transfer.onProgress = () => {

@@ -4,14 +4,14 @@ import { HTTPRequest } from '../../core/http/http-request';
 import { announce } from '../../core/observe';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import type { CallObserver, Environment } from '../pipeline/call';
-import type { Entry } from '../queue/linked-list';
+import type { ListNode } from '../queue/linked-list';
 import type { TaskQueue } from '../queue/task-queue';
 import { TASK_RULES, type RunSettings, type TaskOptions } from './call-options';
 import { adaptCallbacks, type SessionDelegate, type SessionEvents } from './callbacks';
 import { SessionTask } from './session-task';
 import { resolveSettings } from './settings';
 import { TaskRunner, UNBUILT_REQUEST, type TaskPlan, type TaskWork } from './task';
-import { readOneReply, TASK_KIND, TaskRun, type TaskKind } from './task-run';
+import { readOneResponse, TASK_KIND, TaskRun, type TaskKind } from './task-run';
 
 /** What making a task needs from a manager's state. */
 export interface TaskSource extends Environment {
@@ -66,7 +66,7 @@ export class TaskFactory {
     const source = this.#source;
     const settings = resolveSettings(source.options, options);
     const serializer = options.responseSerializer ?? source.responseSerializer;
-    const kind = options[TASK_KIND] ?? readOneReply;
+    const kind = options[TASK_KIND] ?? readOneResponse;
     const observer: CallObserver = {
       redirecting: (next, response) => this.#announce('redirect', task(), next, response),
       retrying: (failure, delay) => this.#announce('retry', task(), failure, delay),
@@ -79,7 +79,7 @@ export class TaskFactory {
 
   #add(request: HTTPRequest, options: TaskOptions, work: TaskPlan['work'], again: () => SessionTask): SessionTask {
     const { queue } = this.#source;
-    let active: Entry<SessionTask> | undefined;
+    let active: ListNode<SessionTask> | undefined;
     const runner = new TaskRunner({
       request,
       options,

@@ -11,7 +11,7 @@ import type { TaskOptions } from './call-options';
 import { readResponse, refineResponse, reportDownload } from './read-response';
 import type { TaskRunner } from './task';
 
-/** What a download, stream or poll does in place of reading one reply. It must reject promptly on an abort. */
+/** What a download, stream or poll does in place of reading one response. It must reject promptly on an abort. */
 export type TaskKind<T = unknown> = (run: TaskRun) => Promise<HTTPResponse<T>>;
 
 /** The option that holds a `TaskKind`. As a symbol it survives a subclass's `{ ...options }`, and is not public. */
@@ -56,12 +56,12 @@ export class TaskRun implements Call {
     return origins.hasBaseURL ? origins.includes(target) : origins.carries(this.request.target, target);
   }
 
-  /** Sends a request through the chain, as far as the head of its reply. */
+  /** Sends a request through the chain, as far as the head of its response. */
   send(request: HTTPRequest): Promise<RawResponse> {
     return this.control.race(buildChain(this)(request));
   }
 
-  /** Sends a request, and reads, validates and decodes its reply. */
+  /** Sends a request, and reads, validates and decodes its response. */
   fetch(request: HTTPRequest, serializer = this.serializer): Promise<HTTPResponse> {
     const readAhead = (raw: RawResponse): Promise<Buffer> => this.#watched(raw).bytes();
     const sending = buildChain(this, readAhead)(request);
@@ -80,8 +80,8 @@ export class TaskRun implements Call {
   }
 }
 
-/** The ordinary kind of task: one request, and its decoded reply. */
-export const readOneReply: TaskKind = (run) => {
+/** The ordinary kind of task: one request, and its decoded response. */
+export const readOneResponse: TaskKind = (run) => {
   const fetching = run.fetch(run.request);
   return run.options.parse || run.options.schema ? fetching.then((response) => run.refine(response)) : fetching;
 };

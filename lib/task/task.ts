@@ -127,14 +127,14 @@ export class TaskRunner {
   }
 
   /** Waits without holding a queue slot, then queues for one again. */
-  async standAside(delay: number): Promise<void> {
+  async yieldSlot(delay: number): Promise<void> {
     this.plan.slot.give();
     await this.control.sleep(delay);
     await this.control.race(new Promise<void>((granted) => this.plan.slot.take(granted)));
   }
 
   /** Keeps the signal, the total timeout, `cancel` and `suspend` in force after success, until `closed` resolves. */
-  outlive(closed: Promise<unknown>): void {
+  keepAliveUntil(closed: Promise<unknown>): void {
     this.#afterlife = closed;
   }
 

@@ -4,13 +4,13 @@ import type { RawResponse } from '../../core/http/raw-response';
 import type { Route } from './connect/connector';
 
 /**
- * Moves one request's bytes out and its reply's bytes in. Redirects, decoding and timeouts are not its business.
+ * Moves one request's bytes out and its response's bytes in. Redirects, decoding and timeouts are not its business.
  *
  * @example
  * const mock: Transport = { send: async (request) => new RawResponse({ request, status: 204 }), close() {} };
  */
 export interface Transport {
-  /** Resolves when the head of the reply has arrived. */
+  /** Resolves when the head of the response has arrived. */
   send(request: HTTPRequest, context: TransportContext): Promise<RawResponse>;
   /** Closes idle connections, and busy ones as they finish. A later `send` must still work: managers can share one. */
   close(): void | Promise<void>;
@@ -43,15 +43,17 @@ export interface TransportContext {
   readonly needsNewConnection: boolean;
   /** @internal The most of `body` that is still unwritten when the next chunk is taken. Unlimited unless set. */
   heldBytes: number;
-  /** @internal A reused connection died before any byte of the reply. */
+  /** @internal A reused connection died before any byte of the response. */
   wentStale(): void;
-  /** @internal The server is known not to have acted on the request, perhaps because others had used up its connection. */
+  /**
+   * @internal The server is known not to have acted on the request, perhaps because others had used up its connection.
+   */
   wasRefused(isCrowdedOut?: boolean): void;
   /** @internal Waits, under the connect timeout, for a connection that another request is making. */
   whileConnecting<T>(connecting: Promise<T>): Promise<T>;
   /** @internal Does what `signal` does, without the cost of making one. */
   onAbort(stop: (reason: unknown) => void): void;
-  /** @internal The server has shown life without a final reply, as with a 102. */
+  /** @internal The server has shown life without a final response, as with a 102. */
   moved(): void;
   /** @internal The socket has taken a body that was given as one Buffer. */
   bodySent(): void;

@@ -56,7 +56,7 @@ export class Signer {
     return request.withCheckedHeaders({ authorization });
   }
 
-  /** Signs and sends an ordinary call, whose reply a cache may keep for this consumer and token. */
+  /** Signs and sends an ordinary call, whose response a cache may keep for this consumer and token. */
   async send(request: HTTPRequest, token: OAuth1Token | undefined, next: Next): Promise<RawResponse> {
     const { consumerKey, consumerSecret, realm } = this.#options;
     const secret = (): unknown => this.#privateKey?.export({ type: 'pkcs8', format: 'pem' }) ?? consumerSecret;

@@ -20,7 +20,7 @@ export class HeldRefusal {
     this.#response.body.fail(new HTTPSessionError('ERR_CANCELLED', 'the call was sent again.'));
   }
 
-  /** The reply as the default response serializer would give it: JSON under a JSON type, and otherwise bytes. */
+  /** The response as the default response serializer would give it: JSON under a JSON type, and otherwise bytes. */
   async decoded(): Promise<HTTPResponse> {
     const bytes = await this.#bytes;
     const isJSON = /^[^;]*[/+]json\s*(?:;|$)/i.test(this.#response.headers['content-type'] ?? '');

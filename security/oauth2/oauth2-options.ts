@@ -85,7 +85,7 @@ export interface OAuth2AuthenticatorOptions {
    */
   credentials?: ((request: HTTPRequest) => Awaitable<string | Credential>) | undefined;
   /**
-   * Finds the token, or just the access token, in a 2xx reply. `data` is its JSON, its form fields or else its text.
+   * Finds the token, or just the access token, in a 2xx response. `data` is its JSON, its form fields or else its text.
    * Default: reads the fields of RFC 6749 §5.1.
    */
   parseToken?:

@@ -2,7 +2,7 @@ import { unlessAborted } from '../../core/async/abort';
 import type { AuthenticationContext } from '../../core/authenticator';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { HeldToken } from './oauth2-token';
-import type { IssuedToken } from './token-reply';
+import type { IssuedToken } from './token-response';
 import type { TokenSource } from './token-source';
 import type { TokenVault } from './token-vault';
 

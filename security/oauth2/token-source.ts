@@ -4,8 +4,8 @@ import type { HTTPRequest } from '../../core/http/http-request';
 import type { Next } from '../../core/interceptor';
 import type { OAuth2AuthenticatorOptions } from './oauth2-options';
 import type { HeldToken } from './oauth2-token';
-import { isRefusal, isTokenDead, readTokenReply, type IssuedToken } from './token-reply';
 import { buildTokenRequest, canRefresh, grantOf } from './token-request';
+import { isRefusal, isTokenDead, readTokenResponse, type IssuedToken } from './token-response';
 import type { TokenVault } from './token-vault';
 
 const MOST_ATTEMPTS = 5;
@@ -104,8 +104,8 @@ export class TokenSource {
       buildTokenRequest(this.#url, this.#options, refreshToken, request),
     );
     const issuedAt = Date.now();
-    const issued = await readTokenReply(await send(asking), this.#options.parseToken, issuedAt, this.#vault.token);
-    // A reply with no refresh token leaves the old one good (RFC 6749 §6).
+    const issued = await readTokenResponse(await send(asking), this.#options.parseToken, issuedAt, this.#vault.token);
+    // A response with no refresh token leaves the old one good (RFC 6749 §6).
     const token = { ...issued, refreshToken: issued.refreshToken ?? refreshToken, supplied };
     await this.#vault.keep(token);
     return token;

@@ -54,7 +54,9 @@ export class TokenVault {
     }));
   }
 
-  /** The token as it will be after any `replace`. It does not wait for one, since a renewal's callback may be asking. */
+  /**
+   * The token as it will be after any `replace`. It does not wait for one, since a renewal's callback may be asking.
+   */
   async latest(): Promise<HeldToken | undefined> {
     if (this.#replacing > 0) return this.#replacement;
     await this.loaded();

@@ -40,7 +40,9 @@ export class SecurityPolicy {
   readonly #identity: ClientIdentity | undefined;
   readonly #hosts: HostTable<SecurityPolicy>;
 
-  /** Throws `ERR_INVALID_SECURITY_POLICY` for options that are malformed, or that would protect less than they seem to. */
+  /**
+   * Throws `ERR_INVALID_SECURITY_POLICY` for options that are malformed, or that would protect less than they seem to.
+   */
   constructor(options: SecurityPolicyOptions = {}) {
     checkOptions(options, POLICY_RULES, 'ERR_INVALID_SECURITY_POLICY');
     const { pins = [], trustedCertificates, clientCertificate, hosts = {} } = options;

@@ -14,7 +14,10 @@ export interface HTTPRequestSerializerOptions {
   stringEncoding?: string | undefined;
   /** How an array is written in a query or form. Default: `'brackets'`, as in `k[]=a&k[]=b`. */
   arrayFormat?: ArrayFormat | undefined;
-  /** Whether an object's keys in a query or form are sorted at each level, by code unit, with files last. Default: `true`. */
+  /**
+   * Whether an object's keys in a query or form are sorted at each level, by code unit, with files last. Default:
+   * `true`.
+   */
   sortKeys?: boolean | undefined;
   /**
    * Replaces the encoding of queries and form bodies. It returns escaped text, without the "?". Default: none.

@@ -25,7 +25,7 @@ class SchemaIssues {
 
 printAsJSON(SchemaIssues);
 
-/** The reply with the schema's output as its data. What the schema's own callbacks throw passes unchanged. */
+/** The response with the schema's output as its data. What the schema's own callbacks throw passes unchanged. */
 export async function applySchema(schema: StandardSchemaV1, response: HTTPResponse): Promise<HTTPResponse> {
   const result = await schema['~standard'].validate(response.data);
   if (!result.issues) return new HTTPResponse(response, result.value, response.metrics);
@@ -34,7 +34,7 @@ export async function applySchema(schema: StandardSchemaV1, response: HTTPRespon
   if (issues.length > LISTED_ISSUES) listed.push(`and ${issues.length - LISTED_ISSUES} more`);
   throw new HTTPSessionError(
     'ERR_SCHEMA',
-    `the reply does not match the schema (${listed.join('; ')}). The details are in the error's cause.issues.`,
+    `the response does not match the schema (${listed.join('; ')}). The details are in the error's cause.issues.`,
     { response, cause: new SchemaIssues(issues) },
   );
 }

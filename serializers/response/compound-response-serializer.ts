@@ -3,7 +3,7 @@ import { hasNoBody, type ResponseHead } from '../../core/http/http-response';
 import { HTTPResponseSerializer, type HTTPResponseSerializerOptions } from './http-response-serializer';
 
 /**
- * Hands each reply to the first of its serializers that accepts the type, and gives a `Buffer` if none does.
+ * Hands each response to the first of its serializers that accepts the type, and gives a `Buffer` if none does.
  * The status is judged by its own `acceptableStatusCodes`, not by theirs.
  *
  * @example new CompoundResponseSerializer([new JSONResponseSerializer(), new TextResponseSerializer()]);
@@ -76,7 +76,7 @@ export class CompoundResponseSerializer extends HTTPResponseSerializer {
   #memberFor(body: Buffer, head: ResponseHead): HTTPResponseSerializer | undefined {
     const contentType = head.headers['content-type'];
     for (const each of this.#serializers) if (each.claimsContentType(contentType)) return each;
-    // A reply with no content, unlike an empty file, has no format of its own: the first serializer says what it is.
+    // A response with no content, unlike an empty file, has no format of its own: the first serializer says what it is.
     return body.length === 0 && (!contentType || hasNoBody(head)) ? this.#serializers[0] : undefined;
   }
 

@@ -1,7 +1,7 @@
 import { HTTPSessionError } from '../../core/http-session-error';
 import { matchesMediaType, parseMediaPattern, parseMediaType, type MediaType } from '../../core/http/media-type';
 
-/** What a reply with no Content-Type is taken to be (RFC 9110 §8.3). */
+/** What a response with no Content-Type is taken to be (RFC 9110 §8.3). */
 const UNLABELLED = parseMediaType('application/octet-stream')!;
 
 /** An immutable list of media types, which may hold wildcards and suffixes. */

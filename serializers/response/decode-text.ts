@@ -2,11 +2,11 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import { parseMediaType } from '../../core/http/media-type';
 import { textEncoding, UTF_16BE, UTF_16LE, UTF_32BE, UTF_32LE, UTF_8, type TextEncoding } from './text-encoding';
 
-/** How a reply's bytes become text. */
+/** How a response's bytes become text. */
 export interface TextDecodingOptions {
   /**
-   * The encoding to read replies in, whatever charset they declare, such as `'windows-1252'` or `'shift_jis'`.
-   * A byte-order mark still wins. Default: the reply's charset, or else UTF-8.
+   * The encoding to read responses in, whatever charset they declare, such as `'windows-1252'` or `'shift_jis'`.
+   * A byte-order mark still wins. Default: the response's charset, or else UTF-8.
    */
   stringEncoding?: string | undefined;
   /** Turns bytes that are not valid in the encoding into U+FFFD, instead of failing. Default: false. */
@@ -39,10 +39,10 @@ export function decodeText(
   const encoding = marked?.[1] ?? evident ?? labelled(stringEncoding ?? parseMediaType(contentType)?.charset);
   const text = encoding.decode(marked ? body.subarray(marked[0].length) : body, replacesInvalidBytes);
   if (text !== undefined) return text;
-  const advice = (marked ?? evident) ? '' : "stringEncoding to the reply's real encoding, or ";
+  const advice = (marked ?? evident) ? '' : "stringEncoding to the response's real encoding, or ";
   throw new HTTPSessionError(
     'ERR_DECODE',
-    `the reply holds bytes that are not valid ${encoding.name.toUpperCase()}. ` +
+    `the response holds bytes that are not valid ${encoding.name.toUpperCase()}. ` +
       `Set the response serializer's ${advice}replacesInvalidBytes to read them as U+FFFD.`,
   );
 }
@@ -52,7 +52,7 @@ function labelled(charset = 'utf-8'): TextEncoding {
   if (encoding) return encoding;
   throw new HTTPSessionError(
     'ERR_DECODE',
-    `the reply declares the unknown charset ${JSON.stringify(charset.slice(0, 40))}. ` +
+    `the response declares the unknown charset ${JSON.stringify(charset.slice(0, 40))}. ` +
       "Set the response serializer's stringEncoding to its real encoding.",
   );
 }

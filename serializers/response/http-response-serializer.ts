@@ -24,7 +24,8 @@ const SUCCESSFUL = Object.freeze(Array.from({ length: 100 }, (_, index) => 200 +
 const JSON_TYPE_SET = new ContentTypeSet(JSON_TYPES);
 
 /**
- * Checks a reply's status and type, and gives its body as a `Buffer`. Override `decode` to read a format of your own.
+ * Checks a response's status and type, and gives its body as a `Buffer`. Override `decode` to read a format of your
+ * own.
  *
  * @example
  * class LinesSerializer extends HTTPResponseSerializer {
@@ -80,12 +81,12 @@ export class HTTPResponseSerializer {
     return this.#statusCodes.includes(status);
   }
 
-  /** Takes a Content-Type header. A reply with none counts as `application/octet-stream`. */
+  /** Takes a Content-Type header. A response with none counts as `application/octet-stream`. */
   acceptsContentType(contentType: string | undefined): boolean {
     return this.#contentTypes?.has(contentType) ?? true;
   }
 
-  /** Turns the whole body, which may be empty, into the reply's `data`. What it throws becomes `ERR_DECODE`. */
+  /** Turns the whole body, which may be empty, into the response's `data`. What it throws becomes `ERR_DECODE`. */
   decode(body: Buffer, _head: ResponseHead): unknown {
     return body;
   }
@@ -108,7 +109,7 @@ export class HTTPResponseSerializer {
     return this;
   }
 
-  /** @internal Whether a compound serializer should hand it a reply of this type. */
+  /** @internal Whether a compound serializer should hand it a response of this type. */
   claimsContentType(contentType: string | undefined): boolean {
     return this.acceptsContentType(contentType);
   }
@@ -118,7 +119,7 @@ export class HTTPResponseSerializer {
     return body;
   }
 
-  /** @internal Validates and decodes a reply. */
+  /** @internal Validates and decodes a response. */
   serialize(head: ResponseHead, body: Buffer, metrics: TaskMetrics): HTTPResponse {
     const refusal = this.#refusal(head, body);
     if (refusal) throw refusal.within({ response: new HTTPResponse(head, this.#decodeRefused(body, head), metrics) });
@@ -127,7 +128,7 @@ export class HTTPResponseSerializer {
     } catch (cause) {
       const response = new HTTPResponse(head, this.undecodedBody(body, head), metrics);
       if (cause instanceof HTTPSessionError) throw cause.within({ response });
-      throw new HTTPSessionError('ERR_DECODE', `the reply could not be decoded: ${messageOf(cause)}`, {
+      throw new HTTPSessionError('ERR_DECODE', `the response could not be decoded: ${messageOf(cause)}`, {
         response,
         cause,
       });
@@ -145,7 +146,7 @@ export class HTTPResponseSerializer {
     return new HTTPSessionError('ERR_CONTENT_TYPE', `expected ${expected} but got ${adviseOn(contentType)}`);
   }
 
-  /** The most useful form of a refused reply's body. A fault in it must not hide the refusal. */
+  /** The most useful form of a refused response's body. A fault in it must not hide the refusal. */
   #decodeRefused(body: Buffer, head: ResponseHead): unknown {
     const contentType = head.headers['content-type'];
     const isJSON = JSON_TYPE_SET.has(contentType);

@@ -29,7 +29,7 @@ export class PropertyListResponseSerializer extends TextualResponseSerializer {
     if (body.toString('latin1', 0, 6) !== 'bplist') return xmlText(body, head.headers['content-type'], this);
     throw new HTTPSessionError(
       'ERR_DECODE',
-      'the reply is a binary property list, and only XML ones are read. ' +
+      'the response is a binary property list, and only XML ones are read. ' +
         'Ask the server for XML, or take the bytes with HTTPResponseSerializer.',
     );
   }

@@ -27,7 +27,7 @@ export abstract class TextualResponseSerializer extends HTTPResponseSerializer {
     this.#replacesInvalidBytes = options.replacesInvalidBytes ?? false;
   }
 
-  /** The encoding to read replies in, whatever charset they declare. */
+  /** The encoding to read responses in, whatever charset they declare. */
   get stringEncoding(): string | undefined {
     return this.#stringEncoding;
   }

@@ -12,7 +12,8 @@ import { ChunkWriter, WireRequest } from './wire-request';
 export interface AxiosTransportOptions {
   /**
    * Your own instance, from `axios.create()`. Its defaults, interceptors and adapter apply to each request that may
-   * carry the manager's secrets, and such requests are not cached. Default: none, so axios's http adapter is used alone.
+   * carry the manager's secrets, and such requests are not cached. Default: none, so axios's http adapter is used
+   * alone.
    */
   instance?: { readonly defaults: object; readonly interceptors: object; request(config: never): unknown } | undefined;
 }

@@ -132,7 +132,8 @@ export class WireRequest {
     });
     incoming.on('end', () => {
       if (outgoing.writableEnded) return body.end();
-      // The response came before the whole upload. A server that accepted it may still be reading; one that refused is not.
+      // The response came before the whole upload. A server that accepted it may still be reading; one that refused is
+      // not.
       if (status < 300 && !outgoing.destroyed) {
         outgoing.on('finish', () => body.end()).on('close', () => body.end());
       } else {

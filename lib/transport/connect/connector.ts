@@ -55,7 +55,7 @@ export class Connector {
       !isDeepStrictEqual(this.policy.options, new SecurityPolicy().options),
   );
 
-  /** Drops every pooled connection. Those in use close when their reply ends. */
+  /** Drops every pooled connection. Those in use close when their response ends. */
   retire(): void {
     for (const route of this.#routes.values()) route.retire();
   }

@@ -119,7 +119,9 @@ function resumes(socket: TLSSocket, { proof }: SavedSession): boolean {
   return !shown || proof.evidence.leaf.raw.equals(shown);
 }
 
-/** The context forbids a second handshake, but Bun has no such option. There the connection ends with that handshake. */
+/**
+ * The context forbids a second handshake, but Bun has no such option. There the connection ends with that handshake.
+ */
 function refuseRenegotiation(socket: TLSSocket): void {
   if (isNode) return;
   socket.once('secureConnect', () => socket.destroy(new Error('the server renegotiated TLS, which is not allowed')));

@@ -108,7 +108,7 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
 
   onRequestStart(): void {
     this.#hasStarted = true;
-    this.#connection.gate.expectReply();
+    this.#connection.gate.expectResponse();
     // undici writes it as soon as this returns.
     if (Buffer.isBuffer(this.#context.body)) void Promise.resolve().then(() => this.#context.bodySent());
   }
@@ -142,7 +142,7 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
     if (failure && this.#body!.transfer.endsWithConnection) return this.onResponseError(undefined, failure);
     gate.open();
     if (this.#isUploading && this.#isAccepted && !socket.destroyed) {
-      // The server has accepted a body that it is still reading. The reply is held open until that has gone out.
+      // The server has accepted a body that it is still reading. The response is held open until that has gone out.
       gate.sparesUpload = true;
       socket.once('close', () => this.#body!.end());
       return;

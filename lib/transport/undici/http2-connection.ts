@@ -23,7 +23,7 @@ import { joinRepeated } from './response-headers';
 // The protocol's own windows of 64 KiB would cap a download at that much for each round trip.
 const STREAM_WINDOW = 2 * 1024 * 1024;
 const CONNECTION_WINDOW = 64 * 1024 * 1024;
-/** Milliseconds without a reply, after which giving up on a request puts its connection in doubt. */
+/** Milliseconds without a response, after which giving up on a request puts its connection in doubt. */
 const SUSPECT_SILENCE = 1000;
 const NOT_IN_HTTP2 = new Set(['host', 'connection', 'proxy-connection', 'http2-settings', 'te']);
 
@@ -115,7 +115,7 @@ export class HTTP2Connection {
         if ((stream.id ?? 0) > this.#lastProcessed) context.wasRefused(this.#lastProcessed > 0);
         else if (isRefused) context.wasRefused();
         else if (wasInUse && this.#session.destroyed) context.wentStale();
-        reject(failure ?? new Error('the stream closed before any reply'));
+        reject(failure ?? new Error('the stream closed before any response'));
       });
       if (Buffer.isBuffer(upload)) stream.end(upload, () => stream.closed || context.bodySent());
       else if (upload) writeAll(stream, upload).catch(() => cancel(stream));
@@ -180,7 +180,7 @@ function receive(stream: ClientHttp2Stream, head: ResponseHead): ResponseBody {
   stream.on('close', () => {
     if (isWhole) return body.end();
     for (const chunk of unreadChunks(stream)) push(chunk);
-    // The connection may have closed while a whole reply was waiting for its reader.
+    // The connection may have closed while a whole response was waiting for its reader.
     if (hasAll()) return body.end();
     body.fail(cutShort(stream.errored ?? new Error('the stream was reset')));
   });

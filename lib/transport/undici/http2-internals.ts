@@ -14,7 +14,7 @@ export function watchForEndOfStream(stream: ClientHttp2Stream): void {
   stream.push = noteEnd;
 }
 
-/** Whether the server has said that its reply is complete (RFC 9113 §8.1). */
+/** Whether the server has said that its response is complete (RFC 9113 §8.1). */
 export function hasEndOfStream(stream: Watched): boolean {
   return stream[ENDED] === true;
 }
@@ -38,7 +38,7 @@ interface SocketInternals {
 export function watchForLoss(socket: Socket): void {
   let wasLost = false;
   const timer = setInterval(() => {
-    // Only at the second look: a session that is still reading may have its last replies to deliver.
+    // Only at the second look: a session that is still reading may have its last responses to deliver.
     if (wasLost) socket.destroy(Object.assign(new Error('the connection was reset'), { code: 'ECONNRESET' }));
     wasLost = Boolean((socket as SocketInternals)._handle?.getpeername?.({}));
   }, INTERVAL).unref();

@@ -47,8 +47,8 @@ function requireClient(): typeof Client {
 const NO_CONTROLLER = undefined as never;
 
 /**
- * A handler in the form that undici 5 and 6 take. undici 7 takes both forms, but many of its releases give the newer one
- * headers that are decoded as UTF-8, and fail on one named "constructor".
+ * A handler in the form that undici 5 and 6 take. undici 7 takes both forms, but many of its releases give the newer
+ * one headers that are decoded as UTF-8, and fail on one named "constructor".
  */
 class LegacyHandler implements Dispatcher.DispatchHandler {
   readonly #handler: Dispatcher.DispatchHandler;

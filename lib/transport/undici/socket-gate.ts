@@ -5,7 +5,7 @@ import type { Socket } from 'node:net';
  * undici takes every byte through `read`, and gives up a connection through `destroy`.
  */
 export class SocketGate {
-  /** Keeps the socket open when undici would close it because the reply has ended before the upload. */
+  /** Keeps the socket open when undici would close it because the response has ended before the upload. */
   sparesUpload = false;
   readonly #socket: Socket;
   readonly #relabeller = new ContinueRelabeller();
@@ -32,11 +32,11 @@ export class SocketGate {
     };
   }
 
-  expectReply(): void {
-    this.#relabeller.expectReply();
+  expectResponse(): void {
+    this.#relabeller.expectResponse();
   }
 
-  /** Holds bytes back. Pausing undici's parser would not do: it fails a whole reply if the server then closes. */
+  /** Holds bytes back. Pausing undici's parser would not do: it fails a whole response if the server then closes. */
   shut(): void {
     this.#isShut = true;
   }
@@ -54,8 +54,8 @@ const [CR, LF, ZERO, ONE, TWO] = Buffer.from('\r\n012');
 const [HUNDREDS, UNITS] = [9, 11];
 
 /**
- * Turns each `100 Continue` ahead of a reply into a 102, in place. A client must pass over one that it did not ask for
- * (RFC 9110 §15.2). undici does so for every interim status but that one, at which it drops the connection.
+ * Turns each `100 Continue` ahead of a response into a 102, in place. A client must pass over one that it did not ask
+ * for (RFC 9110 §15.2). undici does so for every interim status but that one, at which it drops the connection.
  */
 export class ContinueRelabeller {
   #isWatching = false;
@@ -63,8 +63,8 @@ export class ContinueRelabeller {
   #offset = 0;
   #previous: number | undefined;
 
-  /** The next bytes begin a reply. */
-  expectReply(): void {
+  /** The next bytes begin a response. */
+  expectResponse(): void {
     this.#isWatching = true;
     this.#offset = 0;
   }

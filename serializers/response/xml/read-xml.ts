@@ -6,7 +6,7 @@ import { XMLFault } from './xml-fault';
 
 /** Makes a value from the elements and text of a document, given in order. It refuses with an `XMLFault`. */
 export interface XMLBuilder {
-  /** Completes "the reply cannot be read as". */
+  /** Completes "the response cannot be read as". */
   readonly format: string;
   readonly result: unknown;
   open(name: string, attributes: Readonly<Record<string, string>>): void;
@@ -64,7 +64,7 @@ export function readXML(xml: string, builder: XMLBuilder): unknown {
     const where = position(xml, fault.offset ?? reached - 1);
     throw new HTTPSessionError(
       'ERR_DECODE',
-      `the reply cannot be read as ${builder.format} at ${where}: ${fault.message} ` +
+      `the response cannot be read as ${builder.format} at ${where}: ${fault.message} ` +
         'Its text is in error.response.data.',
     );
   }
@@ -80,7 +80,7 @@ function bareAmpersand(xml: string, from: number, to: number): XMLFault | undefi
 
 function asFault(error: unknown): XMLFault {
   if (error instanceof XMLFault) return error;
-  // What follows a colon in the parser's messages is quoted from the reply.
+  // What follows a colon in the parser's messages is quoted from the response.
   const reason = (error as Error).message.split(':', 1)[0]!.replace(/\.$/, '');
   return new XMLFault(reason === 'unclosed tag' ? 'it ends before its elements are closed.' : `${reason}.`);
 }

@@ -2,18 +2,21 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import { HTTPResponse, statusLine } from '../../core/http/http-response';
 import { parseChallenges } from '../challenges/parse-challenges';
 import { OAuth1Token } from './oauth1-token';
-import { replyFields } from './provider-fields';
+import { responseFields } from './provider-fields';
 import { reasonInFields, reasonInText } from './provider-reason';
 
-/** The token in a token endpoint's reply, or `ERR_AUTH`. `secrets` are kept out of the message. */
-export function readTokenReply(response: HTTPResponse<Buffer>, secrets: readonly (string | undefined)[]): OAuth1Token {
+/** The token in a token endpoint's response, or `ERR_AUTH`. `secrets` are kept out of the message. */
+export function readTokenResponse(
+  response: HTTPResponse<Buffer>,
+  secrets: readonly (string | undefined)[],
+): OAuth1Token {
   const fail = (reason: string): never => {
     // The body is left out, since even a garbled one may hold a token's secret.
     const withoutBody = new HTTPResponse(response, undefined, response.metrics);
     throw new HTTPSessionError('ERR_AUTH', reason, { response: withoutBody });
   };
   const text = response.data.toString();
-  const fields = replyFields(text);
+  const fields = responseFields(text);
   const query = response.request.target.searchParams.values();
   const hidden = [...secrets, ...query, fields.oauth_token, fields.oauth_token_secret].flatMap(
     (secret) => secret || [],
@@ -35,7 +38,7 @@ export function readTokenReply(response: HTTPResponse<Buffer>, secrets: readonly
     const reason = reasonInFields(fields, hidden);
     if (reason) return fail(`the provider refused the token request: ${reason}. Start the login again.`);
     const missing = token ? 'oauth_token_secret' : 'oauth_token';
-    return fail(`the reply has no ${missing}. Check that the path and method are those of the token endpoint.`);
+    return fail(`the response has no ${missing}. Check that the path and method are those of the token endpoint.`);
   }
   // RFC 5849 §2.1 requires the field, but providers leave it out, and the verifier is demanded either way.
   if (fields.oauth_callback_confirmed?.toLowerCase() === 'false') {

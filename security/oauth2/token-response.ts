@@ -15,12 +15,12 @@ const LONGEST_REASON = 300;
 export type IssuedToken = HeldToken & { readonly accessToken: string };
 
 /**
- * Reads the token endpoint's reply. No error holds its body, which may have a token in it however malformed it is.
+ * Reads the token endpoint's response. No error holds its body, which may have a token in it however malformed it is.
  *
  * @param issuedAt When the request was sent, from which its lifetime is counted.
  * @param held The token that is being replaced.
  */
-export async function readTokenReply(
+export async function readTokenResponse(
   response: RawResponse,
   parseToken: OAuth2AuthenticatorOptions['parseToken'],
   issuedAt: number,
@@ -28,7 +28,7 @@ export async function readTokenReply(
 ): Promise<IssuedToken> {
   const data = decode(await response.bytes(), response.headers['content-type']);
   const fields = isRecord(data) ? data : {};
-  const failure = (problem: string): HTTPSessionError => replyError(response, fields, problem, held);
+  const failure = (problem: string): HTTPSessionError => responseError(response, fields, problem, held);
   if (response.status >= 400) throw failure('');
   if (response.status >= 300) throw failure(', a redirect, which is not followed. Set tokenURL to where it leads');
 
@@ -63,7 +63,7 @@ export function isTokenDead(error: unknown): boolean {
   return /grant|token|invalid_request/i.test(code) || /grant|refresh.?token/i.test(`${description} ${message}`);
 }
 
-/** Token endpoints often mislabel their replies, so the text counts for more than its type. */
+/** Token endpoints often mislabel their responses, so the text counts for more than its type. */
 function decode(bytes: Buffer, contentType = ''): unknown {
   const text = bytes.toString().trim();
   try {
@@ -108,7 +108,7 @@ async function customToken(
 }
 
 /** An error that holds the provider's reason (RFC 6749 §5.2), and nothing else from the body. */
-function replyError(
+function responseError(
   response: RawResponse,
   fields: Record<string, unknown>,
   problem: string,

@@ -15,7 +15,7 @@ const HOP_BY_HOP = /^(?:connection|keep-alive|te|trailer|transfer-encoding|upgra
 // §3.2. The type is among them since many servers put their default one on a 304.
 const ABOUT_THE_BYTES = /^content-(?:length|encoding|range|type)$/;
 
-/** The head of a reply, as it is written to a store. */
+/** The head of a response, as it is written to a store. */
 export interface StoredHead {
   readonly status: number;
   readonly statusText: string;
@@ -35,13 +35,13 @@ export function storedHeadOf({ status, statusText, headers }: ResponseHead, requ
 }
 
 /**
- * A reply in the cache, and what RFC 9111 lets a private cache do with it.
+ * A response in the cache, and what RFC 9111 lets a private cache do with it.
  *
  * http-cache-semantics says whether it can be stored and how long it stays fresh. Reuse is decided here, since that
- * library reads directives in lower case only, refuses a fresh reply that has must-revalidate, lets max-stale override
- * no-cache and stale-if-error override must-revalidate, and drops the headers that a 304 adds.
+ * library reads directives in lower case only, refuses a fresh response that has must-revalidate, lets max-stale
+ * override no-cache and stale-if-error override must-revalidate, and drops the headers that a 304 adds.
  */
-export class StoredReply {
+export class StoredResponse {
   readonly #directives: CacheDirectives;
   readonly #rules: Semantics;
 
@@ -93,18 +93,18 @@ export class StoredReply {
     return !asked.has('no-cache') && this.#isWithin(allowance);
   }
 
-  /** This reply with the headers of a 304, or undefined if the 304 speaks of another version (§4.3.4). */
-  validatedBy(update: StoredHead): StoredReply | undefined {
+  /** This response with the headers of a 304, or undefined if the 304 speaks of another version (§4.3.4). */
+  validatedBy(update: StoredHead): StoredResponse | undefined {
     const { age: _, ...old } = this.head.headers;
     const name = old.etag && update.headers.etag ? 'etag' : 'last-modified';
     const [ours, theirs] = [old[name], update.headers[name]].map((validator) => validator?.replace(/^W\//, ''));
     if (ours && theirs && ours !== theirs) return undefined;
     const changes = Object.entries(update.headers).filter(([each]) => !ABOUT_THE_BYTES.test(each));
     const headers = { ...old, ...Object.fromEntries(changes) };
-    return new StoredReply({ ...this.head, headers, requestedAt: update.requestedAt }, this.body);
+    return new StoredResponse({ ...this.head, headers, requestedAt: update.requestedAt }, this.body);
   }
 
-  /** The answer to `request`. `live` are the headers of a reply that it stands in for, whose cookies still count. */
+  /** The answer to `request`. `live` are the headers of a response that it stands in for, whose cookies still count. */
   toResponse(request: HTTPRequest, limit: number, live: ResponseHeaders = {}): RawResponse {
     const { status, statusText } = this.head;
     const personal = Object.fromEntries(PERSONAL.map((name) => [name, live[name]]));

@@ -14,10 +14,10 @@ export interface Hold {
 }
 
 /**
- * A reply's body, for as long as its task allows. Chunks wait in a queue of its own, since a Readable drops its
+ * A response's body, for as long as its task allows. Chunks wait in a queue of its own, since a Readable drops its
  * buffer when it fails and cannot keep it from a reader while the task is suspended.
  */
-export class ReplyStream extends Readable {
+export class ResponseStream extends Readable {
   readonly #raw: RawResponse;
   readonly #control: TaskControl;
   readonly #response: HTTPResponse;
@@ -34,13 +34,13 @@ export class ReplyStream extends Readable {
   #releaseTask!: () => void;
 
   /** `outlive` is given a promise that resolves once the stream has no more need of its task. */
-  constructor(raw: RawResponse, control: TaskControl, outlive: (closed: Promise<void>) => void) {
+  constructor(raw: RawResponse, control: TaskControl, keepAliveUntil: (closed: Promise<void>) => void) {
     // Not 0, at which a Readable with an encoding stops asking after a chunk that holds only part of a character.
     super({ highWaterMark: 1 });
     this.#raw = raw;
     this.#control = control;
     this.#response = new HTTPResponse(raw, undefined, control.metrics);
-    outlive(new Promise((resolve) => (this.#releaseTask = resolve)));
+    keepAliveUntil(new Promise((resolve) => (this.#releaseTask = resolve)));
     this.on('error', (error) => this.#keepIfUnheard(error));
     control.join(this.#participant);
     raw.body.drainTo({
@@ -50,7 +50,7 @@ export class ReplyStream extends Readable {
     });
   }
 
-  /** The reply, without its body. */
+  /** The response, without its body. */
   get response(): HTTPResponse {
     return this.#response;
   }
@@ -151,4 +151,4 @@ export class ReplyStream extends Readable {
   }
 }
 
-printAsJSON(ReplyStream);
+printAsJSON(ResponseStream);

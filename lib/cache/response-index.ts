@@ -7,27 +7,27 @@ import type { CacheStore } from './cache-store';
 import { isAnonymousHeader, requestIdentity } from './request-identity';
 import { Slot, type Contents } from './slot';
 import { activityOf, type StoreActivity } from './store-activity';
-import { StoredReply, type StoredHead } from './stored-reply';
+import { StoredResponse, type StoredHead } from './stored-response';
 
 /** The longest that a request waits for the store. */
 const WAIT_LIMIT = 1000;
-/** The same for a caller who would rather have a stored reply than ask the server. */
+/** The same for a caller who would rather have a stored response than ask the server. */
 const PATIENT_WAIT_LIMIT = 10_000;
 
 /**
- * A store cannot list its keys, so each path has a generation, and a reply counts only while the generation that it
- * was fetched in lasts. One write then invalidates the path for every query, credential and variant, and for replies
+ * A store cannot list its keys, so each path has a generation, and a response counts only while the generation that it
+ * was fetched in lasts. One write then invalidates the path for every query, credential and variant, and for responses
  * that are still on their way.
  */
 interface Generation {
   readonly id: string;
-  /** Whether it was begun to store a reply, and not by an invalidation. */
+  /** Whether it was begun to store a response, and not by an invalidation. */
   readonly isFirst: boolean;
 }
 
 interface Entry extends StoredHead {
   readonly generation: string;
-  /** Its request had a credential ready, but was never asked for it. One that does send it may get another reply. */
+  /** Its request had a credential ready, but was never asked for it. One that does send it may get another response. */
   readonly isUnsigned?: true;
 }
 
@@ -38,14 +38,14 @@ interface Variants {
 
 /** One request's place in the cache. Writes go on in the background, and later look-ups wait for them. */
 export interface Place {
-  readonly stored: StoredReply | undefined;
-  save(reply: StoredReply): void;
+  readonly stored: StoredResponse | undefined;
+  save(response: StoredResponse): void;
   /** Removes `stored`. */
   drop(): void;
 }
 
-/** Finds, stores and invalidates replies in a store. No fault of the store's gets past it. */
-export class ReplyIndex {
+/** Finds, stores and invalidates responses in a store. No fault of the store's gets past it. */
+export class ResponseIndex {
   readonly #store: CacheStore;
   readonly #activity: StoreActivity;
 
@@ -65,7 +65,7 @@ export class ReplyIndex {
     const writing = this.#activity.writes.add(path.key, () => this.#begin(path, false));
     if (await bestEffort(writing, WAIT_LIMIT)) return;
     this.#activity.distrustedUntil = Date.now();
-    // A full store may still delete, and a path without a generation has no replies.
+    // A full store may still delete, and a path without a generation has no responses.
     await bestEffort(this.#delete(path), WAIT_LIMIT);
   }
 
@@ -105,12 +105,14 @@ export class ReplyIndex {
     { fields, bytes }: Contents<Entry | Variants>,
     seen: string | undefined,
     isUnsigned: boolean,
-  ): StoredReply | undefined {
+  ): StoredResponse | undefined {
     if ('vary' in fields || fields.generation !== seen || (fields.isUnsigned && !isUnsigned)) return undefined;
-    return fields.requestedAt > this.#activity.distrustedUntil ? new StoredReply(fields, bytes) : undefined;
+    return fields.requestedAt > this.#activity.distrustedUntil ? new StoredResponse(fields, bytes) : undefined;
   }
 
-  /** The generation for a reply whose request began in `seen`, or undefined if the path has been invalidated since. */
+  /**
+   * The generation for a response whose request began in `seen`, or undefined if the path has been invalidated since.
+   */
   async #generationSince(path: Slot<Generation>, seen: string | undefined): Promise<string | undefined> {
     const current = (await this.#read(path))?.fields;
     if (seen !== undefined) return current?.id === seen ? seen : undefined;
