@@ -36,3 +36,12 @@ export interface AuthenticationContext {
    */
   readonly runAside: <T>(work: (send: Next, signal: AbortSignal) => Promise<T>) => Promise<T>;
 }
+
+/** Gives the whole of a credential, secrets included, in a form that survives JSON. */
+export type Sender = () => readonly unknown[];
+
+/**
+ * The `next` that an authenticator is given. `sender` tells the cache whose request it is, which an
+ * Authorization header cannot when it has a nonce, or is sent only after a challenge.
+ */
+export type NextAs = (request: HTTPRequest, sender?: Sender) => Promise<RawResponse>;

@@ -17,6 +17,13 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === '[object Object]';
 }
 
+/** An object literal or one without a prototype, from any realm. */
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype = Reflect.getPrototypeOf(value);
+  return prototype === Object.prototype || prototype === null || Reflect.getPrototypeOf(prototype) === null;
+}
+
 export function rule(expected: string, test: (value: unknown) => boolean): Rule {
   return { expected, test };
 }
@@ -64,17 +71,20 @@ export function either(...rules: Rule[]): Rule {
 }
 
 /**
- * Throws for an unknown option, suggesting the nearest name, or for a value that breaks its rule.
- * An option set to `undefined` counts as absent. Values are never quoted, since they may be secrets.
+ * Throws for an unknown option, suggesting the nearest name, or for a value that breaks its rule. An option set to
+ * `undefined` counts as absent. Values are never quoted, since they may be secrets.
+ *
+ * Use what it returns, which is safe to spread: options given as an instance of a class come back as a plain object.
  */
-export function checkOptions(
-  options: unknown,
+export function checkOptions<Options>(
+  given: Options,
   rules: Readonly<Record<string, Rule>>,
   code: HTTPSessionErrorCode = 'ERR_INVALID_CONFIG',
   prefix = '',
-): void {
-  if (options === undefined) return;
-  if (!isRecord(options)) throw new HTTPSessionError(code, 'the options must be an object.');
+): NonNullable<Options> | Extract<Options, undefined> {
+  if (given === undefined) return given as never;
+  if (!isRecord(given)) throw new HTTPSessionError(code, 'the options must be an object.');
+  let options = isPlainObject(given) ? given : withInherited(given, Object.keys(rules));
   for (const name of Object.keys(options)) {
     const value = options[name];
     const wanted = Object.hasOwn(rules, name) ? rules[name] : undefined;
@@ -83,8 +93,25 @@ export function checkOptions(
     if (!wanted.test(value)) {
       throw new HTTPSessionError(code, `the option "${prefix}${name}" must be ${wanted.expected}.`);
     }
-    if (wanted.fields && isRecord(value)) checkOptions(value, wanted.fields, code, `${prefix}${name}.`);
+    if (!wanted.fields || !isRecord(value)) continue;
+    const checked = checkOptions(value, wanted.fields, code, `${prefix}${name}.`);
+    if (checked !== value) options = { ...options, [name]: checked };
   }
+  return options as never;
+}
+
+/** An object's own properties, and those of `names` that its class gives it. Methods are bound to it. */
+function withInherited(object: Record<string, unknown>, names: readonly string[]): Record<string, unknown> {
+  const options = { ...object };
+  for (let from: object = object; Reflect.getPrototypeOf(from); from = Reflect.getPrototypeOf(from)!) {
+    for (const name of names) {
+      const property = Object.getOwnPropertyDescriptor(from, name);
+      if (!property || Object.hasOwn(options, name)) continue;
+      const { value } = property as { value?: unknown };
+      options[name] = typeof value === 'function' && !property.enumerable ? value.bind(object) : object[name];
+    }
+  }
+  return options;
 }
 
 const AXIOS_NAMES = new Map([

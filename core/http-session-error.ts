@@ -25,6 +25,12 @@ export type HTTPSessionErrorCode =
 
 export type TimeoutPhase = 'connect' | 'idle' | 'total';
 
+/**
+ * @internal Why a request that failed on the wire may be fit to send again: a reused connection died before any byte
+ * of the response, the server refused it unread, or a GOAWAY let earlier requests through but not this one.
+ */
+export type ResendReason = 'stale-connection' | 'refused' | 'unprocessed-after-goaway';
+
 export interface HTTPSessionErrorDetails {
   /** The request that failed, which the message then names. Default: none. */
   request?: HTTPRequest | undefined;
@@ -36,6 +42,8 @@ export interface HTTPSessionErrorDetails {
   phase?: TimeoutPhase | undefined;
   /** @internal */
   couldNotConnect?: boolean | undefined;
+  /** @internal */
+  resendReason?: ResendReason | undefined;
 }
 
 /**
@@ -82,14 +90,20 @@ export class HTTPSessionError extends Error {
     return this.#details.couldNotConnect === true || this.phase === 'connect';
   }
 
+  /** @internal */
+  get resendReason(): ResendReason | undefined {
+    return this.#details.resendReason;
+  }
+
   /** @internal This error with the details that the code which raised it did not have. */
-  within({ request, response }: HTTPSessionErrorDetails): HTTPSessionError {
-    if ((this.request || !request) && (this.response || !response)) return this;
+  within({ request, response, resendReason }: HTTPSessionErrorDetails): HTTPSessionError {
+    if ((this.request || !request) && (this.response || !response) && !resendReason) return this;
     if (this.constructor !== HTTPSessionError) return this; // A user's own, which could not be made again.
     return new HTTPSessionError(this.code, this.#reason, {
       ...this.#details,
       request: this.request ?? request,
       response: this.response ?? response,
+      resendReason: this.resendReason ?? resendReason,
     });
   }
 

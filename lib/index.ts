@@ -4,10 +4,11 @@
 
 export { HTTPSessionManager } from './session/http-session-manager';
 export { URLSessionManager, type CloseOptions } from './session/url-session-manager';
-export type { HTTPSessionOptions, SessionDefaults, URLSessionOptions } from './session/session-options';
+export type { HTTPSessionOptions, URLSessionOptions } from './session/session-options';
+export type { SessionDefaults } from './task/settings';
 export type { CallOptions, RequestOptions, SchemaCallOptions, TaskOptions } from './task/call-options';
 export { SessionTask } from './task/session-task';
-export type { TaskState } from './task/task';
+export type { TaskState } from './task/session-task';
 export type { TaskScope } from './task/session-task';
 export type { TaskFilter } from './queue/task-queue';
 export type { TaskCallbacks, TaskFailure } from './task/callbacks';
@@ -33,7 +34,7 @@ export type { PollOptions } from './polling/poll';
 export type { NextPage, PaginateOptions } from './pagination/paginate';
 export type { DownloadChecksum } from './download/checksum';
 export type { DownloadOptions } from './download/download-call';
-export type { CachePolicy } from './cache/cache-policy';
+export type { CachePolicy } from './pipeline/hop';
 export type { CacheStore } from './cache/cache-store';
 export { FileCache, type FileCacheOptions } from './cache/file-cache';
 export { MemoryCache, type MemoryCacheOptions } from './cache/memory-cache';

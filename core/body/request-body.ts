@@ -8,7 +8,7 @@ export interface OpenedBody {
   close(): void;
 }
 
-/** @internal What a body may know of whoever reads it. */
+/** What a body may know of whoever reads it. */
 export interface BodyReader {
   /** The most bytes that it still refers to, of those it has been given, when it asks for more. */
   readonly heldBytes: number;

@@ -23,6 +23,5 @@ const RULES: Rules<QueryOptions> = {
 
 /** @internal */
 export function checkQueryOptions(options: QueryOptions | undefined): QueryOptions {
-  checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
-  return options ?? {};
+  return checkOptions(options, RULES, 'ERR_INVALID_REQUEST') ?? {};
 }

@@ -1,4 +1,4 @@
-import { aString, anObject, checkOptions, either, isRecord, rule, type Rule, type Rules } from '../check-options';
+import { anObject, aString, checkOptions, either, isRecord, rule, type Rule, type Rules } from '../check-options';
 import { HTTPSessionError } from '../http-session-error';
 import { joinAuthority, splitAuthority } from './authority';
 import { escapePart, escapePartAfter } from './escape-part';
@@ -126,7 +126,7 @@ function checkChanges(changes: unknown): void {
   if (!isRecord(changes)) {
     throw new HTTPSessionError('ERR_INVALID_REQUEST', 'the components must be an object, such as { host, path }.');
   }
-  checkOptions(changes, RULES, 'ERR_INVALID_REQUEST');
+  changes = checkOptions(changes, RULES, 'ERR_INVALID_REQUEST');
 }
 
 function changed<Value>(

@@ -18,7 +18,7 @@ export function unarchiveManager<Manager extends URLSessionManager>(
   archive: unknown,
   overrides: HTTPSessionOptions,
 ): Manager {
-  checkOptions(overrides, HTTP_SESSION_RULES);
+  overrides = checkOptions(overrides, HTTP_SESSION_RULES);
   const contents = unseal(archive) as ArchiveContents;
   const restored = withOverrides(restoredOptions(contents, {}), overrides);
   const manager = reconstruct(type, { ...restored }, (given) => {

@@ -42,16 +42,16 @@ export class CachedExchange {
       this.#keep(new StoredResponse(head), response);
       return response;
     }
-    response.discard();
     const validated = stored.validatedBy(head);
-    if (!validated) return withCookiesOf(response, await this.run());
+    if (!validated) return response; // The resend stage asks again, with a new signature.
+    response.discard();
     if (validated.isStorable && this.#mayKeep(response)) this.#place.save(validated);
     else this.#place.drop();
     return validated.toResponse(this.#request, this.#limit, response.headers);
   }
 
   /** The same, answering with `stored` if the server or the network fails while `mayUse` holds. */
-  async runOrFallBack(stored: StoredResponse, mayUse: () => boolean): Promise<RawResponse> {
+  async runOrFallBack(stored: StoredResponse, mayUse: (error?: unknown) => boolean): Promise<RawResponse> {
     let response: RawResponse | undefined;
     try {
       response = await this.run(stored);
@@ -63,7 +63,7 @@ export class CachedExchange {
       if (!mayUse()) return response;
       response.discard();
     } catch (error) {
-      if (!isOutage(error) || !mayUse()) {
+      if (!isOutage(error) || !mayUse(error)) {
         if (response) return response; // Its reader meets the same failure.
         throw error;
       }
@@ -93,9 +93,4 @@ function isOutage(error: unknown): boolean {
   if (!(error instanceof HTTPSessionError) || error.phase === 'total') return false;
   if ([error, error.cause].some((each) => hasCode(each, 'ERR_TRUST', 'ERR_PIN_MISMATCH'))) return false;
   return error.couldNotConnect || hasCode(error, 'ERR_NETWORK', 'ERR_TIMEOUT');
-}
-
-function withCookiesOf(earlier: RawResponse, response: RawResponse): RawResponse {
-  const cookies = [earlier, response].flatMap(({ headers }) => headers['set-cookie'] ?? []);
-  return cookies.length > 0 ? response.with({ headers: { 'set-cookie': cookies } }) : response;
 }

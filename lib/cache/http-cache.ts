@@ -2,29 +2,15 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { resolveReference } from '../../core/http/location';
 import type { RawResponse } from '../../core/http/raw-response';
-import type { Interceptor, Next } from '../../core/interceptor';
-import type { SecurityPolicy } from '../../security/trust/security-policy';
+import type { Next } from '../../core/interceptor';
+import type { Call, Stage } from '../pipeline/chain';
+import type { Hop } from '../pipeline/hop';
+import { resendAfter } from '../pipeline/resend';
 import { CacheDirectives } from './cache-directives';
-import type { CachePolicy } from './cache-policy';
 import type { CacheStore } from './cache-store';
 import { CachedExchange } from './cached-exchange';
 import { isUnrepeatable } from './request-identity';
 import { ResponseIndex } from './response-index';
-
-export interface CacheStageOptions {
-  /** False for a download or a stream, whose body must never be held in memory. */
-  readonly isBuffered: boolean;
-  /** `maxResponseSize`. */
-  readonly limit: number;
-  /**
-   * Has the manager's present policy. A response is only served under the pins and client certificate that fetched it.
-   */
-  readonly network: { readonly connector: { readonly policy: SecurityPolicy } };
-  /** Whether the call keeps cookies. */
-  readonly hasJar: boolean;
-  /** Whether the transport may add credentials to a request, which the cache's key would then lack. */
-  readonly hasHiddenCredentials: (request: HTTPRequest) => boolean;
-}
 
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY', 'PROPFIND', 'REPORT', 'SEARCH']);
 const CONDITIONS = ['range', 'if-range', 'if-match', 'if-none-match', 'if-modified-since', 'if-unmodified-since'];
@@ -32,22 +18,24 @@ const CONDITIONS = ['range', 'if-range', 'if-match', 'if-none-match', 'if-modifi
 /** One manager's private cache (RFC 9111). */
 export class HTTPCache {
   readonly #index: ResponseIndex | undefined;
+  readonly #hasJar: boolean;
 
-  constructor(store: CacheStore | undefined) {
+  constructor(store: CacheStore | undefined, hasJar: boolean) {
     this.#index = store && new ResponseIndex(store);
+    this.#hasJar = hasJar;
   }
 
-  /** Undefined if there is nothing for it to do. */
-  stage(policy: CachePolicy, options: CacheStageOptions): Interceptor | undefined {
+  readonly stage: Stage = (hop, call, next) => {
     const index = this.#index;
-    if (!index) return policy === 'only-if-cached' ? () => notCached('the manager has no "cache"') : undefined;
-    return (request, next) => {
-      const obstacle = obstacleTo(request, options);
-      if (!obstacle && policy !== 'no-store') return answer(request, next, index, policy, options);
-      if (policy === 'only-if-cached') return notCached(`${obstacle} is never answered from the cache`);
-      return SAFE_METHODS.has(request.method) ? next(request) : sendAndInvalidate(request, next, index);
-    };
-  }
+    const { request, cacheMode } = hop;
+    if (!index) return cacheMode === 'only-if-cached' ? notCached('the manager has no "cache"') : next(hop, call);
+    const send: Next = (each) => next({ ...hop, request: each }, call);
+    const obstacle = obstacleTo(hop, call);
+    if (!obstacle && cacheMode !== 'no-store')
+      return answer(hop, call, send, index, this.#hasJar && call.settings.cookies);
+    if (cacheMode === 'only-if-cached') return notCached(`${obstacle} is never answered from the cache`);
+    return SAFE_METHODS.has(request.method) ? next(hop, call) : sendAndInvalidate(request, send, index);
+  };
 
   /** Waits for the writes that are under way, or until they are given up on. It never rejects. */
   async finish(): Promise<void> {
@@ -56,22 +44,25 @@ export class HTTPCache {
 }
 
 async function answer(
-  request: HTTPRequest,
+  hop: Hop,
+  { network, settings }: Call,
   next: Next,
   index: ResponseIndex,
-  policy: CachePolicy,
-  { limit, network, hasJar }: CacheStageOptions,
+  hasJar: boolean,
 ): Promise<RawResponse> {
+  const { request, cacheMode: policy } = hop;
+  const limit = settings.maxResponseSize;
+  // A response is only served under the pins and the client certificate that fetched it.
   const securityPolicy = network.connector.policy;
   const takesAnyAge = policy === 'force-cache' || policy === 'only-if-cached';
-  const place = await index.find(request, securityPolicy, takesAnyAge);
+  const place = await index.find(hop, securityPolicy, takesAnyAge);
   const stored = policy === 'reload' ? undefined : place?.stored;
   const asked = new CacheDirectives(request.headers);
   if (stored && (takesAnyAge || (policy === 'default' && stored.satisfies(asked)))) {
     return stored.toResponse(request, limit);
   }
   if (policy === 'only-if-cached')
-    return notCached(place ? 'no response is stored for it' : 'the cache failed or was too slow');
+    return notCached(place ? 'no reply is stored for it' : 'the cache failed or was too slow');
   if (!place) return next(request);
   // A stored response sets no cookie, so it would leave the next empty jar without the one that it was meant to give.
   const fillsJar = ({ headers }: RawResponse): boolean => hasJar && !request.headers.cookie && 'set-cookie' in headers;
@@ -79,18 +70,18 @@ async function answer(
     network.connector.policy === securityPolicy && !fillsJar(response);
   const exchange = new CachedExchange(request, next, place, { limit, mayKeep });
   if (policy !== 'default' || !stored?.coversErrors(asked)) return exchange.run(stored);
-  return exchange.runOrFallBack(stored, () => stored.coversErrors(asked));
+  return exchange.runOrFallBack(stored, (error) => !resendAfter(hop, error) && stored.coversErrors(asked));
 }
 
 /** What kind of request this is, if it is one that the cache stays out of. */
-function obstacleTo(request: HTTPRequest, { isBuffered, hasHiddenCredentials }: CacheStageOptions): string | undefined {
-  const { method, headers, body } = request;
+function obstacleTo(hop: Hop, { readAhead, network }: Call): string | undefined {
+  const { method, headers, body } = hop.request;
   if (method !== 'GET' && method !== 'HEAD') return `a ${method} request`;
-  if (!isBuffered) return 'a download or stream';
+  if (!readAhead) return 'a download or stream';
   if (body) return 'a request with a body';
-  if (hasHiddenCredentials(request)) return 'a request through your own axios instance';
+  if (network.transport.addsCredentials && hop.trust === 'own') return 'a request through your own axios instance';
   if (CONDITIONS.some((name) => name in headers)) return 'a conditional or Range request';
-  if (isUnrepeatable(request)) return 'a request that you signed with a nonce';
+  if (isUnrepeatable(hop)) return 'a request that you signed with a nonce';
   return new CacheDirectives(headers).has('no-store') ? 'a request with "Cache-Control: no-store"' : undefined;
 }
 

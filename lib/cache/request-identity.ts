@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { HTTPRequest } from '../../core/http/http-request';
-import { senderOf } from '../../security/sender';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
+import type { Hop } from '../pipeline/hop';
 
 // A credential can travel under any name, so these are the headers known not to say who is asking.
 const ANONYMOUS_HEADER =
@@ -17,9 +16,8 @@ export function isAnonymousHeader(name: string): boolean {
 /**
  * All that two requests must have in common to share a response. It holds their credentials, so it is only ever hashed.
  */
-export function requestIdentity(request: HTTPRequest, policy: SecurityPolicy): unknown[] {
+export function requestIdentity({ request, sender }: Hop, policy: SecurityPolicy): unknown[] {
   const { method, target } = request;
-  const sender = senderOf(request);
   const headers: Readonly<Record<string, unknown>> = sender
     ? { ...request.headers, authorization: sender() }
     : request.headers;
@@ -32,10 +30,10 @@ export function requestIdentity(request: HTTPRequest, policy: SecurityPolicy): u
 /**
  * Whether the caller signed it with a nonce, as for Digest or OAuth 1, so that no later request can have its identity.
  */
-export function isUnrepeatable(request: HTTPRequest): boolean {
+export function isUnrepeatable({ request, sender }: Hop): boolean {
   const { headers, target } = request;
   const hasNonce = /^(?:digest|oauth)\s.*nonce=/i.test(headers.authorization ?? '');
-  return (hasNonce && !senderOf(request)) || /[?&]oauth_nonce=/.test(target.search);
+  return (hasNonce && !sender) || /[?&]oauth_nonce=/.test(target.search);
 }
 
 /** A client certificate is a credential, and a response fetched without pins must not reach a manager that has them. */

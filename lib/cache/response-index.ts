@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { HTTPRequest } from '../../core/http/http-request';
-import { senderOf } from '../../security/sender';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
+import type { Hop } from '../pipeline/hop';
 import { bestEffort } from './best-effort';
 import type { CacheStore } from './cache-store';
 import { isAnonymousHeader, requestIdentity } from './request-identity';
@@ -55,8 +55,8 @@ export class ResponseIndex {
   }
 
   /** Undefined if the store failed. Nothing may be saved then, since an invalidation could go unnoticed. */
-  find(request: HTTPRequest, policy: SecurityPolicy, isPatient: boolean): Promise<Place | undefined> {
-    const finding = this.#find(request, new Slot(requestIdentity(request, policy)));
+  find(hop: Hop, policy: SecurityPolicy, isPatient: boolean): Promise<Place | undefined> {
+    const finding = this.#find(hop, new Slot(requestIdentity(hop, policy)));
     return bestEffort(finding, isPatient ? PATIENT_WAIT_LIMIT : WAIT_LIMIT);
   }
 
@@ -73,7 +73,7 @@ export class ResponseIndex {
     return this.#activity.writes.finish();
   }
 
-  async #find(request: HTTPRequest, main: Slot<Entry | Variants>): Promise<Place> {
+  async #find({ request, sender }: Hop, main: Slot<Entry | Variants>): Promise<Place> {
     const { writes } = this.#activity;
     const path = pathSlot(request.target);
     await writes.settled(main.key);
@@ -82,7 +82,7 @@ export class ResponseIndex {
     const seen = generation?.fields.id;
     const slot = first && 'vary' in first.fields ? variantSlot(main, first.fields.vary, request) : main;
     const found = slot === main ? first : await this.#read(slot);
-    const isUnsigned = senderOf(request) !== undefined && request.headers.authorization === undefined;
+    const isUnsigned = sender !== undefined && request.headers.authorization === undefined;
     return {
       stored: found && this.#ifUsable(found, seen, isUnsigned),
       drop: () => void writes.add(main.key, () => this.#delete(slot)),

@@ -1,17 +1,14 @@
 import { Duplex, type Readable } from 'node:stream';
 import zlib from 'node:zlib';
 import { HTTPSessionError } from '../../core/http-session-error';
-import type { HTTPRequest } from '../../core/http/http-request';
 import { hasNoBody } from '../../core/http/http-response';
 import { RawResponse } from '../../core/http/raw-response';
-import type { Interceptor } from '../../core/interceptor';
+import type { Stage } from '../pipeline/chain';
 import { decodingStream } from './decoding-stream';
 import { zstdFrames } from './zstd-frames';
 
 // Node has zstd from 22.15 on.
 const { createZstdDecompress } = zlib as { createZstdDecompress?: (options: zlib.ZlibOptions) => Duplex };
-
-const HAS_ZSTD = createZstdDecompress !== undefined;
 
 // Each chunk is a trip to the thread pool, so these are four times the usual size.
 const OPTIONS = { chunkSize: 64 * 1024 };
@@ -38,8 +35,6 @@ function hasZlibHeader(start: Buffer): boolean {
   return start.length >= 2 && (start[0]! & 0x8f) === 0x08 && start.readUInt16BE(0) % 31 === 0;
 }
 
-const ACCEPT_ENCODING = HAS_ZSTD ? 'gzip, deflate, br, zstd' : 'gzip, deflate, br';
-
 const MAX_CODINGS = 5;
 const INNER_ALLOWANCE = 8 * 1024 * 1024;
 const INNER_RATIO = 16;
@@ -48,14 +43,8 @@ const INNER_RATIO = 16;
 const NOT_A_CODING =
   /^(?:|identity|none|binary|text|[78]bit|(?:aws-)?chunked|utf-?(?:8|16)|(?:us-)?ascii|iso-8859-\d+|windows-\d+)$/;
 
-/** The Accept-Encoding of a request that sets none. */
-export function acceptEncodingFor({ headers }: HTTPRequest): string {
-  // A range counts bytes of the compressed form (RFC 9110 §14.1.2), and a slice of that cannot be decoded.
-  return headers.range === undefined ? ACCEPT_ENCODING : 'identity';
-}
-
 /** Decodes a compressed response as it is read. A fault in the data surfaces only on reading. */
-export const decompress: Interceptor = (request, next) => next(request).then(decoded);
+export const decompress: Stage = (hop, call, next) => next(hop, call).then(decoded);
 
 function decoded(response: RawResponse): RawResponse {
   const header = response.headers['content-encoding'];

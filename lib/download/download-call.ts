@@ -2,9 +2,8 @@ import { aBoolean, anything, aString, checkOptions, type Rules } from '../../cor
 import { absolutePath } from '../../core/files/absolute-path';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { checkHeaders } from '../../core/http/headers';
-import type { RequestParameters } from '../../serializers/request/http-request-serializer';
-import { CALL_RULES, type CallOptions } from '../task/call-options';
-import type { SpecialCall } from '../task/task-run';
+import type { RequestParameters } from '../../serializers/request/request-parameters';
+import { CALL_RULES, type CallOptions, type SpecialCall } from '../task/call-options';
 import { Checksum, CHECKSUM_RULE, type DownloadChecksum } from './checksum';
 import { downloadFile } from './download-file';
 
@@ -37,12 +36,9 @@ const RULES: Rules<DownloadOptions> = {
 const HEADERS = { accept: '*/*', 'accept-encoding': 'identity' };
 
 /** Checks the arguments of `download`, and turns them into a call whose `data` is the file's absolute path. */
-export function downloadCall(
-  destination: string | URL,
-  options: DownloadOptions = {},
-): SpecialCall<CallOptions, string> {
+export function downloadCall(destination: string | URL, options: DownloadOptions = {}): SpecialCall<string> {
   const path = absolutePath(destination, 'file', (problem) => invalid(`the destination ${problem}.`));
-  checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
+  options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
   const { method = 'GET', parameters, checksum, resume = true, headers = {}, ...rest } = options;
   if (method.toUpperCase() === 'HEAD') throw invalid('a HEAD has no body to download. Use head() instead.');
   const plan = { path, resume, checksum: checksum && new Checksum(checksum) };
@@ -50,7 +46,7 @@ export function downloadCall(
     method,
     parameters,
     options: { ...(rest as CallOptions), headers: { ...HEADERS, ...checkHeaders(headers) } },
-    kind: (run) => downloadFile(run, plan),
+    kind: (task, hop) => downloadFile(task, hop, plan),
   };
 }
 

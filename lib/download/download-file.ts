@@ -3,8 +3,9 @@ import type { HTTPRequest } from '../../core/http/http-request';
 import { HTTPResponse } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
 import { cutShort } from '../../core/net/network-error';
+import type { Hop } from '../pipeline/hop';
 import { readResponse, reportDownload } from '../task/read-response';
-import type { TaskRun } from '../task/task-run';
+import type { Task } from '../task/task';
 import type { Checksum } from './checksum';
 import { Destination } from './destination';
 import { inBatches } from './in-batches';
@@ -25,10 +26,11 @@ const RANGE_REFUSALS = new Set([400, 412, 501]);
 
 /** Fills a partial file from as many responses as it takes, and moves it to the destination once it is whole. */
 export async function downloadFile(
-  run: TaskRun,
+  task: Task,
+  hop: Hop,
   { path, resume, checksum }: DownloadPlan,
 ): Promise<HTTPResponse<string>> {
-  const { request, control } = run;
+  const { request, control } = task;
   const resumes = resume && isResumable(request);
   const isWanted = (record: ResumeRecord): boolean => resumes && isRecordOf(record, request, checksum !== undefined);
   const file = await PartialFile.open(new Destination(path), isWanted, control);
@@ -37,27 +39,26 @@ export async function downloadFile(
       await file.leaveRoom();
       const record: ResumeRecord | undefined = takesRanges ? file.record : undefined;
       const range = record && { range: `bytes=${file.size}-`, 'if-range': record.validator };
-      const raw = await run.send(range ? request.withCheckedHeaders(range) : request);
+      const raw = await control.race(task.send(range ? { ...hop, request: request.withCheckedHeaders(range) } : hop));
       try {
         if (record && RANGE_REFUSALS.has(raw.status)) {
           takesRanges = false;
           continue;
         }
         const answersRange = record && (raw.status === 206 || raw.status === 416);
-        if (!answersRange && !run.serializer.acceptsStatus(raw.status))
-          await readResponse(raw, run.serializer, control);
+        if (!answersRange && !task.serializer.acceptsStatus(raw.status)) await readResponse(task, raw);
         // A 304 that the caller accepts says that the file they have is the right one.
         if (raw.status !== 304) {
           const isWhole = answersRange
-            ? await saveRest(run, raw, file, record)
-            : await saveAll(run, raw, file, resumes);
+            ? await saveRest(task, raw, file, record)
+            : await saveAll(task, raw, file, resumes);
           if (!isWhole) continue;
           await file.commit(checksum, control);
         }
         return new HTTPResponse(raw, path, control.metrics);
       } catch (error) {
         const brokeOff = hasCode(error, 'ERR_NETWORK', 'ERR_TIMEOUT');
-        if (brokeOff && (await run.retries?.wait(request, true, error))) continue;
+        if (brokeOff && (await task.retries?.wait(request, true, error))) continue;
         throw inContext(error, { response: new HTTPResponse(raw, undefined, control.metrics) });
       } finally {
         raw.discard();
@@ -74,16 +75,16 @@ function isResumable({ method, headers, body }: HTTPRequest): boolean {
 }
 
 /** Saves a response that is the file from its start. */
-async function saveAll(run: TaskRun, raw: RawResponse, file: PartialFile, resumes: boolean): Promise<true> {
-  const isUnaskedRange = raw.status === 206 && run.request.headers.range === undefined;
+async function saveAll(task: Task, raw: RawResponse, file: PartialFile, resumes: boolean): Promise<true> {
+  const isUnaskedRange = raw.status === 206 && task.request.headers.range === undefined;
   const range = contentRange(raw);
   if (isUnaskedRange && (range?.start !== 0 || range.end !== range.total)) throw onlyPart();
   if (raw.status === 202) throw notReady();
-  await checkType(run, raw);
+  await checkType(task, raw);
   const { endsWithConnection } = raw.body.transfer;
   const knownSize = endsWithConnection && file.record && knownTotal(file.record, raw);
-  await file.restart((id) => (resumes ? recordFor(id, run.request, raw, knownSize) : undefined));
-  await save(run, raw, file);
+  await file.restart((id) => (resumes ? recordFor(id, task.request, raw, knownSize) : undefined));
+  await save(task, raw, file);
   if (isUnaskedRange && file.size !== range?.total) throw onlyPart();
   if (knownSize && file.size < knownSize) {
     throw cutShort(new Error(`it has ${file.size} bytes, and an earlier response said ${knownSize}`));
@@ -92,18 +93,18 @@ async function saveAll(run: TaskRun, raw: RawResponse, file: PartialFile, resume
 }
 
 /** Saves the answer to our own Range, and says whether the file is whole. One that is in doubt drops the file. */
-async function saveRest(run: TaskRun, raw: RawResponse, file: PartialFile, record: ResumeRecord): Promise<boolean> {
+async function saveRest(task: Task, raw: RawResponse, file: PartialFile, record: ResumeRecord): Promise<boolean> {
   const range = raw.status === 206 ? continuation(record, file.size, raw) : undefined;
   if (range && range.total >= file.sizeOnDisk) {
     const { end, total } = range;
     // A 206 need not repeat the type (RFC 9110 §15.3.7).
-    if (raw.headers['content-type'] !== undefined) await checkType(run, raw);
+    if (raw.headers['content-type'] !== undefined) await checkType(task, raw);
     // Another query may mean another file, whose bytes only a checksum could tell from those that are there.
-    if (!isRecordOf(record, run.request, false)) await file.amendRecord({ url: '' });
+    if (!isRecordOf(record, task.request, false)) await file.amendRecord({ url: '' });
     raw.body.transfer.total = total - file.size;
     try {
       // A server may send less than was asked for, and the next request then asks for the rest.
-      if ((await save(run, raw, file, end)) && file.size === end) return end === total;
+      if ((await save(task, raw, file, end)) && file.size === end) return end === total;
     } catch (error) {
       if (!hasCode(error, 'ERR_DECODE')) throw error; // A slice of a compressed form cannot be decoded.
     }
@@ -113,10 +114,9 @@ async function saveRest(run: TaskRun, raw: RawResponse, file: PartialFile, recor
 }
 
 /** Appends the body to the file. It stops, and resolves to false, if the body does not fit or would pass `limit`. */
-async function save(run: TaskRun, raw: RawResponse, file: PartialFile, limit = Infinity): Promise<boolean> {
-  const { onDownloadProgress } = run.options;
-  if (onDownloadProgress) reportDownload(raw, onDownloadProgress, run.control, file.size);
-  for await (const batch of inBatches(raw.body, run.control)) {
+async function save(task: Task, raw: RawResponse, file: PartialFile, limit = Infinity): Promise<boolean> {
+  reportDownload(task, raw, file.size);
+  for await (const batch of inBatches(raw.body, task.control)) {
     if (batch.reduce((size, chunk) => size + chunk.length, file.size) > limit) return false;
     if (!(await file.append(batch))) return false;
   }
@@ -127,7 +127,7 @@ async function save(run: TaskRun, raw: RawResponse, file: PartialFile, limit = I
  * Has the call's own serializer refuse a type that it does not accept. The manager's speaks for its API's data, not for
  * files.
  */
-async function checkType({ serializer, control, options }: TaskRun, raw: RawResponse): Promise<void> {
+async function checkType({ serializer, control, options }: Task, raw: RawResponse): Promise<void> {
   const type = raw.headers['content-type'];
   if (!options.responseSerializer || serializer.acceptsContentType(type)) return;
   raw.body.limit = Math.min(raw.body.limit, MAX_REFUSED_BODY);

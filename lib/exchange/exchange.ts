@@ -1,32 +1,46 @@
 import { Socket } from 'node:net';
 import { setImmediate } from 'node:timers';
-import type { Participant } from '../../core/async/task-control';
+import type { Participant, TaskControl } from '../../core/async/task-control';
 import { refresh, startLimit } from '../../core/async/timers';
 import type { BodyWatcher, ResponseBody } from '../../core/body/response-body';
-import { HTTPSessionError, inContext } from '../../core/http-session-error';
+import { HTTPSessionError, inContext, type ResendReason } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { hasNoBody, isUnframed } from '../../core/http/http-response';
 import { RawResponse } from '../../core/http/raw-response';
 import { networkError } from '../../core/net/network-error';
 import type { ProxyServer } from '../../core/net/proxy-server';
-import type { Sending } from '../pipeline/call';
-import type { Route } from '../transport/connect/connector';
-import type { TransportContext } from '../transport/transport';
+import type { ProgressHandler } from '../../core/progress';
+import type { Connector, Route } from '../transport/connect/connector';
+import type { Transport, TransportContext } from '../transport/transport';
 import { wireHeaders } from './header-lines';
-import { catchUp, timedOut } from './timeouts';
+import { catchUp, timedOut, type TimeLimits } from './timeouts';
 import { Upload, type UploadWatcher } from './upload';
+
+export interface ExchangeSettings {
+  readonly limits: TimeLimits;
+  readonly maxResponseSize: number;
+}
+
+/** What an exchange needs of the call that it belongs to. */
+export interface ExchangeOwner {
+  /** The connector is read for each request, since it is replaced along with the security policy. */
+  readonly network: { readonly transport: Transport; readonly connector: Connector };
+  readonly settings: ExchangeSettings;
+  readonly control: TaskControl;
+  readonly onUploadProgress?: ProgressHandler | undefined;
+}
 
 /**
  * One request and its response on the wire. It owns what is the same for every transport: the body's framing and
  * progress, the connect and idle timers, suspension, and letting go of everything however it ends.
  */
 export class Exchange implements TransportContext, Participant, BodyWatcher, UploadWatcher {
-  /** Why it failed, if that may be a reason to send it again: see `wentStale` and `wasRefused`. */
-  mishap: 'stale' | 'refused' | 'crowded-out' | undefined;
+  readonly mayCarrySecrets: boolean;
   heldBytes = Infinity;
   readonly #request: HTTPRequest;
-  readonly #call: Sending;
+  readonly #call: ExchangeOwner;
   readonly #isResend: boolean;
+  #resendReason: ResendReason | undefined;
   #headers: Record<string, string> = {};
   #route: Route | undefined;
   #upload: Upload | undefined;
@@ -41,7 +55,8 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   #isResponsePaused = false;
   #isSilent = false;
 
-  constructor(request: HTTPRequest, call: Sending, isResend: boolean) {
+  constructor(request: HTTPRequest, call: ExchangeOwner, mayCarrySecrets: boolean, isResend: boolean) {
+    this.mayCarrySecrets = mayCarrySecrets;
     this.#request = request;
     this.#call = call;
     this.#isResend = isResend;
@@ -57,10 +72,6 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
 
   get route(): Route {
     return (this.#route ??= this.#call.network.connector.route(this.#request.target));
-  }
-
-  get mayCarrySecrets(): boolean {
-    return this.#call.mayCarrySecrets(this.#request);
   }
 
   get needsNewConnection(): boolean {
@@ -119,11 +130,11 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   }
 
   wentStale(): void {
-    if (this.#phase !== 'over') this.mishap = 'stale';
+    if (this.#phase !== 'over') this.#resendReason = 'stale-connection';
   }
 
-  wasRefused(isCrowdedOut = false): void {
-    if (this.#phase !== 'over') this.mishap = isCrowdedOut ? 'crowded-out' : 'refused';
+  wasRefused(isAfterGoaway = false): void {
+    if (this.#phase !== 'over') this.#resendReason = isAfterGoaway ? 'unprocessed-after-goaway' : 'refused';
   }
 
   bodySent(): void {
@@ -133,8 +144,9 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
 
   abort(reason: unknown): void {
     if (this.#phase === 'over') return;
-    const error = inContext(reason, { request: this.#request });
-    const wasRefused = this.mishap === 'refused' || this.mishap === 'crowded-out';
+    const resendReason = this.#resendReason;
+    const error = inContext(reason, { request: this.#request, resendReason });
+    const wasRefused = resendReason !== undefined && resendReason !== 'stale-connection';
     const isUnsent = wasRefused || (error instanceof HTTPSessionError && error.couldNotConnect);
     if (this.#phase === 'sending' && !this.#response && !isUnsent) this.#call.control.requestsSent++;
     this.closed();

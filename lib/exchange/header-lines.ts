@@ -1,10 +1,11 @@
+import zlib from 'node:zlib';
 import { basicAuthorizationOf } from '../../core/http/credential';
 import { copyHeaders } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { ProxyServer } from '../../core/net/proxy-server';
-import { acceptEncodingFor } from '../compression/decompression';
 import { agreedLength, type Upload } from './upload';
 
+const ACCEPT_ENCODING = 'createZstdDecompress' in zlib ? 'gzip, deflate, br, zstd' : 'gzip, deflate, br';
 // The connection is ours alone to manage: a header that disagreed with the body could split one request into two.
 const CONNECTION_HEADERS = ['transfer-encoding', 'expect', 'keep-alive', 'upgrade'];
 const ASKS_TO_CLOSE = /(?:^|,)[ \t]*close[ \t]*(?:,|$)/i;
@@ -16,7 +17,8 @@ export function wireHeaders(
   forwarder: ProxyServer | undefined,
 ): Record<string, string> {
   const headers = copyHeaders(request.headers);
-  headers['accept-encoding'] ??= acceptEncodingFor(request);
+  // A range counts bytes of the compressed form (RFC 9110 §14.1.2), and a slice of that cannot be decoded.
+  headers['accept-encoding'] ??= headers.range === undefined ? ACCEPT_ENCODING : 'identity';
   if (forwarder) Object.assign(headers, forwarder.headers);
   else if ('proxy-authorization' in headers) delete headers['proxy-authorization'];
   for (const name of CONNECTION_HEADERS) if (name in headers) delete headers[name];

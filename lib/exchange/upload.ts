@@ -1,13 +1,18 @@
+import type { TaskControl } from '../../core/async/task-control';
 import { nextTurn } from '../../core/async/timers';
 import type { BodyReader, OpenedBody } from '../../core/body/request-body';
 import { ofExactLength } from '../../core/body/stream-body';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
-import { progressOf } from '../../core/progress';
-import type { Sending } from '../pipeline/call';
+import { progressOf, type ProgressHandler } from '../../core/progress';
 
 const SMALLEST_SLICE = 64 * 1024;
 const LARGEST_SLICE = 1024 * 1024;
+
+interface UploadOwner {
+  readonly control: TaskControl;
+  readonly onUploadProgress?: ProgressHandler | undefined;
+}
 
 export interface UploadWatcher extends BodyReader {
   moved(): void;
@@ -19,14 +24,14 @@ export class Upload {
   readonly length: number | undefined;
   /** A small body whole, otherwise slices: the transport asks for each when the socket has taken the last. */
   readonly payload: Buffer | AsyncIterable<Uint8Array>;
-  readonly #call: Sending;
+  readonly #call: UploadOwner;
   readonly #opened: OpenedBody | undefined;
   #handedOver = 0;
   #reported = -1;
   #isClosed = false;
 
   /** Needs no I/O, and so no promise, for a small body in memory. */
-  static open(request: HTTPRequest, call: Sending, watcher: UploadWatcher): Upload | Promise<Upload> | undefined {
+  static open(request: HTTPRequest, call: UploadOwner, watcher: UploadWatcher): Upload | Promise<Upload> | undefined {
     const { body } = request;
     if (!body) return undefined;
     const { bytes } = body;
@@ -34,7 +39,7 @@ export class Upload {
     return body.open(watcher).then((opened) => new Upload(opened, request, call, watcher));
   }
 
-  private constructor(source: Buffer | OpenedBody, request: HTTPRequest, call: Sending, watcher: UploadWatcher) {
+  private constructor(source: Buffer | OpenedBody, request: HTTPRequest, call: UploadOwner, watcher: UploadWatcher) {
     this.#call = call;
     this.length = agreedLength(source.length, request.headers['content-length']);
     if (Buffer.isBuffer(source)) {
@@ -49,10 +54,10 @@ export class Upload {
 
   /** The socket has taken all that was handed over. */
   taken(): void {
-    const { settings, control } = this.#call;
-    if (!settings.onUploadProgress || this.#isClosed || this.#handedOver === this.#reported) return;
+    const { onUploadProgress, control } = this.#call;
+    if (!onUploadProgress || this.#isClosed || this.#handedOver === this.#reported) return;
     this.#reported = this.#handedOver;
-    control.notify(settings.onUploadProgress, progressOf(this.#reported, this.length));
+    control.notify(onUploadProgress, progressOf(this.#reported, this.length));
   }
 
   /** A response that accepts the body can overtake the event for its last write. */

@@ -1,18 +1,19 @@
+import type { Authenticator } from '../../core/authenticator';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { checkHeaders } from '../../core/http/headers';
 import { HTTPResponse } from '../../core/http/http-response';
-import type { Interceptor } from '../../core/interceptor';
 import type { OAuth1Token } from '../../security/oauth1/oauth1-token';
 import type { ProtocolParameters } from '../../security/oauth1/signer';
 import { readTokenResponse } from '../../security/oauth1/token-response';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
+import type { RequestParameters } from '../../serializers/request/request-parameters';
 import { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
-import { isMisdirected } from '../pipeline/redirect';
-import type { HTTPSessionManager } from '../session/http-session-manager';
+import type { Hop } from '../pipeline/hop';
 import type { TokenCallOptions } from '../session/oauth1-options';
 import type { CallOptions } from '../task/call-options';
+import { fetchResponse } from '../task/read-response';
 import type { SessionTask } from '../task/session-task';
-import { TASK_KIND, TaskRun, type TaskKind } from '../task/task-run';
+import type { Task, TaskKind } from '../task/task';
 import type { OAuth1Account } from './account';
 
 /** What one leg of a login signs with, in place of the access token. */
@@ -22,36 +23,43 @@ export interface Leg {
   readonly protocol: ProtocolParameters;
 }
 
+/** Starts a call of a manager's, as a task of this kind. */
+export type StartCall = <T>(
+  kind: TaskKind<T>,
+  ...call: [method: string, path: string | URL, parameters: RequestParameters, options: CallOptions]
+) => SessionTask<T>;
+
 /** Asks a token endpoint for a token, as an ordinary task of the manager. */
-export function tokenCall(manager: HTTPSessionManager, call: TokenCallOptions, leg: Leg): SessionTask<OAuth1Token> {
+export function tokenCall(start: StartCall, call: TokenCallOptions, leg: Leg): SessionTask<OAuth1Token> {
   const { path, method = 'POST', parameters = {}, headers = {}, ...rest } = call;
-  const options: CallOptions<OAuth1Token> & { [TASK_KIND]: TaskKind } = {
+  const options: CallOptions = {
     ...rest,
     // Some token endpoints take a GET, whose response a cache must not keep or give to the next user.
     headers: { accept: '*/*', 'cache-control': 'no-store', ...checkHeaders(headers) },
     requestSerializer: new HTTPRequestSerializer(),
-    responseSerializer: new HTTPResponseSerializer({ acceptableStatusCodes: everyFinalStatus() }),
-    [TASK_KIND]: (run) => fetchToken(run, leg),
   };
   const hasParameters = Object.values(parameters).some((value) => value !== undefined);
-  return manager.request<OAuth1Token>(method, path, hasParameters ? parameters : undefined, options);
+  return start(
+    (task, hop) => fetchToken(task, hop, leg),
+    method,
+    path,
+    hasParameters ? parameters : undefined,
+    options,
+  );
 }
 
 /** The leg belongs to the task and not to its request, so it holds however subclasses and interceptors remake that. */
-async function fetchToken(run: TaskRun, { account, token, protocol }: Leg): Promise<HTTPResponse> {
-  const { runner, environment, settings, serializer, observer, request } = run;
-  if (!environment.origins.includes(request.target)) {
-    const reason = `nothing is signed for ${request.target.origin}. If it is the provider's, add it to trustedOrigins.`;
+async function fetchToken(task: Task, hop: Hop, { account, token, protocol }: Leg): Promise<HTTPResponse<OAuth1Token>> {
+  if (hop.trust !== 'own') {
+    const reason = `nothing is signed for ${hop.request.target.origin}. If it is the provider's, add it to trustedOrigins.`;
     throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
   }
-  const sign: Interceptor = async (each, next) =>
-    next(
-      environment.origins.includes(each.target) && !isMisdirected(each)
-        ? await account.signer.sign(each, token, protocol)
-        : each,
-    );
-  const signing = { ...environment, authentication: { stageFor: () => sign } };
-  const response = await new TaskRun(runner, signing, settings, serializer, observer).fetch(request);
+  const signer: Authenticator = {
+    matches: (request, context) => account.matches(request, context),
+    authenticate: async (request, next) => next(await account.signer.sign(request, token, protocol)),
+  };
+  const serializer = new HTTPResponseSerializer({ acceptableStatusCodes: everyFinalStatus() });
+  const response = await fetchResponse(task, { ...hop, cacheMode: 'no-store' }, serializer, signer);
 
   const secrets = [account.settings.consumerSecret, token?.token, token?.secret, protocol.oauth_verifier];
   const issued = readTokenResponse(response as HTTPResponse<Buffer>, secrets);

@@ -1,17 +1,25 @@
 import { inspect } from 'node:util';
-import { isRecord } from '../../core/check-options';
+import { isPlainObject, isRecord } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { checkHeaders, describesBody, harmlessHeaders } from '../../core/http/headers';
-import { PARAMETERS_IN_URL, type HTTPRequest } from '../../core/http/http-request';
+import { checkHeaders, describesBody } from '../../core/http/headers';
 import type { HTTPResponse } from '../../core/http/http-response';
-import { withUserOf } from '../../core/http/location';
-import { bareURL } from '../../core/redaction';
 import { QueryFields } from '../../core/url/query-fields';
 import { isSearchParams } from '../../core/web-classes';
+import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
-import type { OriginScope } from '../pipeline/origin-scope';
+import {
+  carriesSecrets,
+  firstHop,
+  nextHop,
+  notFollowed,
+  portableHeaders,
+  withRequest,
+  type Hop,
+  type Origins,
+} from '../pipeline/hop';
 import type { CallOptions } from '../task/call-options';
-import { readOneResponse, TASK_KIND, type TaskKind } from '../task/task-run';
+import { fetchData } from '../task/read-response';
+import type { Task, TaskKind } from '../task/task';
 
 /** The arguments of the call for one page. */
 export interface PageCall {
@@ -19,52 +27,78 @@ export interface PageCall {
   readonly path: string | URL;
   readonly parameters: RequestParameters;
   readonly options: CallOptions;
+  /** For a page that secrets may not reach. */
+  readonly kind?: TaskKind;
 }
 
-/** Makes each page's call from the first. It remembers where it has been, and whether secrets may still travel. */
+/** What paging needs to know of a manager. */
+export interface PageSource {
+  readonly origins: Origins;
+  readonly requestSerializer: HTTPRequestSerializer;
+}
+
+/** Makes each page's call from the first. It remembers where it has been, and how far the way there is trusted. */
 export class PageTrail {
   readonly #first: PageCall;
-  readonly #origins: OriginScope;
+  readonly #manager: PageSource;
   readonly #visited = new Set<string>();
-  #carriesSecrets = true;
+  /** The present page's hop, if a server chose it and secrets may not reach it. */
+  #followed: Hop | undefined;
 
-  constructor(first: PageCall, origins: OriginScope) {
+  constructor(first: PageCall, manager: PageSource) {
     this.#first = first;
-    this.#origins = origins;
+    this.#manager = manager;
     this.#visited.add(parametersKey(first.parameters));
   }
 
   /** The first call again, with `changes` laid over its parameters. */
   withParameters(changes: object, response: HTTPResponse): PageCall {
     const first = this.#first;
-    const parameters = isRecord(first.parameters) && isRecord(changes) ? { ...first.parameters, ...changes } : changes;
+    const parameters = isRecord(first.parameters) && isRecord(changes) ? merged(first.parameters, changes) : changes;
     this.#visit(parametersKey(parameters), response);
-    this.#carriesSecrets = true;
-    if (!PARAMETERS_IN_URL.has(first.method.toUpperCase())) return { ...first, parameters };
+    this.#followed = undefined;
+    const { methodsEncodingParametersInURL } = first.options.requestSerializer ?? this.#manager.requestSerializer;
+    if (!methodsEncodingParametersInURL.has(first.method.toUpperCase())) return { ...first, parameters };
     // A server that met `page=1&page=2` might give the first page for ever.
     const fields = fieldsOf(changes);
     const options = { ...first.options, query: queryWithout(fields, first.options.query) };
     return { ...first, path: pathWithout(fields, first.path), parameters, options };
   }
 
-  /** A GET of `url`, which the response to `sent` gave. */
-  following(url: URL, sent: HTTPRequest, response: HTTPResponse): PageCall {
-    const from = response.request.target;
-    if (sent.method === 'GET') this.#visited.add(urlKey(sent.target)).add(urlKey(from));
+  /** A GET of `url`, which the response to `task` gave. */
+  async following(url: URL, task: Task, response: HTTPResponse): Promise<PageCall> {
+    const { origins } = this.#manager;
+    const { method, target } = task.request;
+    if (method === 'GET') this.#visited.add(urlKey(target)).add(urlKey(response.request.target));
     this.#visit(urlKey(url), response);
-    this.#carriesSecrets &&= this.#origins.carriesVia(sent.target, from, url);
-    this.#assertMayFollow(url, response);
-
     const { body, multipart, headers = {}, query, requestSerializer, ...rest } = this.#first.options;
+    const sent = withRequest(this.#followed ?? firstHop(task.request, origins, 'default'), task.request, origins);
+    const answered = task.answered(sent, response);
+    const policy = { allowInsecure: typeof rest.redirect === 'object' && rest.redirect.allowInsecure };
+    const hop = (await nextHop(answered, response, url, { origins, policy }))!;
+
     const kept = Object.entries(checkHeaders(headers)).filter(
-      ([name]) => !describesBody(name) && (name !== 'host' || url.origin === sent.target.origin),
+      ([name]) => !describesBody(name) && (name !== 'host' || url.origin === target.origin),
     );
-    // A request serializer holds headers too. A link usually repeats the query, or moves it on a page.
-    const options = this.#carriesSecrets
-      ? { ...rest, headers: kept, query: queryWithout(QueryFields.of(url), query), requestSerializer }
-      : { ...rest, headers: harmlessHeaders(Object.fromEntries(kept)), [TASK_KIND]: readUntrusted(url) };
-    const path = this.#carriesSecrets ? withUserOf(sent.target, url) : url;
-    return { method: 'GET', path, parameters: undefined, options };
+    const page = { method: 'GET', path: hop.request.url, parameters: undefined };
+    this.#followed = carriesSecrets(hop) ? undefined : hop;
+    if (!this.#followed) {
+      // A request serializer holds headers too. A link usually repeats the query, or moves it on a page.
+      return {
+        ...page,
+        options: { ...rest, headers: kept, query: queryWithout(QueryFields.of(url), query), requestSerializer },
+      };
+    }
+    // Without the manager's headers and credentials, such a page would be another listing than the one asked for.
+    if (origins.trustInNamed(url) === 'own') {
+      const stranger = (origins.has(url) ? response.request.target : url).origin;
+      const why = "the way there crosses origins, and it would be sent the manager's credentials.";
+      const advice = answered.trust === 'untrusted' ? 'the origins on the way' : stranger;
+      throw notFollowed(response, url, `${why} Add ${advice} to trustedOrigins to permit that.`);
+    }
+    const kind: TaskKind = (each, { request, cacheMode }) =>
+      fetchData(each, withRequest({ ...hop, cacheMode }, request, origins));
+    return { ...page, options: { ...rest, headers: portableHeaders(Object.fromEntries(kept)) }, kind };
   }
 
   #visit(key: string, response: HTTPResponse): void {
@@ -73,25 +107,6 @@ export class PageTrail {
       'the next page is one that has been read already, so the pages go round in a loop. ' +
       'If that is how this API marks its last page, have the next option return nothing there.';
     throw new HTTPSessionError('ERR_REDIRECT', reason, { response });
-  }
-
-  #assertMayFollow(url: URL, response: HTTPResponse): void {
-    const refuse = (why: string): never => {
-      throw new HTTPSessionError('ERR_REDIRECT', `did not go on to the page at ${bareURL(url)}: ${why}`, { response });
-    };
-    const from = response.request.target;
-    const { redirect } = this.#first.options;
-    const allowsInsecure = typeof redirect === 'object' && redirect.allowInsecure;
-    if (from.protocol === 'https:' && url.protocol === 'http:' && !allowsInsecure) {
-      refuse('it leaves https for plain http. Set redirect.allowInsecure on the call to permit that.');
-    }
-    // The manager would take this URL for one that its owner had named, and add its headers and credentials.
-    if (!this.#carriesSecrets && this.#origins.includes(url)) {
-      refuse(
-        "the way there crosses origins, and it would be sent the manager's credentials. " +
-          `Add ${(this.#origins.includes(from) ? url : from).origin} to trustedOrigins to permit that.`,
-      );
-    }
   }
 }
 
@@ -106,8 +121,13 @@ function parametersKey(parameters: RequestParameters): string {
   return inspect(set, { sorted: true, depth: null, maxArrayLength: null, maxStringLength: null });
 }
 
-function readUntrusted(url: URL): TaskKind {
-  return (run) => readOneResponse(Object.assign(run, { untrustedURL: url }));
+/** Plain objects merge by field, so that `page.size` stays beside a new `page.number`. Anything else is replaced. */
+function merged(parameters: object, changes: object, depth = 1): object {
+  const entries = Object.entries(changes).map(([key, value]: [string, unknown]) => {
+    const old: unknown = Object.hasOwn(parameters, key) && Reflect.get(parameters, key);
+    return [key, isPlainObject(old) && isPlainObject(value) && depth < DEEPEST ? merged(old, value, depth + 1) : value];
+  });
+  return { ...parameters, ...(Object.fromEntries(entries) as object) };
 }
 
 /** Deeper objects count as a whole, which also ends a cycle. The serializer reports one. */

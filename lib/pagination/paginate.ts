@@ -5,11 +5,10 @@ import type { HTTPResponse } from '../../core/http/http-response';
 import { resolveReference } from '../../core/http/location';
 import { isURL } from '../../core/web-classes';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
-import type { OriginScope } from '../pipeline/origin-scope';
 import { CALL_RULES, type CallOptions } from '../task/call-options';
-import type { SessionTask } from '../task/session-task';
+import { taskOf, type SessionTask } from '../task/session-task';
 import { nextLink } from './next-link';
-import { PageTrail, type PageCall } from './page-trail';
+import { PageTrail, type PageCall, type PageSource } from './page-trail';
 
 /** A URL, parameters, or for no next page: `undefined`, `null`, `false` or an empty string. */
 export type NextPage = string | URL | RequestParameters | false;
@@ -29,36 +28,34 @@ export interface PaginateOptions<T = unknown> extends CallOptions<T> {
   maxPages?: number | undefined;
 }
 
-/** What paging needs from a manager. */
-export interface PageClient {
-  request(method: string, path: string | URL, parameters: RequestParameters, options: CallOptions): SessionTask;
-  readonly origins: OriginScope;
-}
+/** Starts the call for one page. */
+export type PageSender = (call: PageCall) => SessionTask;
 
 const RULES: Rules<PaginateOptions> = { ...CALL_RULES, method: aString, next: aFunction, maxPages: aPositiveCount };
 
 /** The pages of a listing. Each is fetched only when it is asked for. */
 export async function* paginate<T>(
-  client: PageClient,
+  send: PageSender,
+  manager: PageSource,
   path: string | URL,
   parameters: RequestParameters,
   options: PaginateOptions<T> = {},
 ): AsyncGenerator<HTTPResponse<T>, void> {
-  checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
+  options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
   const { method = 'GET', next = nextLink, maxPages = Infinity, ...rest } = options;
   // Read once, since they may be an iterator.
   if (rest.headers) rest.headers = checkHeaders(rest.headers);
   let call: PageCall = { method, path, parameters, options: rest };
-  const trail = new PageTrail(call, client.origins);
+  const trail = new PageTrail(call, manager);
 
   for (let pages = 1; ; pages++) {
-    const task = client.request(call.method, call.path, call.parameters, call.options);
+    const task = send(call);
     const response = (await task) as HTTPResponse<T>;
     yield response;
     const found = pages < maxPages && (await next(response));
     if (!found) return;
     const page = checkNextPage(found, response);
-    call = isURL(page) ? trail.following(page, task.request, response) : trail.withParameters(page, response);
+    call = isURL(page) ? await trail.following(page, taskOf(task), response) : trail.withParameters(page, response);
   }
 }
 

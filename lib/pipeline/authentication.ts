@@ -1,12 +1,27 @@
-import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
-import type { Interceptor } from '../../core/interceptor';
-import { isMisdirected } from './redirect';
+import type { AuthenticationContext, Authenticator, NextAs } from '../../core/authenticator';
+import type { Stage } from './chain';
+import { withRequest, type Origins } from './hop';
 
-/** Hands each attempt and each hop to the first authenticator that matches it. */
-export function authenticate(authenticators: readonly Authenticator[], context: AuthenticationContext): Interceptor {
-  return (request, next) => {
-    if (isMisdirected(request)) return next(request);
-    const authenticator = authenticators.find((each) => each.matches(request, context));
-    return authenticator ? authenticator.authenticate(request, next, context) : next(request);
+/** Hands each request on its way to the wire to the first authenticator that matches it. */
+export function authenticate(
+  authenticators: readonly Authenticator[],
+  origins: Origins,
+  { baseOrigin, runAside }: Omit<AuthenticationContext, 'isOwnOrigin'>,
+): Stage {
+  return (hop, call, next) => {
+    if (hop.trust === 'untrusted') return next(hop, call);
+    const { request } = hop;
+    const isOwnOrigin = (url: Readonly<URL>): boolean =>
+      origins.has(url) || (baseOrigin === undefined && url.origin === call.url.origin);
+    const context = { baseOrigin, isOwnOrigin, runAside };
+    const candidates = call.authenticator ? [call.authenticator] : authenticators;
+    const authenticator = candidates.find((each) => each.matches(request, context));
+    if (!authenticator) return next(hop, call);
+    const send: NextAs = (signed, sender) => {
+      // Unlike an interceptor, an authenticator has said that its credentials are meant for this URL.
+      const moved = signed.target.origin === request.target.origin ? hop : withRequest(hop, signed, origins);
+      return next({ ...moved, request: signed, sender: typeof sender === 'function' ? sender : undefined }, call);
+    };
+    return authenticator.authenticate(request, send, context);
   };
 }

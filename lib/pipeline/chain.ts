@@ -1,55 +1,45 @@
-import { HTTPSessionError } from '../../core/http-session-error';
-import { HTTPRequest } from '../../core/http/http-request';
-import { RawResponse } from '../../core/http/raw-response';
-import type { Interceptor, Next } from '../../core/interceptor';
-import { decompress } from '../compression/decompression';
-import type { Call } from './call';
-import { waitForConnectivity } from './connectivity';
-import { exchangeCookies } from './cookies';
-import { followRedirects } from './redirect';
-import { Resigning } from './resigning';
-import { retry } from './retry';
-import { sendHarmlessly } from './send-harmlessly';
-import { sendOverNetwork } from './send-over-network';
+import type { Authenticator } from '../../core/authenticator';
+import type { ResponseHead } from '../../core/http/http-response';
+import type { RawResponse } from '../../core/http/raw-response';
+import { Exchange, type ExchangeOwner, type ExchangeSettings } from '../exchange/exchange';
+import type { CachePolicy, Hop } from './hop';
+import type { RedirectPolicy } from './redirect';
+import type { Retries, RetryPolicy } from './retry';
 
-/** The one path that every request takes. A stage that is switched off is not in it. */
-export function buildChain(call: Call, readAhead?: (response: RawResponse) => Promise<unknown>): Next {
-  const { environment, network, settings, control, retries, observer } = call;
-  const stages: Interceptor[] = [...environment.interceptors];
-  if (call.untrustedURL) stages.push(sendHarmlessly(call.untrustedURL));
-  if (retries) stages.push(retry(retries, control, readAhead));
-  if (settings.redirect) stages.push(followRedirects(settings.redirect, environment.origins, observer.redirecting));
-  // Outside authentication, so that a request is signed after the wait and not before it.
-  if (settings.waitsForConnectivity) stages.push(waitForConnectivity(network.hosts, control));
-  const authentication = environment.authentication.stageFor(call.request);
-  const resigning = authentication && new Resigning();
-  if (resigning) stages.push((request, next) => resigning.send(request, next), authentication);
-  // Inside authentication, so that a cookie which comes with a 401 goes with the answer to it.
-  const jar = settings.cookies && environment.cookieJar;
-  if (jar) stages.push(exchangeCookies(jar));
-  const cache = environment.cache.stage(settings.cachePolicy, {
-    isBuffered: !!readAhead,
-    limit: settings.maxResponseSize,
-    network,
-    hasJar: !!jar,
-    hasHiddenCredentials: (request) => !!network.transport.addsCredentials && call.mayCarrySecrets(request),
-  });
-  if (cache) stages.push(cache);
-  stages.push(decompress);
-  return stages.reduceRight<Next>(
-    (next, stage) => (request) => stage(request, next),
-    (request) => sendOverNetwork(request, call, resigning),
-  );
+/** A call's options, with the manager's and the defaults filled in. */
+export interface CallSettings extends ExchangeSettings {
+  readonly redirect: RedirectPolicy | false;
+  readonly retry: RetryPolicy | false;
+  readonly waitsForConnectivity: boolean;
+  readonly cachePolicy: CachePolicy;
+  readonly cookies: boolean;
 }
 
-/** Wraps a user's interceptor, so that a slip in it is reported as such and not as a TypeError further on. */
-export function checkedInterceptor(interceptor: Interceptor, index: number): Interceptor {
-  const misuse = (what: string) => new HTTPSessionError('ERR_INVALID_CONFIG', `interceptors[${index}] must ${what}.`);
-  return async (request, next) => {
-    const response = await interceptor(request, (changed) =>
-      changed instanceof HTTPRequest ? next(changed) : Promise.reject(misuse('pass an HTTPRequest to next')),
-    );
-    if (response instanceof RawResponse) return response;
-    throw misuse('return the response from next, or a RawResponse of its own');
-  };
+/** What is the same for every hop of one pass through the chain. */
+export interface Call extends ExchangeOwner {
+  /** The URL that the caller named. */
+  readonly url: Readonly<URL>;
+  readonly settings: CallSettings;
+  /** Absent when retries are off. */
+  readonly retries?: Retries | undefined;
+  /** Signs in place of the manager's authenticators, as for a token request. */
+  readonly authenticator?: Authenticator | undefined;
+  /** Reads the whole body. Absent for a download or a stream, whose body must never be held in memory. */
+  readonly readAhead?: ((response: RawResponse) => Promise<unknown>) | undefined;
+  readonly onRedirect?: (next: Hop, response: ResponseHead) => void;
+}
+
+/** Sends a hop through the rest of the chain, as far as the head of its response. */
+export type Send = (hop: Hop, call: Call) => Promise<RawResponse>;
+
+/** One stage of the chain. It may change the hop, call `next` any number of times, or answer by itself. */
+export type Stage = (hop: Hop, call: Call, next: Send) => Promise<RawResponse>;
+
+/** Joins stages, outermost first, and ends them at the wire. One that is undefined has nothing to do. */
+export function chain(stages: readonly (Stage | undefined)[]): Send {
+  return stages.reduceRight<Send>((next, stage) => (stage ? (hop, call) => stage(hop, call, next) : next), exchange);
+}
+
+function exchange({ request, trust, needsNewConnection }: Hop, call: Call): Promise<RawResponse> {
+  return new Exchange(request, call, trust === 'own', needsNewConnection).run();
 }

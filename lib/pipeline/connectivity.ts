@@ -1,7 +1,7 @@
 import type { TaskControl } from '../../core/async/task-control';
 import { HTTPSessionError } from '../../core/http-session-error';
-import type { Interceptor } from '../../core/interceptor';
 import type { ReachabilityManager } from '../../reachability/reachability-manager';
+import type { Stage } from './chain';
 
 const CHECK_INTERVAL = 250;
 const LONGEST_PAUSE = 2000;
@@ -30,17 +30,18 @@ export class HostWatch {
 }
 
 /** Holds a request that could not connect until its host is back. Nothing was sent, so this is safe for any method. */
-export function waitForConnectivity(hosts: HostWatch, control: TaskControl): Interceptor {
-  return async (request, next) => {
+export function waitForConnectivity(hosts: HostWatch): Stage {
+  const waiting: Stage = async (hop, call, next) => {
     for (let pause = CHECK_INTERVAL; ; pause = Math.min(pause * 2, LONGEST_PAUSE)) {
       try {
-        return await next(request);
+        return await next(hop, call);
       } catch (error) {
         if (!(error instanceof HTTPSessionError && error.couldNotConnect)) throw error;
       }
       // A host can pass the check and still fail the handshake, which must not become a busy loop.
-      await control.sleep(pause);
-      await hosts.waitFor(request.target.origin, control);
+      await call.control.sleep(pause);
+      await hosts.waitFor(hop.request.target.origin, call.control);
     }
   };
+  return (hop, call, next) => (call.settings.waitsForConnectivity ? waiting(hop, call, next) : next(hop, call));
 }

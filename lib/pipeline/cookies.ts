@@ -3,9 +3,9 @@ import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { HTTPResponse } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
-import type { Interceptor } from '../../core/interceptor';
 import { lazy } from '../../core/lazy';
 import { bareURL } from '../../core/redaction';
+import type { Stage } from './chain';
 
 /** The part of tough-cookie's `CookieJar` that is used here. A jar from version 4 or later fits. */
 export interface CookieJar {
@@ -23,11 +23,13 @@ export function jarFor(option: CookieJar | boolean | undefined): CookieJar | und
 }
 
 /** Sends the jar's cookies with each request, and keeps those that its response sets. */
-export function exchangeCookies(jar: CookieJar): Interceptor {
-  return async (request, next) => {
+export function exchangeCookies(jar: CookieJar): Stage {
+  return async (hop, call, next) => {
+    if (!call.settings.cookies) return next(hop, call);
+    const { request } = hop;
     const url = bareURL(request.target);
     const stored = await inJar(() => jar.getCookieString(url));
-    const response = await next(stored ? withCookies(request, stored) : request);
+    const response = await next(stored ? { ...hop, request: withCookies(request, stored) } : hop, call);
     // In order, since a later cookie replaces an earlier one. One that the jar must refuse is passed over.
     for (const cookie of response.headers['set-cookie'] ?? []) {
       await inJar(() => jar.setCookie(mendCookie(cookie), url, { ignoreError: true }), response);

@@ -16,8 +16,9 @@ import type { HTTPRequest } from '../../core/http/http-request';
 import type { ResponseHead } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
 import { retryAfter } from '../../core/http/retry-after';
-import type { Interceptor } from '../../core/interceptor';
 import { isLasting } from '../../core/net/network-error';
+import type { Call, Send, Stage } from './chain';
+import { revalidating, type Hop } from './hop';
 
 /** An attempt that went wrong: it has an `error`, or a `response` with a status of 400 or more. */
 export interface FailedAttempt {
@@ -136,34 +137,35 @@ function isFinal(error: HTTPSessionError): boolean {
 }
 
 /**
- * Sends a request again after a failure that may pass. With `readAhead`, the body is read here, so that a response
- * which breaks off half way is retried too.
+ * Sends a request again after a failure that may pass. A body that is to be held in memory is read here, so that a
+ * response which breaks off half way is retried too.
  */
-export function retry(
-  retries: Retries,
-  control: TaskControl,
-  readAhead?: (response: RawResponse) => Promise<unknown>,
-): Interceptor {
-  return async (request, next) => {
-    for (;;) {
-      const sentBefore = control.requestsSent;
-      let response: RawResponse;
-      try {
-        response = await next(request);
-      } catch (error) {
-        if (await retries.wait(request, control.requestsSent > sentBefore, error)) continue;
-        throw error;
-      }
-      if (response.status >= 400) {
-        if (await retries.wait(request, true, undefined, response)) continue;
-        return response;
-      }
-      try {
-        await readAhead?.(response);
-      } catch (error) {
-        if (await retries.wait(request, true, error)) continue;
-      }
-      return response; // If its body failed, the reader meets the same failure.
+export const retry: Stage = (hop, call, next) =>
+  call.retries ? withRetries(call.retries, hop, call, next) : next(hop, call);
+
+async function withRetries(retries: Retries, first: Hop, call: Call, next: Send): Promise<RawResponse> {
+  const { request } = first;
+  const { control, readAhead } = call;
+  for (let hop = first; ;) {
+    const sentBefore = control.requestsSent;
+    let response: RawResponse;
+    try {
+      response = await next(hop, call);
+    } catch (error) {
+      if (await retries.wait(request, control.requestsSent > sentBefore, error)) continue;
+      throw error;
     }
-  };
+    if (response.status >= 400) {
+      if (!(await retries.wait(request, true, undefined, response))) return response;
+      // The cache never keeps the transient statuses, but it would give any other again.
+      if (!TRANSIENT_STATUSES.includes(response.status)) hop = revalidating(hop);
+      continue;
+    }
+    try {
+      await readAhead?.(response);
+    } catch (error) {
+      if (await retries.wait(request, true, error)) continue;
+    }
+    return response; // If its body failed, the reader meets the same failure.
+  }
 }

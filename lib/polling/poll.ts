@@ -9,9 +9,10 @@ import { retryAfter } from '../../core/http/retry-after';
 import { bareURL } from '../../core/redaction';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
 import { timedOut } from '../exchange/timeouts';
-import { assertMayFollow, redirected } from '../pipeline/redirect';
-import { CALL_RULES, type CallOptions } from '../task/call-options';
-import type { SpecialCall, TaskRun } from '../task/task-run';
+import { nextHop, revalidating, type Hop } from '../pipeline/hop';
+import { CALL_RULES, type CallOptions, type SpecialCall } from '../task/call-options';
+import { fetchResponse, refine } from '../task/read-response';
+import type { Task } from '../task/task';
 
 /**
  * The options of `poll`. The total `timeout` is the deadline of the whole poll. If none is set anywhere it is
@@ -52,8 +53,8 @@ const RULES: Rules<PollOptions> = {
 };
 
 /** A call that asks again until the response is ready. */
-export function pollCall(parameters: RequestParameters, options: PollOptions = {}): SpecialCall<CallOptions, unknown> {
-  checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
+export function pollCall(parameters: RequestParameters, options: PollOptions = {}): SpecialCall<unknown> {
+  options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
   const { method = 'GET', until, interval = 1000, pendingStatusCodes = [], repeatable = false, ...rest } = options;
   const policy = {
     until,
@@ -61,11 +62,11 @@ export function pollCall(parameters: RequestParameters, options: PollOptions = {
     pendingStatusCodes: new Set(pendingStatusCodes),
     repeatable,
   };
-  return { method, parameters, options: rest, kind: (run) => runPoll(run, policy) };
+  return { method, parameters, options: rest, kind: (task, hop) => runPoll(task, hop, policy) };
 }
 
 /** A poll's own options, with their defaults filled in. */
-export interface PollPolicy {
+interface PollPolicy {
   readonly until: ((response: HTTPResponse) => boolean | Promise<boolean>) | undefined;
   readonly interval: number;
   readonly pendingStatusCodes: ReadonlySet<number>;
@@ -73,26 +74,20 @@ export interface PollPolicy {
 }
 
 const ACCEPTED = 202;
-const SEE_OTHER = 303;
 const DEFAULT_DEADLINE = 10 * 60_000;
 
 /** Asks, waits and asks again, until a response is final. */
-async function runPoll(run: TaskRun, policy: PollPolicy): Promise<HTTPResponse> {
-  const timer = ensureDeadline(run);
+async function runPoll(task: Task, first: Hop, policy: PollPolicy): Promise<HTTPResponse> {
+  const timer = ensureDeadline(task);
   let pending: HTTPResponse | undefined;
   try {
-    for (let request = run.request; ;) {
-      const { response, isFinal } = await ask(run, request, policy);
-      if (isFinal) return await run.refine(response);
+    for (let hop = first; ;) {
+      const { response, isFinal } = await ask(task, hop, policy);
+      if (isFinal) return await refine(task, response);
       pending = response;
-      const next = await run.control.race(nextRequest(run, request, response, policy));
-      const staysTrusted =
-        !run.untrustedURL && run.environment.origins.carriesVia(request.target, response.url, next.target);
-      if (next !== request && !staysTrusted) run.untrustedURL = next.target;
-      request = revalidating(next);
-      if (run.settings.cachePolicy === 'force-cache') run.settings = { ...run.settings, cachePolicy: 'no-cache' };
-      await run.runner.yieldSlot(delayAfter(response, policy.interval, run.control.deadline));
-      run.retries?.reset();
+      hop = uncached(await task.control.race(nextRound(task, hop, response, policy)));
+      await task.yieldSlot(delayAfter(response, policy.interval, task.control.deadline));
+      task.retries?.reset();
     }
   } catch (error) {
     // How far the work had got is the first thing that its owner will want to know.
@@ -103,7 +98,7 @@ async function runPoll(run: TaskRun, policy: PollPolicy): Promise<HTTPResponse> 
 }
 
 /** The idle timeout never ends a poll, so without this a job that is stuck would hold the process for ever. */
-function ensureDeadline({ control, options: { timeout }, settings }: TaskRun): NodeJS.Timeout | undefined {
+function ensureDeadline({ control, options: { timeout }, settings }: Task): NodeJS.Timeout | undefined {
   const callsOwn = typeof timeout === 'object' ? timeout.total : timeout;
   if (callsOwn !== undefined || control.deadline !== Infinity) return undefined;
   control.deadline = performance.now() + DEFAULT_DEADLINE;
@@ -112,13 +107,13 @@ function ensureDeadline({ control, options: { timeout }, settings }: TaskRun): N
 }
 
 async function ask(
-  run: TaskRun,
-  request: HTTPRequest,
+  task: Task,
+  hop: Hop,
   { until, pendingStatusCodes }: PollPolicy,
 ): Promise<{ response: HTTPResponse; isFinal: boolean }> {
   let response: HTTPResponse;
   try {
-    response = await run.fetch(request);
+    response = await fetchResponse(task, hop);
   } catch (error) {
     // "Not ready" need not come in the format of the result.
     const refused = hasCode(error, 'ERR_STATUS', 'ERR_CONTENT_TYPE', 'ERR_DECODE') ? error.response : undefined;
@@ -127,33 +122,25 @@ async function ask(
   }
   if (pendingStatusCodes.has(response.status)) return { response, isFinal: false };
   if (response.status === ACCEPTED && (!until || isEmpty(response.data))) return { response, isFinal: false };
-  return { response, isFinal: !until || (await run.control.race(Promise.resolve(until(response)))) };
+  return { response, isFinal: !until || (await task.control.race(Promise.resolve(until(response)))) };
 }
 
 function isEmpty(data: unknown): boolean {
   return data === undefined || data === '' || asBuffer(data)?.length === 0;
 }
 
-/** It starts from `sent`, since `response.request` also holds what the chain added for that one hop. */
-async function nextRequest(
-  run: TaskRun,
-  sent: HTTPRequest,
-  response: HTTPResponse,
-  policy: PollPolicy,
-): Promise<HTTPRequest> {
-  const { origins } = run.environment;
-  const answered = redirected(sent, SEE_OTHER, response.url, origins);
+async function nextRound(task: Task, sent: Hop, response: HTTPResponse, policy: PollPolicy): Promise<Hop> {
+  const answered = task.answered(sent, response);
   const location = locationOf(response);
   if (!location) {
     // A redirect that turned a POST into a GET has already said where to look.
-    if (response.request.method !== sent.method) return answered;
-    assertMayRepeat(sent, response, policy);
+    if (response.request.method !== sent.request.method) return answered;
+    assertMayRepeat(sent.request, response, policy);
     return sent;
   }
-  const following = redirected(answered, SEE_OTHER, location, origins);
-  const { allowInsecure, shouldFollow } = run.settings.redirect || {};
-  assertMayFollow({ allowInsecure }, response, following, 0);
-  if (!shouldFollow || (await shouldFollow(following, response))) return following;
+  const rules = { origins: task.host.origins, policy: task.settings.redirect || {} };
+  const following = await nextHop(answered, response, location, rules);
+  if (following) return following;
   const reason = `cannot poll ${bareURL(location)}, which redirect.shouldFollow refused.`;
   throw new HTTPSessionError('ERR_REDIRECT', reason, { response });
 }
@@ -175,9 +162,11 @@ function assertMayRepeat(request: HTTPRequest, response: HTTPResponse, { repeata
   }
 }
 
-/** A cache on the way would otherwise go on giving the same "not ready" (RFC 9111 §5.2.1.4). */
-function revalidating(request: HTTPRequest): HTTPRequest {
-  return request.headers['cache-control'] ? request : request.withCheckedHeaders({ 'cache-control': 'no-cache' });
+/** Our cache, or one on the way, would otherwise go on giving the same "not ready" (RFC 9111 §5.2.1.4). */
+function uncached(hop: Hop): Hop {
+  const { request } = hop;
+  if (request.headers['cache-control']) return revalidating(hop);
+  return revalidating({ ...hop, request: request.withCheckedHeaders({ 'cache-control': 'no-cache' }) });
 }
 
 function delayAfter(response: HTTPResponse, interval: number, deadline: number): number {

@@ -4,7 +4,7 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { observe } from '../../core/observe';
-import { runnerOf, SessionTask } from '../task/session-task';
+import { SessionTask, taskOf } from '../task/session-task';
 
 export type BatchItem = HTTPRequest | SessionTask;
 
@@ -29,7 +29,7 @@ export async function runBatch(
   options: BatchOptions,
   taskFor: (request: HTTPRequest) => SessionTask,
 ): Promise<PromiseSettledResult<HTTPResponse>[]> {
-  checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
+  options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
   if (!(Symbol.iterator in Object(items))) {
     throw new HTTPSessionError('ERR_INVALID_REQUEST', 'a batch takes a list of requests or tasks.');
   }
@@ -46,7 +46,7 @@ export async function runBatch(
   };
   for (const task of tasks) {
     task.then(count, count);
-    if (!runnerOf(task).hasStarted) void task.resume();
+    if (!taskOf(task).hasStarted) void task.resume();
   }
   return Promise.allSettled(tasks).finally(unlink);
 }

@@ -26,6 +26,10 @@ export class LinkedList<T> {
     entry.item = entry.previous = entry.next = undefined;
   }
 
+  get last(): T | undefined {
+    return this.#last?.item;
+  }
+
   get isEmpty(): boolean {
     return this.#last === undefined;
   }

@@ -1,7 +1,7 @@
 import { aPositiveCount, aString, aURL, checkOptions, type Rules } from '../../core/check-options';
 import { printAsJSON } from '../../core/redaction';
 import { resolveURL } from '../../core/url/resolve-url';
-import { runnerOf, type SessionTask } from '../task/session-task';
+import { taskOf, type SessionTask } from '../task/session-task';
 import { LinkedList, type ListNode } from './linked-list';
 import { Scheduler, type Slot } from './scheduler';
 
@@ -13,6 +13,7 @@ export class TaskQueue {
   readonly #idleWaiters: (() => void)[] = [];
   readonly #drains = new Set<{ pending: Set<SessionTask>; resolve: () => void }>();
   #isDraining = false;
+  #isBusy = false;
   #monitor: { readonly isMonitoring: boolean } | undefined;
   #keepAlive: NodeJS.Timeout | undefined;
 
@@ -37,7 +38,7 @@ export class TaskQueue {
 
   /** The tasks that are suspended, queued or running now, or whose stream is open, oldest first. */
   get tasks(): SessionTask[] {
-    return this.#tasks.toArray().filter((task) => runnerOf(task).isLive);
+    return this.#tasks.toArray().filter((task) => taskOf(task).isLive);
   }
 
   /** Starts no more tasks until `resume`. Running ones go on. */
@@ -66,6 +67,16 @@ export class TaskQueue {
     this.#reviewKeepAlive();
   }
 
+  /** @internal The task that was made last, of those that have yet to let go of what they hold. */
+  get newest(): SessionTask | undefined {
+    return this.#tasks.last;
+  }
+
+  /** @internal Notes that a task has started, or that none is left. Returns whether that is a change. */
+  setBusy(isBusy: boolean): boolean {
+    return this.#isBusy !== (this.#isBusy = isBusy);
+  }
+
   /** @internal */
   add(task: SessionTask): ListNode<SessionTask> {
     return this.#tasks.add(task);
@@ -89,13 +100,13 @@ export class TaskQueue {
   }
 
   /**
-   * @internal Runs what is left, and resolves when it has settled. It passes over tasks whose last callback is already
-   * running, since that callback may be what is waiting here.
+   * @internal Runs what is left, and resolves when it has settled. It passes over tasks that are in a callback
+   * which may be what is waiting here.
    */
   drain(): Promise<void> {
     this.#isDraining = true;
     this.resume();
-    const pending = new Set(this.#active.toArray().filter((task) => !runnerOf(task).isSettling));
+    const pending = new Set(this.#active.toArray().filter((task) => !taskOf(task).mayAwaitClose));
     return new Promise((resolve) => (pending.size === 0 ? resolve() : this.#drains.add({ pending, resolve })));
   }
 

@@ -7,11 +7,11 @@ import { QueryFields } from '../../core/url/query-fields';
 import { resolveURL } from '../../core/url/resolve-url';
 import { defaultHeaders } from '../../serializers/request/default-headers';
 import { FilePart } from '../../serializers/request/file-part';
-import type { HTTPRequestSerializer, RequestParameters } from '../../serializers/request/http-request-serializer';
+import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
+import type { RequestParameters } from '../../serializers/request/request-parameters';
 import type { RequestOptions } from '../task/call-options';
-import { checkedDefaults } from '../task/settings';
+import { checkedDefaults, type SessionDefaults } from '../task/settings';
 import type { Session } from './session';
-import type { SessionDefaults } from './session-options';
 
 /** A default query as an archive holds it. */
 export class EncodedQuery {
@@ -33,7 +33,7 @@ export function buildRequest(
   const defaults = checkedDefaults();
   const serializer = options.requestSerializer ?? session.requestSerializer;
   const url = resolveURL(path, session.baseURL);
-  const isHome = session.origins.includes(url);
+  const isHome = session.origins.trustInNamed(url) === 'own';
 
   const inherited = inheritedHeaders(session, defaults, options);
   const headers = isHome ? inherited : harmlessHeaders(inherited);

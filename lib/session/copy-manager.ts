@@ -8,7 +8,7 @@ export function copyManager<Manager extends URLSessionManager>(
   original: Manager,
   overrides: HTTPSessionOptions,
 ): Manager {
-  checkOptions(overrides, HTTP_SESSION_RULES);
+  overrides = checkOptions(overrides, HTTP_SESSION_RULES);
   const session = sessionOf(original);
   const serializers = () => ({
     requestSerializer: overrides.requestSerializer ?? session.requestSerializer.copy(),

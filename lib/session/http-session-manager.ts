@@ -1,20 +1,18 @@
 import type { Readable } from 'node:stream';
 import { checkOptions } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
-import type { HTTPRequest } from '../../core/http/http-request';
+import { HTTPRequest } from '../../core/http/http-request';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { isURL } from '../../core/web-classes';
-import {
-  ReachabilityManager,
-  type HostReachabilityOptions,
-  type ReachabilityStatus,
-} from '../../reachability/reachability-manager';
-import type { RequestParameters } from '../../serializers/request/http-request-serializer';
+import type { HostReachabilityOptions } from '../../reachability/host-probe';
+import type { ReachabilityStatus } from '../../reachability/probe';
+import { ReachabilityManager } from '../../reachability/reachability-manager';
+import type { RequestParameters } from '../../serializers/request/request-parameters';
 import { archiveManager, type ArchiveOptions } from '../archive/archive-manager';
 import type { SessionArchive } from '../archive/session-archive';
 import { unarchiveManager } from '../archive/unarchive-manager';
 import { downloadCall, type DownloadOptions } from '../download/download-call';
-import { paginate, type PaginateOptions } from '../pagination/paginate';
+import { paginate, type PageSender, type PaginateOptions } from '../pagination/paginate';
 import { pollCall, type PollOptions } from '../polling/poll';
 import { streamCall, type StreamOptions } from '../streaming/stream-call';
 import {
@@ -23,15 +21,15 @@ import {
   type CallOptions,
   type RequestOptions,
   type SchemaCallOptions,
+  type SpecialCall,
 } from '../task/call-options';
 import type { SessionTask } from '../task/session-task';
-import { checkedDefaults, globalDefaults } from '../task/settings';
+import { checkedDefaults, globalDefaults, type SessionDefaults } from '../task/settings';
 import { buildRequest } from './build-request';
+import { dataTaskOf, failedCall, failedTask, startAs } from './calls';
 import { copyManager } from './copy-manager';
-import { failedCall } from './failed-call';
 import { amendedOptions } from './reconstruct';
-import { CheckedOptions, HTTP_SESSION_RULES, type HTTPSessionOptions, type SessionDefaults } from './session-options';
-import { specialCall } from './special-call';
+import { CheckedOptions, HTTP_SESSION_RULES, type HTTPSessionOptions } from './session-options';
 import { sessionOf, URLSessionManager } from './url-session-manager';
 
 const sharedInstances = new WeakMap<object, HTTPSessionManager>();
@@ -56,9 +54,11 @@ export class HTTPSessionManager extends URLSessionManager {
   /** @param options The options, or just the base URL. */
   constructor(options: string | URL | HTTPSessionOptions = {}) {
     const isBaseURL = typeof options === 'string' || isURL(options);
-    const given = amendedOptions(new.target, isBaseURL ? { baseURL: options } : options);
-    checkOptions(given, HTTP_SESSION_RULES);
-    super(new CheckedOptions(given) as HTTPSessionOptions);
+    const given = amendedOptions(
+      new.target,
+      checkOptions(isBaseURL ? { baseURL: options } : options, HTTP_SESSION_RULES),
+    );
+    super(new CheckedOptions(checkOptions(given, HTTP_SESSION_RULES)) as HTTPSessionOptions);
   }
 
   /**
@@ -72,7 +72,8 @@ export class HTTPSessionManager extends URLSessionManager {
   }
 
   static set defaults(defaults: SessionDefaults) {
-    globalDefaults.current = checkedDefaults(defaults ?? null);
+    checkedDefaults(defaults ?? null);
+    globalDefaults.current = defaults;
   }
 
   /** The one instance of this subclass, made with no arguments at first use, and made anew if it has been closed. */
@@ -191,29 +192,32 @@ export class HTTPSessionManager extends URLSessionManager {
     options?: CallOptions<T>,
   ): SessionTask<T>;
   request(method: string, path: string | URL, parameters?: RequestParameters, options: CallOptions = {}): SessionTask {
+    const session = sessionOf(this);
     let request: HTTPRequest | undefined;
     try {
-      checkOptions(options, CALL_RULES, 'ERR_INVALID_REQUEST');
-      request = this.buildRequest(method, path, parameters, options);
-      return this.dataTask(request, taskOptionsOf(options)).resume();
+      const checked = checkOptions(options, CALL_RULES, 'ERR_INVALID_REQUEST');
+      request = this.buildRequest(method, path, parameters, checked);
+      return dataTaskOf(session, request, taskOptionsOf(checked)).resume();
     } catch (error) {
-      return failedCall(this, request ?? { method, path }, options, error);
+      return request instanceof HTTPRequest
+        ? failedTask(session, request, options, error)
+        : failedCall(session, method, path, options, error);
     }
   }
 
   /** Saves a response to a file, which appears only when it is whole. Called again after a failure, it resumes. */
   download(path: string | URL, destination: string | URL, options?: DownloadOptions): SessionTask<string> {
-    return specialCall(this, path, options, () => downloadCall(destination, options));
+    return this.#startSpecial(path, options, () => downloadCall(destination, options));
   }
 
   /** Resolves once the status has been validated, with the body as a stream. */
   stream(path: string | URL, parameters?: RequestParameters, options?: StreamOptions): SessionTask<Readable> {
-    return specialCall(this, path, options, () => streamCall(parameters, options));
+    return this.#startSpecial(path, options, () => streamCall(parameters, options));
   }
 
   /** Repeats a request until its response is final: by default, until it is not a 202. */
   poll<T = unknown>(path: string | URL, parameters?: RequestParameters, options?: PollOptions<T>): SessionTask<T> {
-    return specialCall(this, path, options, () => pollCall(parameters, options)) as SessionTask<T>;
+    return this.#startSpecial(path, options, () => pollCall(parameters, options)) as SessionTask<T>;
   }
 
   /** Gives a listing's pages one at a time, following Link headers or your own `next`. */
@@ -222,7 +226,12 @@ export class HTTPSessionManager extends URLSessionManager {
     parameters?: RequestParameters,
     options?: PaginateOptions<T>,
   ): AsyncGenerator<HTTPResponse<T>, void> {
-    return paginate({ request: this.request.bind(this), origins: sessionOf(this).origins }, path, parameters, options);
+    const session = sessionOf(this);
+    const send: PageSender = ({ method, path, parameters, options, kind }) => {
+      const start = (): SessionTask => this.request(method, path, parameters, options);
+      return kind ? startAs(session, kind, start) : start();
+    };
+    return paginate(send, session, path, parameters, options);
   }
 
   /**
@@ -235,7 +244,22 @@ export class HTTPSessionManager extends URLSessionManager {
     parameters?: RequestParameters,
     options: RequestOptions = {},
   ): HTTPRequest {
-    checkOptions(options, CALL_RULES, 'ERR_INVALID_REQUEST');
-    return buildRequest(sessionOf(this), method, path, parameters, options);
+    const checked = checkOptions(options, CALL_RULES, 'ERR_INVALID_REQUEST');
+    return buildRequest(sessionOf(this), method, path, parameters, checked);
+  }
+
+  /** Sends a download, a stream or a poll down the same path as any verb. Like a verb, it never throws. */
+  #startSpecial<T>(
+    path: string | URL,
+    given: Pick<PollOptions, 'method' | 'body' | 'onFailure'> | undefined,
+    prepare: () => SpecialCall<T>,
+  ): SessionTask<T> {
+    const session = sessionOf(this);
+    try {
+      const { method, parameters, options, kind } = prepare();
+      return startAs(session, kind, () => this.request(method, path, parameters, options));
+    } catch (error) {
+      return failedCall(session, given?.method ?? 'GET', path, given, error) as SessionTask<T>;
+    }
   }
 }

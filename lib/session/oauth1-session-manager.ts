@@ -5,7 +5,8 @@ import { anAccessToken, OAuth1Token, type OAuth1TokenInit } from '../../security
 import type { ArchiveOptions } from '../archive/archive-manager';
 import type { SessionArchive } from '../archive/session-archive';
 import { OAuth1Account } from '../oauth1/account';
-import { tokenCall } from '../oauth1/token-call';
+import { tokenCall, type StartCall } from '../oauth1/token-call';
+import { startAs } from './calls';
 import { HTTPSessionManager } from './http-session-manager';
 import { restoredSettings, withAccount } from './oauth1-archive';
 import {
@@ -20,6 +21,7 @@ import {
   type OAuth1Settings,
 } from './oauth1-options';
 import { amendedOptions } from './reconstruct';
+import { sessionOf } from './url-session-manager';
 
 type Amend = (given: Partial<OAuth1Settings>) => Partial<OAuth1Settings>;
 
@@ -62,7 +64,7 @@ export class OAuth1SessionManager extends HTTPSessionManager {
     archive: SessionArchive | string,
     overrides: Partial<OAuth1SessionOptions> = {},
   ): Manager {
-    checkOptions(overrides, OAUTH1_SESSION_RULES);
+    overrides = checkOptions(overrides, OAUTH1_SESSION_RULES);
     const [settings, rest] = splitOptions(overrides);
     const amend: Amend = (given) => restoredSettings(archive, given, settings);
     return inheriting(this, amend, () => super.unarchive<Manager>(archive, rest));
@@ -74,7 +76,7 @@ export class OAuth1SessionManager extends HTTPSessionManager {
    * @example api.copy({ token: { token, secret } }) // Signs as that user.
    */
   override copy(overrides: Partial<OAuth1SessionOptions> = {}): this {
-    checkOptions(overrides, OAUTH1_SESSION_RULES);
+    overrides = checkOptions(overrides, OAUTH1_SESSION_RULES);
     const [settings, rest] = splitOptions(overrides);
     const amend: Amend = () => mergeSettings(this.#account.settings, settings);
     return inheriting(this.constructor, amend, () => super.copy(rest));
@@ -87,18 +89,18 @@ export class OAuth1SessionManager extends HTTPSessionManager {
 
   /** Starts a login (RFC 5849 §2.1). The token's secret waits in the store, for `fetchAccessToken` to find. */
   async fetchRequestToken(options: OAuth1RequestTokenOptions): Promise<OAuth1Token> {
-    checkOptions(options ?? null, REQUEST_TOKEN_RULES, 'ERR_INVALID_REQUEST');
+    options = checkOptions(options ?? null, REQUEST_TOKEN_RULES, 'ERR_INVALID_REQUEST');
     const { callbackURL = 'oob', scope, ...call } = options;
     const parameters = { ...call.parameters, ...(scope !== undefined && { scope }) };
     const leg = { account: this.#account, protocol: { oauth_callback: String(callbackURL) } };
-    const { data: requestToken } = await tokenCall(this, { ...call, parameters }, leg);
+    const { data: requestToken } = await tokenCall(this.#start, { ...call, parameters }, leg);
     await this.#account.logins.add(requestToken);
     return requestToken;
   }
 
   /** Finishes a login (RFC 5849 §2.3), and saves the access token unless `save` is false. */
   async fetchAccessToken(options: OAuth1AccessTokenOptions): Promise<OAuth1Token> {
-    checkOptions(options ?? null, ACCESS_TOKEN_RULES, 'ERR_INVALID_REQUEST');
+    options = checkOptions(options ?? null, ACCESS_TOKEN_RULES, 'ERR_INVALID_REQUEST');
     checkOptions({ requestToken: options.requestToken ?? null }, ACCESS_TOKEN_RULES, 'ERR_INVALID_REQUEST');
     const { requestToken, verifier = requestToken.verifier, save = true, ...call } = options;
     if (!verifier) {
@@ -108,7 +110,7 @@ export class OAuth1SessionManager extends HTTPSessionManager {
     }
     const account = this.#account;
     const token = await withSecret(requestToken, account);
-    const response = await tokenCall(this, call, { account, token, protocol: { oauth_verifier: verifier } });
+    const response = await tokenCall(this.#start, call, { account, token, protocol: { oauth_verifier: verifier } });
     try {
       if (save) await account.setAccessToken(response.data);
     } catch (error) {
@@ -119,6 +121,8 @@ export class OAuth1SessionManager extends HTTPSessionManager {
     await account.logins.remove(token.token).catch(() => {});
     return response.data;
   }
+
+  readonly #start: StartCall = (kind, ...call) => startAs(sessionOf(this), kind, () => this.request(...call));
 
   /** The token that requests are signed with, even if it has expired. */
   accessToken(): Promise<OAuth1Token | undefined> {
@@ -153,14 +157,14 @@ function inheriting<Manager>(type: unknown, amend: Amend, make: () => Manager): 
 
 /** The constructor's options, or for a copy or an unarchived manager, what takes their place. */
 function finalOptions(type: unknown, given: OAuth1SessionOptions): Partial<OAuth1SessionOptions> {
-  let options: unknown = given ?? null;
+  given = checkOptions(given ?? null, OAUTH1_SESSION_RULES);
+  let options: unknown = given;
   if (inherited && inherited.type === type && isRecord(options)) {
     const { amend } = inherited;
     inherited = undefined;
     options = { ...amendedOptions(type, given), ...amend(splitOptions(given)[0]) };
   }
-  checkOptions(options, OAUTH1_SESSION_RULES);
-  return options as Partial<OAuth1SessionOptions>;
+  return checkOptions(options, OAUTH1_SESSION_RULES) as Partial<OAuth1SessionOptions>;
 }
 
 async function withSecret(requestToken: OAuth1TokenInit, { logins }: OAuth1Account): Promise<OAuth1Token> {

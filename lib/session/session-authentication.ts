@@ -1,21 +1,20 @@
 import { onAbort } from '../../core/async/abort';
 import { TaskControl } from '../../core/async/task-control';
 import { startLimit } from '../../core/async/timers';
-import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
+import type { AuthenticationContext } from '../../core/authenticator';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
-import type { Interceptor } from '../../core/interceptor';
 import { ChallengeResponder } from '../../security/challenges/challenge-responder';
 import { defaultHeaders } from '../../serializers/request/default-headers';
 import { decompress } from '../compression/decompression';
 import { timedOut } from '../exchange/timeouts';
 import { authenticate } from '../pipeline/authentication';
-import type { Authentication, Network } from '../pipeline/call';
-import type { OriginScope } from '../pipeline/origin-scope';
-import { sendOverNetwork } from '../pipeline/send-over-network';
+import { chain, type Stage } from '../pipeline/chain';
+import { firstHop } from '../pipeline/hop';
+import { resend } from '../pipeline/resend';
 import { resolveSettings } from '../task/settings';
-import type { HTTPSessionOptions } from './session-options';
+import type { Session } from './session';
 
 /** Every waiting call hangs on a token request, so it has a total limit even where they have none. */
 const LONGEST_ASIDE = 120_000;
@@ -24,18 +23,15 @@ const LONGEST_ASIDE = 120_000;
  */
 const SHORTEST_ASIDE = 30_000;
 
-interface Surroundings {
-  readonly options: HTTPSessionOptions;
-  readonly baseURL: URL | undefined;
-  readonly origins: OriginScope;
-  readonly network: Network;
-}
+type Surroundings = Pick<Session, 'options' | 'baseURL' | 'origins' | 'network'>;
+
+const sendAside = chain([resend, decompress]);
 
 /** One manager's authenticators, and the work that they do outside any task. */
-export class SessionAuthentication implements Authentication {
+export class SessionAuthentication {
   readonly challenges = new ChallengeResponder();
+  readonly stage: Stage;
   readonly #session: Surroundings;
-  readonly #authenticators: readonly Authenticator[];
   readonly #aside = new Map<Promise<unknown>, AbortController>();
   #isFinished = false;
 
@@ -43,17 +39,10 @@ export class SessionAuthentication implements Authentication {
     const { authenticators = [], credential, credentialStorage = false } = session.options;
     for (const authenticator of authenticators) authenticator.checkBaseURL?.(session.baseURL);
     this.#session = session;
-    this.#authenticators = [...authenticators, this.challenges];
+    const context = { baseOrigin: session.baseURL?.origin, runAside: this.#runAside };
+    this.stage = authenticate([...authenticators, this.challenges], session.origins, context);
     this.challenges.credential = credential && { ...credential };
     this.challenges.storage = credentialStorage;
-  }
-
-  stageFor(request: HTTPRequest): Interceptor | undefined {
-    if (this.#authenticators.length === 1 && !this.challenges.matches(request)) return undefined;
-    const { baseURL, origins } = this.#session;
-    const isOwnOrigin = (url: Readonly<URL>): boolean =>
-      baseURL ? origins.includes(url) : origins.carries(request.target, url);
-    return authenticate(this.#authenticators, { baseOrigin: baseURL?.origin, isOwnOrigin, runAside: this.#runAside });
   }
 
   cancel(): void {
@@ -87,8 +76,8 @@ export class SessionAuthentication implements Authentication {
     const unlink = onAbort(signal, () => control.abort(signal.reason));
     const named = request.withCheckedHeaders({ ...defaultHeaders(), ...request.headers });
     try {
-      const sending = { network, settings, control, mayCarrySecrets: () => origins.includes(request.target) };
-      const response = await decompress(named, (each) => sendOverNetwork(each, sending));
+      const call = { url: request.target, network, settings, control };
+      const response = await sendAside(firstHop(named, origins, 'no-store'), call);
       await control.race(response.bytes());
       return response;
     } catch (error) {

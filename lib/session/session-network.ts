@@ -2,7 +2,6 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import { proxySelector, type ProxySelector } from '../../core/net/proxy-server';
 import { ReachabilityManager } from '../../reachability/reachability-manager';
 import { SecurityPolicy } from '../../security/trust/security-policy';
-import type { Network } from '../pipeline/call';
 import { HostWatch } from '../pipeline/connectivity';
 import { AxiosTransport } from '../transport/axios/axios-transport';
 import { Connector } from '../transport/connect/connector';
@@ -10,7 +9,7 @@ import type { Transport } from '../transport/transport';
 import type { URLSessionOptions } from './session-options';
 
 /** How one manager reaches its servers: the transport, the proxy, the security policy and reachability. */
-export class SessionNetwork implements Network {
+export class SessionNetwork {
   readonly transport: Transport;
   readonly hosts = new HostWatch((origin, interval) => this.#routed(ReachabilityManager.forHost(origin, { interval })));
   readonly #baseURL: URL | undefined;
@@ -64,8 +63,12 @@ export class SessionNetwork implements Network {
 
   async close(): Promise<void> {
     this.#stopOwnMonitor();
-    this.#connector.retire();
+    this.closeConnections();
     await this.transport.close();
+  }
+
+  closeConnections(): void {
+    this.#connector.retire();
   }
 
   #stopOwnMonitor(): void {

@@ -11,19 +11,17 @@ import {
   withMethods,
   type Rules,
 } from '../../core/check-options';
+import type { Credential } from '../../core/http/credential';
 import type { Interceptor } from '../../core/interceptor';
 import { PROXY_RULE } from '../../core/net/proxy-server';
 import { ReachabilityManager } from '../../reachability/reachability-manager';
-import { aCredential, CredentialStorage, type Credential } from '../../security/challenges/credential-storage';
+import { aCredential, CredentialStorage } from '../../security/challenges/credential-storage';
 import { SecurityPolicy } from '../../security/trust/security-policy';
 import { aCacheStore, type CacheStore } from '../cache/cache-store';
 import { COOKIE_JAR_RULE, type CookieJar } from '../pipeline/cookies';
 import { BUILD_RULES, RUN_RULES, type BuildSettings, type RunSettings } from '../task/call-options';
 import type { SessionDelegate } from '../task/callbacks';
 import type { Transport } from '../transport/transport';
-
-/** What `HTTPSessionManager.defaults` holds. */
-export interface SessionDefaults extends BuildSettings, RunSettings {}
 
 export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'requestSerializer'> {
   /** Which servers to trust. Default: any with a valid certificate from one of Node's roots. */
@@ -65,8 +63,6 @@ export interface HTTPSessionOptions extends URLSessionOptions, BuildSettings {
   /** What paths are resolved against. It gains a trailing slash. Default: none, so paths must be absolute. */
   baseURL?: string | URL | undefined;
 }
-
-export const DEFAULTS_RULES: Rules<SessionDefaults> = { ...BUILD_RULES, ...RUN_RULES };
 
 export const URL_SESSION_RULES: Rules<URLSessionOptions> = {
   ...RUN_RULES,

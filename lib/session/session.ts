@@ -1,6 +1,7 @@
+import { nextTurn } from '../../core/async/timers';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { checkHeaders, type HeaderChanges } from '../../core/http/headers';
-import type { Interceptor } from '../../core/interceptor';
+import { announce } from '../../core/observe';
 import { resolveURL } from '../../core/url/resolve-url';
 import { wholeOrigin } from '../../core/url/whole-origin';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
@@ -8,31 +9,40 @@ import { CompoundResponseSerializer } from '../../serializers/response/compound-
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
 import { HTTPCache } from '../cache/http-cache';
-import { checkedInterceptor } from '../pipeline/chain';
-import { jarFor, type CookieJar } from '../pipeline/cookies';
-import { OriginScope } from '../pipeline/origin-scope';
+import { decompress } from '../compression/decompression';
+import { chain, type Send } from '../pipeline/chain';
+import { waitForConnectivity } from '../pipeline/connectivity';
+import { exchangeCookies, jarFor, type CookieJar } from '../pipeline/cookies';
+import { Origins } from '../pipeline/hop';
+import { intercept } from '../pipeline/interceptors';
+import { followRedirects } from '../pipeline/redirect';
+import { resend } from '../pipeline/resend';
+import { retry } from '../pipeline/retry';
 import { TaskQueue } from '../queue/task-queue';
-import type { SessionDelegate } from '../task/callbacks';
-import { runnerOf } from '../task/session-task';
+import { startingTask, type SessionDelegate, type SessionEvents } from '../task/callbacks';
+import { taskOf, type SessionTask } from '../task/session-task';
 import { checkedDefaults } from '../task/settings';
-import { TaskFactory, type TaskOwner, type TaskSource } from '../task/task-factory';
+import type { Task, TaskHost } from '../task/task';
+import { repeatTask } from './calls';
 import { SessionAuthentication } from './session-authentication';
 import { SessionNetwork } from './session-network';
 import type { HTTPSessionOptions } from './session-options';
+import type { URLSessionManager } from './url-session-manager';
 
 /** A manager's state. It is kept apart so that no name of ours can collide with one in a user's subclass. */
-export class Session implements TaskSource {
+export class Session implements TaskHost {
+  readonly manager: URLSessionManager;
   readonly options: HTTPSessionOptions;
   readonly baseURL: URL | undefined;
   readonly headers: HeaderChanges;
-  readonly origins: OriginScope;
-  readonly interceptors: readonly Interceptor[];
+  readonly origins: Origins;
   readonly network: SessionNetwork;
   readonly authentication: SessionAuthentication;
   readonly cookieJar: CookieJar | undefined;
   readonly cache: HTTPCache;
   readonly queue: TaskQueue;
-  readonly tasks: TaskFactory;
+  /** The one path that every request takes. */
+  readonly send: Send;
   delegate: SessionDelegate | undefined;
   requestSerializer: HTTPRequestSerializer;
   responseSerializer: HTTPResponseSerializer;
@@ -40,20 +50,32 @@ export class Session implements TaskSource {
   #released: Promise<void> | undefined;
 
   /** `options` have been checked against their rules. */
-  constructor(options: HTTPSessionOptions, owner: TaskOwner) {
+  constructor(options: HTTPSessionOptions, manager: URLSessionManager) {
     const defaults = checkedDefaults();
+    this.manager = manager;
     this.options = { ...options };
     this.baseURL = options.baseURL === undefined ? undefined : toBaseURL(options.baseURL);
     this.headers = checkHeaders(options.headers ?? {}, 'ERR_INVALID_CONFIG');
     const trusted = (options.trustedOrigins ?? []).map((origin) => wholeOrigin(origin, 'trustedOrigins'));
-    this.origins = new OriginScope(this.baseURL, trusted);
-    this.interceptors = (options.interceptors ?? []).map(checkedInterceptor);
+    this.origins = new Origins(this.baseURL, trusted);
     this.network = new SessionNetwork(options, this.baseURL);
     this.authentication = new SessionAuthentication(this);
     this.cookieJar = jarFor(options.cookieJar);
-    this.cache = new HTTPCache(options.cache);
+    this.cache = new HTTPCache(options.cache, this.cookieJar !== undefined);
     this.queue = new TaskQueue(options.maxConcurrentTasks ?? Infinity);
-    this.tasks = new TaskFactory(this, owner);
+    this.send = chain([
+      intercept(options.interceptors ?? [], this.origins),
+      retry,
+      followRedirects(this.origins),
+      // Outside authentication, so that a request is signed after the wait and not before it.
+      waitForConnectivity(this.network.hosts),
+      resend,
+      this.authentication.stage,
+      // Inside authentication, so that a cookie which comes with a 401 goes with the answer to it.
+      this.cookieJar && exchangeCookies(this.cookieJar),
+      this.cache.stage,
+      decompress,
+    ]);
     this.delegate = options.delegate;
     // A default serializer is copied, or one manager's setBearerAuthorization would reach every other's server.
     this.requestSerializer =
@@ -77,21 +99,41 @@ export class Session implements TaskSource {
     return this.#isClosed;
   }
 
+  announce<Name extends keyof SessionEvents>(name: Name, ...args: SessionEvents[Name]): void {
+    announce(this.manager, name, ...args);
+  }
+
+  repeat(task: Task): SessionTask {
+    return repeatTask(this, task);
+  }
+
   async close(cancel: boolean): Promise<void> {
     this.#isClosed = true;
-    for (const runner of this.queue.tasks.map(runnerOf)) {
-      const isHeld = runner.state === 'suspended' || (runner.plan.slot.isWaiting && this.queue.isSuspended);
-      if (cancel) runner.cancel();
-      else if (runner.isDetached) runner.resume();
+    for (const task of this.queue.tasks.map(taskOf)) {
+      const isHeld = task.state === 'suspended' || (task.slot.isWaiting && this.queue.isSuspended);
+      if (cancel) task.cancel();
+      else if (task.isDetached) task.resume();
       // Nothing would ever start it, so waiting for it would never end.
       else if (isHeld)
-        runner.stop(new HTTPSessionError('ERR_CLOSED', 'the manager was closed while this task was suspended.'));
+        task.stop(new HTTPSessionError('ERR_CLOSED', 'the manager was closed while this task was suspended.'));
     }
     if (cancel) this.authentication.cancel();
+    if (startingTask()) await this.#makeWayForCaller();
     await this.queue.drain();
     await (this.#released ??= Promise.all([this.authentication.finish(), this.cache.finish()]).then(() =>
       this.network.close(),
     ));
+  }
+
+  /** An `onStart` that awaits `close` cannot be waited for. Its task runs afterwards, and closes what it opens. */
+  async #makeWayForCaller(): Promise<void> {
+    await nextTurn(); // One that does not await it has returned by now.
+    const face = startingTask();
+    const task = face && taskOf(face);
+    if (task?.host !== this) return;
+    task.mayAwaitClose = true;
+    task.slot.give();
+    void this.queue.onIdle().then(() => this.network.closeConnections());
   }
 }
 

@@ -1,10 +1,11 @@
 import { EventEmitter } from 'node:events';
 import { aBoolean, checkOptions } from '../../core/check-options';
+import type { Credential } from '../../core/http/credential';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { bareURL, printAsJSON } from '../../core/redaction';
 import type { ReachabilityManager } from '../../reachability/reachability-manager';
-import type { Credential, CredentialStorage } from '../../security/challenges/credential-storage';
+import type { CredentialStorage } from '../../security/challenges/credential-storage';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
@@ -14,6 +15,7 @@ import { matcherFor, type TaskFilter, type TaskQueue } from '../queue/task-queue
 import type { TaskOptions } from '../task/call-options';
 import type { SessionDelegate, SessionEvents } from '../task/callbacks';
 import { TaskScope, type SessionTask } from '../task/session-task';
+import { createTask, dataTaskOf } from './calls';
 import { Session } from './session';
 import { CheckedOptions, URL_SESSION_RULES, type URLSessionOptions } from './session-options';
 
@@ -35,8 +37,8 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
 
   constructor(options: URLSessionOptions = {}) {
     super();
-    if (!(options instanceof CheckedOptions)) checkOptions(options, URL_SESSION_RULES);
-    this.#session = new Session(options instanceof CheckedOptions ? options.options : options, this);
+    const checked = options instanceof CheckedOptions ? options.options : checkOptions(options, URL_SESSION_RULES);
+    this.#session = new Session(checked, this);
   }
 
   /** Encodes parameters, and holds the default headers. */
@@ -85,8 +87,8 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
   }
 
   set credential(credential: Credential | undefined) {
-    checkOptions({ credential }, URL_SESSION_RULES);
-    this.#session.authentication.challenges.credential = credential && { ...credential };
+    const checked = checkOptions({ credential }, URL_SESSION_RULES).credential;
+    this.#session.authentication.challenges.credential = checked && { ...checked };
   }
 
   /** Answers them by origin and realm. `false` switches it off. */
@@ -123,7 +125,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
    * Every verb comes through here, so a subclass that overrides this sees every call.
    */
   dataTask<T = unknown>(request: HTTPRequest, options?: TaskOptions<T>): SessionTask<T> {
-    return this.#session.tasks.create(request, options) as SessionTask<T>;
+    return createTask(this.#session, request, options) as SessionTask<T>;
   }
 
   /**
@@ -133,7 +135,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
   batch<const Items extends readonly BatchItem[]>(items: Items, options?: BatchOptions): Promise<BatchResults<Items>>;
   batch(items: Iterable<BatchItem>, options?: BatchOptions): Promise<PromiseSettledResult<HTTPResponse>[]>;
   batch(items: Iterable<BatchItem>, options: BatchOptions = {}): Promise<unknown> {
-    return runBatch(items, options, (request) => this.dataTask(request));
+    return runBatch(items, options, (request) => dataTaskOf(this.#session, request));
   }
 
   /** Cancels the tasks that match, or all of them, and returns how many that was. */

@@ -46,7 +46,7 @@ class NDJSONFormat<T> implements LineFormat<T> {
   readonly #options: NDJSONOptions<T>;
 
   constructor(options: NDJSONOptions<T>) {
-    checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
+    options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
     this.splitter = new LineSplitter(options.maxLineLength);
     this.#options = options;
   }

@@ -50,7 +50,7 @@ class EventStreamFormat implements LineFormat<ServerSentEvent> {
   #retry: number | undefined;
 
   constructor(options: ServerSentEventOptions) {
-    checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
+    options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
     this.splitter = new LineSplitter(options.maxLineLength, { endsAtCR: true });
   }
 

@@ -33,7 +33,7 @@ export class ResponseStream extends Readable {
   #holds = 0;
   #releaseTask!: () => void;
 
-  /** `outlive` is given a promise that resolves once the stream has no more need of its task. */
+  /** `keepAliveUntil` is given a promise that resolves once the stream has no more need of its task. */
   constructor(raw: RawResponse, control: TaskControl, keepAliveUntil: (closed: Promise<void>) => void) {
     // Not 0, at which a Readable with an encoding stops asking after a chunk that holds only part of a character.
     super({ highWaterMark: 1 });

@@ -3,9 +3,10 @@ import { aString, checkOptions, type Rules } from '../../core/check-options';
 import { checkHeaders } from '../../core/http/headers';
 import { HTTPResponse } from '../../core/http/http-response';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
-import { CALL_RULES, type CallOptions } from '../task/call-options';
+import type { Hop } from '../pipeline/hop';
+import { CALL_RULES, type CallOptions, type SpecialCall } from '../task/call-options';
 import { readResponse, reportDownload } from '../task/read-response';
-import type { SpecialCall, TaskRun } from '../task/task-run';
+import type { Task } from '../task/task';
 import { ResponseStream } from './response-stream';
 
 /**
@@ -20,23 +21,19 @@ const { parse, schema, ...SHARED_RULES } = CALL_RULES;
 const RULES: Rules<StreamOptions> = { ...SHARED_RULES, method: aString };
 
 /** A call whose `data` is the response's body as a stream. */
-export function streamCall(
-  parameters: RequestParameters,
-  options: StreamOptions = {},
-): SpecialCall<CallOptions, Readable> {
-  checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
+export function streamCall(parameters: RequestParameters, options: StreamOptions = {}): SpecialCall<Readable> {
+  options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
   const { method = 'GET', ...rest } = options;
   // The serializer's Accept names what it can decode, and it will not be decoding this.
   const headers = { accept: '*/*', ...checkHeaders(options.headers ?? {}) };
   return { method, parameters, options: { ...rest, headers }, kind: openStream };
 }
 
-async function openStream(run: TaskRun): Promise<HTTPResponse<Readable>> {
-  const { control, serializer, options } = run;
-  const raw = await run.send(run.request);
+async function openStream(task: Task, hop: Hop): Promise<HTTPResponse<Readable>> {
+  const { control, serializer } = task;
+  const raw = await control.race(task.send(hop));
   // This reads the error's body, and throws.
-  if (!serializer.acceptsStatus(raw.status)) await control.race(readResponse(raw, serializer, control));
-  if (options.onDownloadProgress) reportDownload(raw, options.onDownloadProgress, control);
-  const stream = new ResponseStream(raw, control, (closed) => run.runner.keepAliveUntil(closed));
+  if (!serializer.acceptsStatus(raw.status)) await control.race(readResponse(task, raw));
+  const stream = new ResponseStream(reportDownload(task, raw), control, (closed) => task.keepAliveUntil(closed));
   return new HTTPResponse(raw, stream, control.metrics);
 }

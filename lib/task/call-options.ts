@@ -15,14 +15,16 @@ import type { HeadersInput } from '../../core/http/headers';
 import type { HTTPResponse } from '../../core/http/http-response';
 import type { ProgressHandler } from '../../core/progress';
 import type { FilePart } from '../../serializers/request/file-part';
-import { HTTPRequestSerializer, type RequestParameters } from '../../serializers/request/http-request-serializer';
+import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import type { MultipartForm } from '../../serializers/request/multipart-form';
+import type { RequestParameters } from '../../serializers/request/request-parameters';
 import { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
-import { CACHE_POLICY_RULE, type CachePolicy } from '../cache/cache-policy';
 import { TIMEOUT_RULE, type Timeouts } from '../exchange/timeouts';
+import { CACHE_POLICY_RULE, type CachePolicy } from '../pipeline/hop';
 import { REDIRECT_RULE, type RedirectPolicy } from '../pipeline/redirect';
 import { RETRY_RULE, type RetryPolicy } from '../pipeline/retry';
 import { CALLBACK_RULES, type TaskCallbacks } from './callbacks';
+import type { TaskKind } from './task';
 
 /** How a request is run. These can be set on a call, on a manager, or in `HTTPSessionManager.defaults`. */
 export interface RunSettings {
@@ -144,4 +146,12 @@ export const CALL_RULES: Rules<CallOptions> = { ...BUILD_RULES, body: anything, 
 export function taskOptionsOf<T>(options: CallOptions<T>): TaskOptions<T> {
   const { headers, query, requestSerializer, body, multipart, ...rest } = options;
   return rest;
+}
+
+/** A download, a stream or a poll: the arguments for `request`, with its own options taken out, and its work. */
+export interface SpecialCall<T> {
+  readonly method: string;
+  readonly parameters: RequestParameters;
+  readonly options: CallOptions;
+  readonly kind: TaskKind<T>;
 }

@@ -1,4 +1,4 @@
-import { AsyncResource } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { aFunction, type Rules } from '../../core/check-options';
 import type { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
@@ -6,7 +6,7 @@ import type { HTTPResponse, ResponseHead } from '../../core/http/http-response';
 import type { Progress } from '../../core/progress';
 import type { FailedAttempt } from '../pipeline/retry';
 import type { TaskOptions } from './call-options';
-import { runnerOf, SessionTask } from './session-task';
+import { SessionTask, taskOf } from './session-task';
 
 /** One of our errors, or whatever your own code threw. */
 export type TaskFailure = HTTPSessionError | (Error & { code?: undefined; response?: undefined });
@@ -60,28 +60,31 @@ type Callback = (value: never) => unknown;
  * A task's options, with the delegate's methods joined to its callbacks. Each runs in the async context of the code
  * that made the task, not in that of the socket or the canceller that set it off.
  */
-export function adaptCallbacks(
+export function joinCallbacks(
   options: TaskOptions,
   delegate: SessionDelegate | undefined,
-  task: () => SessionTask,
+  task: SessionTask,
 ): TaskOptions {
   if (!delegate && !NAMES.some((name) => options[name])) return options;
   const context = new AsyncResource('SessionTask');
-  const call = (callback: Callback, value: never): unknown => {
-    const result = context.runInAsyncScope(() => callback(value));
-    // `() => task.resume()` and `() => api.post(…).detach()` return a task without meaning it to be awaited.
-    return result instanceof SessionTask && (result === task() || runnerOf(result).isDetached) ? undefined : result;
+  const call = (name: string, callback: Callback, value: never): unknown => {
+    const run = (): unknown => {
+      const result = callback(value);
+      // `() => task.resume()` and `() => api.post(…).detach()` return a task without meaning it to be awaited.
+      return result instanceof SessionTask && (result === task || taskOf(result).isDetached) ? undefined : result;
+    };
+    return context.runInAsyncScope(name === 'onStart' ? () => runOnStart(task, run) : run);
   };
   const adapted: Record<string, unknown> = { ...options };
   for (const name of NAMES) {
     const own: Callback | undefined = options[name];
-    const delegated: Callback | undefined = delegate?.[name] && ((value) => delegate[name]?.(task(), value));
+    const delegated: Callback | undefined = delegate?.[name] && ((value) => delegate[name]?.(task, value));
     const only = own ?? delegated;
     if (!only) continue;
     const joined: Callback = (value) => {
-      if (!own || !delegated) return call(only, value);
+      if (!own || !delegated) return call(name, only, value);
       const attempt = (callback: Callback): Promise<unknown> =>
-        new Promise((resolve) => resolve(call(callback, value)));
+        new Promise((resolve) => resolve(call(name, callback, value)));
       // Progress is reported from inside I/O events, and must not fall behind them.
       if (name.endsWith('Progress')) return Promise.all([attempt(own), attempt(delegated)]);
       return attempt(own).finally(() => attempt(delegated));
@@ -89,4 +92,24 @@ export function adaptCallbacks(
     adapted[name] = joined;
   }
   return adapted;
+}
+
+const onStartScope = new AsyncLocalStorage<SessionTask>();
+const inOnStart = new Set<SessionTask>();
+
+/** The task whose unfinished `onStart` has led to the present code, if there is one. */
+export function startingTask(): SessionTask | undefined {
+  const task = onStartScope.getStore();
+  return task && inOnStart.has(task) ? task : undefined;
+}
+
+async function runOnStart(task: SessionTask, onStart: () => unknown): Promise<void> {
+  inOnStart.add(task);
+  try {
+    await onStartScope.run(task, onStart);
+  } finally {
+    inOnStart.delete(task);
+    // Before Node 24, following a context slows every promise in the process.
+    if (inOnStart.size === 0) onStartScope.disable();
+  }
 }

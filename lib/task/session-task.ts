@@ -1,10 +1,12 @@
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { printAsJSON } from '../../core/redaction';
-import type { TaskRunner, TaskState } from './task';
+import type { Task } from './task';
 
 /** @internal */
-export let runnerOf: (task: SessionTask) => TaskRunner;
+export let taskOf: (face: SessionTask) => Task;
+
+export type TaskState = 'suspended' | 'queued' | 'running' | 'completed' | 'failed' | 'cancelled';
 
 /** Taken from a method so that, as with a promise, a handler may name the type of error that it expects. */
 type OnRejected<Result> = { handle(error: unknown): Result | PromiseLike<Result> }['handle'];
@@ -18,26 +20,24 @@ type OnRejected<Result> = { handle(error: unknown): Result | PromiseLike<Result>
  * const { data } = await task;
  */
 export class SessionTask<T = unknown> implements Promise<HTTPResponse<T>>, Disposable {
-  readonly #runner: TaskRunner;
-  readonly #again: () => SessionTask;
+  readonly #task: Task;
 
   static {
-    runnerOf = (task) => task.#runner;
+    taskOf = (face) => face.#task;
   }
 
   /** @internal */
-  constructor(runner: TaskRunner, again: () => SessionTask) {
-    this.#runner = runner;
-    this.#again = again;
+  constructor(task: Task) {
+    this.#task = task;
   }
 
   get state(): TaskState {
-    return this.#runner.state;
+    return this.#task.state;
   }
 
   /** The request as it was built, before interceptors and redirects. */
   get request(): HTTPRequest {
-    return this.#runner.plan.request;
+    return this.#task.request;
   }
 
   get [Symbol.toStringTag](): string {
@@ -46,7 +46,7 @@ export class SessionTask<T = unknown> implements Promise<HTTPResponse<T>>, Dispo
 
   /** Starts a new task, or lets a suspended one go on. */
   resume(): this {
-    this.#runner.resume();
+    this.#task.resume();
     return this;
   }
 
@@ -55,18 +55,18 @@ export class SessionTask<T = unknown> implements Promise<HTTPResponse<T>>, Dispo
    * A queued one leaves the queue, and joins it again at the back.
    */
   suspend(): void {
-    this.#runner.suspend();
+    this.#task.suspend();
   }
 
   /** Fails the task with `ERR_CANCELLED`, whose `cause` is `reason`. It does nothing to a task that has ended. */
   cancel(reason?: unknown): void {
-    this.#runner.cancel(reason);
+    this.#task.cancel(reason);
   }
 
-  /** Starts a new task with the same request and options. If this one is still under way, it is cancelled. */
+  /** Starts a new task with the same request and options, through `dataTask`. If this one is still under way, it is cancelled. */
   retry(): SessionTask<T> {
-    if (this.state !== 'completed') this.#runner.cancel();
-    return this.#again().resume() as SessionTask<T>;
+    if (this.state !== 'completed') this.#task.cancel();
+    return this.#task.host.repeat(this.#task) as SessionTask<T>;
   }
 
   /**
@@ -74,13 +74,13 @@ export class SessionTask<T = unknown> implements Promise<HTTPResponse<T>>, Dispo
    * Its failure is never an unhandled rejection, and the manager's `close` waits for it.
    */
   detach(): this {
-    this.#runner.detach();
+    this.#task.detach();
     return this;
   }
 
   /** Cancels the task, unless it was detached. */
   [Symbol.dispose](): void {
-    if (!this.#runner.isDetached) this.#runner.cancel();
+    if (!this.#task.isDetached) this.#task.cancel();
   }
 
   then<Fulfilled = HTTPResponse<T>, Rejected = never>(
@@ -104,7 +104,7 @@ export class SessionTask<T = unknown> implements Promise<HTTPResponse<T>>, Dispo
   }
 
   get #promise(): Promise<HTTPResponse<T>> {
-    return this.#runner.promise as Promise<HTTPResponse<T>>;
+    return this.#task.promise as Promise<HTTPResponse<T>>;
   }
 }
 

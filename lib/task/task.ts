@@ -1,101 +1,114 @@
 import { onAbort } from '../../core/async/abort';
 import { TaskControl } from '../../core/async/task-control';
 import { startLimit } from '../../core/async/timers';
+import type { Authenticator } from '../../core/authenticator';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
 import { HTTPRequest } from '../../core/http/http-request';
-import type { HTTPResponse } from '../../core/http/http-response';
-import { timedOut, type TimeLimits } from '../exchange/timeouts';
+import type { HTTPResponse, ResponseHead } from '../../core/http/http-response';
+import type { RawResponse } from '../../core/http/raw-response';
+import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
+import { timedOut } from '../exchange/timeouts';
+import type { Call, CallSettings, Send } from '../pipeline/chain';
+import { answeredHop, firstHop, type Hop, type Origins } from '../pipeline/hop';
+import { Retries } from '../pipeline/retry';
+import type { ListNode } from '../queue/linked-list';
 import type { Slot } from '../queue/scheduler';
+import type { TaskQueue } from '../queue/task-queue';
 import type { TaskOptions } from './call-options';
-import type { TaskFailure } from './callbacks';
+import { joinCallbacks, type SessionDelegate, type SessionEvents, type TaskFailure } from './callbacks';
+import { fetchData } from './read-response';
+import { SessionTask, type TaskState } from './session-task';
 
-export type TaskState = 'suspended' | 'queued' | 'running' | 'completed' | 'failed' | 'cancelled';
+/** The work that a task does: fetching data, or a download, a stream or a poll. It must reject promptly on an abort. */
+export type TaskKind<T = unknown> = (task: Task, hop: Hop) => Promise<HTTPResponse<T>>;
 
-/** What a task is to do, and whom it tells. */
-export interface TaskPlan {
-  readonly request: HTTPRequest;
-  readonly options: TaskOptions;
-  readonly slot: Slot;
-  /** With `error`, a bad argument: the task fails with it instead of running. */
-  readonly work: TaskWork | { readonly error: unknown };
-  /** It has joined the queue. */
-  queued(): void;
-  started(): void;
-  /** Its callbacks have finished. */
-  settled(result: PromiseSettledResult<HTTPResponse>): void;
-  /** It holds nothing any more. For a stream, this comes after it has settled. */
-  released(): void;
+/** What a task needs of its manager. */
+export interface TaskHost {
+  readonly queue: TaskQueue;
+  readonly origins: Origins;
+  readonly network: Call['network'];
+  readonly send: Send;
+  readonly responseSerializer: HTTPResponseSerializer;
+  readonly delegate: SessionDelegate | undefined;
+  announce<Name extends keyof SessionEvents>(name: Name, ...args: SessionEvents[Name]): void;
+  /** Starts a new task that does what this one did. */
+  repeat(task: Task): SessionTask;
 }
 
-export interface TaskWork {
-  readonly limits: TimeLimits;
-  /** Must reject promptly once the runner's `control` is aborted. */
-  run(runner: TaskRunner): Promise<HTTPResponse>;
-}
+/** The `request` of a task whose method or URL was too bad to build one from. It is never sent. */
+export const UNBUILT_REQUEST = new HTTPRequest({ url: 'http://request.invalid/' });
 
-/** A task's life: through the queue, to its work, to its callbacks. */
-export class TaskRunner {
+/** One call's life: through the queue, to its work, to its callbacks. Users hold its `face`. */
+export class Task {
+  readonly face = new SessionTask(this);
   readonly control = new TaskControl();
   readonly promise: Promise<HTTPResponse>;
-  readonly plan: TaskPlan;
+  readonly options: TaskOptions;
+  readonly serializer: HTTPResponseSerializer;
+  /** Undefined when retries are off. */
+  readonly retries: Retries | undefined;
+  readonly slot: Slot;
+  /** Set by the verb that made the task, once any override has had its say and before it runs. */
+  kind: TaskKind = fetchData;
+  /** What `dataTask` was called with, before any override changed it. */
+  madeFrom: readonly [request: HTTPRequest, options: TaskOptions | undefined];
+  state: TaskState = 'suspended';
+  hasStarted = false;
+  isDetached = false;
+  /** Whether it is in a callback that may be waiting for the manager to close, so that `close` must not wait for it. */
+  mayAwaitClose = false;
+  failure: unknown;
   #resolve!: (response: HTTPResponse) => void;
   #reject!: (error: unknown) => void;
-  #state: TaskState = 'suspended';
-  #hasStarted = false;
-  #isDetached = false;
-  #isSettling = false;
+  readonly #listed: ListNode<SessionTask>;
+  #active: ListNode<SessionTask> | undefined;
   #queuedAt = 0;
+  #redirects: Hop[] = [];
   #totalTimer: NodeJS.Timeout | undefined;
-  #afterlife: Promise<unknown> | undefined;
+  #closed: Promise<unknown> | undefined;
   #unlinkSignal: (() => void) | undefined;
 
-  constructor(plan: TaskPlan) {
-    this.plan = plan;
+  constructor(
+    readonly host: TaskHost,
+    readonly request: HTTPRequest,
+    options: TaskOptions,
+    readonly settings: CallSettings,
+  ) {
+    this.madeFrom = [request, options];
+    this.options = joinCallbacks(options, host.delegate, this.face);
+    this.serializer = options.responseSerializer ?? host.responseSerializer;
+    this.retries = settings.retry
+      ? new Retries(settings.retry, this.control, (failure, delay) => host.announce('retry', this.face, failure, delay))
+      : undefined;
+    this.slot = host.queue.slot(options.priority ?? 0);
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-    const { signal } = plan.options;
-    if ('error' in plan.work) this.#endUnstarted('failed', plan.work.error);
-    else if (signal?.aborted) this.cancel(signal.reason);
+    const { signal } = options;
+    if (signal?.aborted) this.cancel(signal.reason);
     else if (signal) this.#unlinkSignal = onAbort(signal, () => this.cancel(signal.reason));
-  }
-
-  get state(): TaskState {
-    return this.#state;
-  }
-
-  get hasStarted(): boolean {
-    return this.#hasStarted;
-  }
-
-  get isDetached(): boolean {
-    return this.#isDetached;
-  }
-
-  /** Whether `onSuccess` or `onFailure` has been reached. */
-  get isSettling(): boolean {
-    return this.#isSettling;
+    this.#listed = host.queue.add(this.face);
   }
 
   /** Whether there is anything left to cancel: work to do, or a stream that is still open. */
   get isLive(): boolean {
-    return this.#hasStarted ? !this.control.isAborted : this.#state === 'suspended' || this.#state === 'queued';
+    return this.hasStarted ? !this.control.isAborted : this.state === 'suspended' || this.state === 'queued';
   }
 
   resume(): void {
     this.control.setSuspended(false);
-    if (this.#state !== 'suspended') return;
-    this.#state = this.#hasStarted ? 'running' : 'queued';
-    if (this.#hasStarted) return;
+    if (this.state !== 'suspended') return;
+    this.state = this.hasStarted ? 'running' : 'queued';
+    if (this.hasStarted) return;
     this.#queuedAt = performance.now();
-    this.plan.queued();
+    this.#active ??= this.host.queue.activate(this.face);
     // Going on from a promise keeps the caller's async context, whichever task frees the slot. It also lets the caller
-    // have the task, and cancel it, before any callback runs.
+    // have the task, to cancel it or to set its kind, before anything runs.
     void new Promise<void>((granted) => {
-      this.plan.slot.take(() => {
-        this.#hasStarted = true;
-        this.#state = 'running';
+      this.slot.take(() => {
+        this.hasStarted = true;
+        this.state = 'running';
         granted();
       });
     }).then(() => this.#run());
@@ -103,9 +116,9 @@ export class TaskRunner {
 
   suspend(): void {
     if (!this.isLive) return;
-    if (this.#state !== 'completed') this.#state = 'suspended';
-    if (this.#hasStarted) this.control.setSuspended(true);
-    else this.plan.slot.give();
+    if (this.state !== 'completed') this.state = 'suspended';
+    if (this.hasStarted) this.control.setSuspended(true);
+    else this.slot.give();
   }
 
   cancel(reason?: unknown): void {
@@ -114,61 +127,14 @@ export class TaskRunner {
 
   stop(error: HTTPSessionError): void {
     if (!this.isLive) return;
-    if (!this.#hasStarted) return this.#endUnstarted('cancelled', error);
-    if (this.#state !== 'completed') this.#state = 'cancelled';
+    if (!this.hasStarted) return this.endUnstarted('cancelled', error);
+    if (this.state !== 'completed') this.state = 'cancelled';
     this.control.abort(error);
   }
 
-  detach(): void {
-    this.#isDetached = true;
-    this.#unlinkSignal?.();
-    this.promise.catch(() => {});
-    if (!this.#hasStarted) this.resume();
-  }
-
-  /** Waits without holding a queue slot, then queues for one again. */
-  async yieldSlot(delay: number): Promise<void> {
-    this.plan.slot.give();
-    await this.control.sleep(delay);
-    await this.control.race(new Promise<void>((granted) => this.plan.slot.take(granted)));
-  }
-
-  /** Keeps the signal, the total timeout, `cancel` and `suspend` in force after success, until `closed` resolves. */
-  keepAliveUntil(closed: Promise<unknown>): void {
-    this.#afterlife = closed;
-  }
-
-  async #run(): Promise<void> {
-    const { control, plan } = this;
-    const work = plan.work as TaskWork;
-    const started = performance.now();
-    control.metrics.queue = started - this.#queuedAt;
-    this.#totalTimer = startLimit(work.limits.total, () => control.abort(timedOut('total', work.limits)));
-    if (this.#totalTimer) control.deadline = started + work.limits.total;
-    let result: PromiseSettledResult<HTTPResponse>;
-    try {
-      control.throwIfAborted();
-      plan.started();
-      if (plan.options.onStart) await control.race(Promise.resolve(plan.options.onStart(plan.request)));
-      const value = await work.run(this);
-      if (control.isSuspended) await control.whileSuspended();
-      control.throwIfAborted();
-      this.#state = 'completed';
-      result = { status: 'fulfilled', value };
-    } catch (reason) {
-      if (this.state !== 'cancelled') this.#state = 'failed';
-      result = { status: 'rejected', reason };
-    }
-    control.metrics.total = performance.now() - started;
-    if (result.status === 'fulfilled' && this.#afterlife) void this.#afterlife.then(() => this.#release());
-    else this.#release();
-    plan.slot.give();
-    await this.#settle(result);
-  }
-
-  #endUnstarted(state: 'failed' | 'cancelled', reason: unknown): void {
-    this.#state = state;
-    this.plan.slot.give();
+  endUnstarted(state: 'failed' | 'cancelled', reason: unknown): void {
+    this.state = state;
+    this.slot.give();
     // Not queueMicrotask, which fake timers hold back.
     void Promise.resolve().then(() => {
       this.#release();
@@ -176,36 +142,109 @@ export class TaskRunner {
     });
   }
 
+  detach(): void {
+    this.isDetached = true;
+    this.#unlinkSignal?.();
+    this.promise.catch(() => {});
+    if (!this.hasStarted) this.resume();
+  }
+
+  /** Sends a hop through the chain, as far as the head of its response. Race it with `control` to end on an abort. */
+  send(hop: Hop, readAhead?: Call['readAhead'], authenticator?: Authenticator): Promise<RawResponse> {
+    const { host, settings, control, retries } = this;
+    const redirects: Hop[] = (this.#redirects = []);
+    const onRedirect = (next: Hop, response: ResponseHead): void => {
+      redirects.push(next);
+      host.announce('redirect', this.face, next.request, response);
+    };
+    const { network } = host;
+    return host.send(hop, {
+      url: this.request.target,
+      network,
+      settings,
+      control,
+      retries,
+      readAhead,
+      authenticator,
+      onUploadProgress: this.options.onUploadProgress,
+      onRedirect,
+    });
+  }
+
+  /** A GET of where the last `send` ended up, trusted as far as the way there allows. */
+  answered(sent: Hop, response: ResponseHead): Hop {
+    return answeredHop(sent, this.#redirects, response, this.host.origins);
+  }
+
+  /** Waits without holding a queue slot, then queues for one again. */
+  async yieldSlot(delay: number): Promise<void> {
+    this.slot.give();
+    await this.control.sleep(delay);
+    await this.control.race(new Promise<void>((granted) => this.slot.take(granted)));
+  }
+
+  /** Keeps the signal, the total timeout, `cancel` and `suspend` in force after success, until `closed` resolves. */
+  keepAliveUntil(closed: Promise<unknown>): void {
+    this.#closed = closed;
+  }
+
+  async #run(): Promise<void> {
+    const { host, request, options, settings, control } = this;
+    const started = performance.now();
+    control.metrics.queue = started - this.#queuedAt;
+    this.#totalTimer = startLimit(settings.limits.total, () => control.abort(timedOut('total', settings.limits)));
+    if (this.#totalTimer) control.deadline = started + settings.limits.total;
+    let result: PromiseSettledResult<HTTPResponse>;
+    try {
+      control.throwIfAborted();
+      if (host.queue.setBusy(true)) host.announce('activityStart');
+      host.announce('taskStart', this.face);
+      if (options.onStart) await control.race(Promise.resolve(options.onStart(request)));
+      const value = await this.kind(this, firstHop(request, host.origins, settings.cachePolicy));
+      if (control.isSuspended) await control.whileSuspended();
+      control.throwIfAborted();
+      this.state = 'completed';
+      result = { status: 'fulfilled', value };
+    } catch (reason) {
+      if (this.state !== 'cancelled') this.state = 'failed';
+      result = { status: 'rejected', reason };
+    }
+    control.metrics.total = performance.now() - started;
+    if (result.status === 'fulfilled' && this.#closed) void this.#closed.then(() => this.#release());
+    else this.#release();
+    this.slot.give();
+    await this.#settle(result);
+  }
+
   #release(): void {
     clearTimeout(this.#totalTimer);
     this.control.abort();
     this.#unlinkSignal?.();
-    this.plan.request.body?.dispose();
-    this.plan.released();
+    this.request.body?.dispose();
+    this.host.queue.delete(this.#listed);
   }
 
   async #settle(outcome: PromiseSettledResult<HTTPResponse>): Promise<void> {
-    const { request, options } = this.plan;
+    const { host, request, options } = this;
     let result = outcome;
-    this.#isSettling = true;
+    this.mayAwaitClose = true;
     try {
       if (result.status === 'fulfilled') {
         if (options.onSuccess) await options.onSuccess(result.value);
       } else {
         result.reason = inContext(result.reason, { request: request === UNBUILT_REQUEST ? undefined : request });
+        this.failure = result.reason;
         if (options.onFailure) await options.onFailure(result.reason as TaskFailure);
-        if (options.onFailure || this.#state === 'cancelled') this.promise.catch(() => {});
+        if (options.onFailure || this.state === 'cancelled') this.promise.catch(() => {});
       }
     } catch (reason) {
-      if (this.#state === 'completed') this.#state = 'failed';
+      if (this.state === 'completed') this.state = 'failed';
       this.control.abort(reason);
       result = { status: 'rejected', reason };
     }
     if (result.status === 'fulfilled') this.#resolve(result.value);
     else this.#reject(result.reason);
-    this.plan.settled(result);
+    host.announce('taskFinish', this.face, result);
+    if (this.#active && host.queue.deactivate(this.#active) && host.queue.setBusy(false)) host.announce('activityEnd');
   }
 }
-
-/** The `request` of a task whose method or URL was too bad to build one from. It is never sent. */
-export const UNBUILT_REQUEST = new HTTPRequest({ url: 'http://request.invalid/' });

@@ -46,9 +46,9 @@ export interface TransportContext {
   /** @internal A reused connection died before any byte of the response. */
   wentStale(): void;
   /**
-   * @internal The server is known not to have acted on the request, perhaps because others had used up its connection.
+   * @internal The server is known not to have acted on the request, perhaps after a GOAWAY that let others through.
    */
-  wasRefused(isCrowdedOut?: boolean): void;
+  wasRefused(isAfterGoaway?: boolean): void;
   /** @internal Waits, under the connect timeout, for a connection that another request is making. */
   whileConnecting<T>(connecting: Promise<T>): Promise<T>;
   /** @internal Does what `signal` does, without the cost of making one. */

@@ -1,11 +1,10 @@
 import { isUtf8 } from 'node:buffer';
-import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
+import type { AuthenticationContext, Authenticator, NextAs } from '../../core/authenticator';
 import { basicAuthorization, basicAuthorizationOf, credentialInURL, type Credential } from '../../core/http/credential';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
 import { assertCanResend } from '../assert-can-resend';
-import { sendAs } from '../sender';
 import type { CredentialStorage } from './credential-storage';
 import { digestAuthorization, digestStrength } from './digest';
 import { parseChallenges, type Challenge } from './parse-challenges';
@@ -114,10 +113,8 @@ function setNewest<Value>(map: Map<string, Value>, key: string, value: Value): v
   if (map.set(key, value).size > MOST_REMEMBERED) map.delete(map.keys().next().value!);
 }
 
-function send(request: HTTPRequest, credential: Credential | undefined, next: Next): Promise<RawResponse> {
-  return credential
-    ? sendAs(() => ['password', credential.username, credential.password], request, next)
-    : next(request);
+function send(request: HTTPRequest, credential: Credential | undefined, next: NextAs): Promise<RawResponse> {
+  return next(request, credential && (() => ['password', credential.username, credential.password]));
 }
 
 function strongest(challenges: Challenge[]): Challenge | undefined {

@@ -45,7 +45,7 @@ export class OAuth1Authenticator implements Authenticator {
   readonly #origins: readonly URL[] | undefined;
 
   constructor(options: OAuth1AuthenticatorOptions) {
-    checkOptions(options ?? null, RULES);
+    options = checkOptions(options ?? null, RULES);
     this.#signer = new Signer(options);
     this.#token = options.token && new OAuth1Token(options.token);
     this.#store = options.store;

@@ -1,11 +1,10 @@
 import { createHmac, createPrivateKey, randomBytes, sign, type KeyObject } from 'node:crypto';
 import { types } from 'node:util';
+import type { NextAs } from '../../core/authenticator';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
-import type { Next } from '../../core/interceptor';
 import { percentEncode } from '../../core/url/percent-encode';
-import { sendAs } from '../sender';
 import { hasFormBody, withBodyInMemory } from './form-body';
 import type { OAuth1Token } from './oauth1-token';
 import { signatureBaseString } from './signature-base-string';
@@ -57,11 +56,11 @@ export class Signer {
   }
 
   /** Signs and sends an ordinary call, whose response a cache may keep for this consumer and token. */
-  async send(request: HTTPRequest, token: OAuth1Token | undefined, next: Next): Promise<RawResponse> {
+  async send(request: HTTPRequest, token: OAuth1Token | undefined, next: NextAs): Promise<RawResponse> {
     const { consumerKey, consumerSecret, realm } = this.#options;
     const secret = (): unknown => this.#privateKey?.export({ type: 'pkcs8', format: 'pem' }) ?? consumerSecret;
     const sender = (): unknown[] => ['oauth1', realm, consumerKey, secret(), token?.token, token?.secret];
-    return sendAs(sender, await this.sign(request, token), next);
+    return next(await this.sign(request, token), sender);
   }
 
   protocolParameters(): Record<string, string> {

@@ -32,7 +32,7 @@ export class OAuth2Authenticator implements Authenticator {
   readonly #lender: TokenLender;
 
   constructor(options: OAuth2AuthenticatorOptions) {
-    checkOAuth2Options(options);
+    options = checkOAuth2Options(options);
     const { match, token, store = new MemoryCredentialStore(), storeKey } = options;
     const url = resolveURL(options.tokenURL, undefined, 'ERR_INVALID_CONFIG');
     checkTokenRequest(url, options);

@@ -158,17 +158,18 @@ export function invalidOAuth2(reason: string): HTTPSessionError {
   return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
 }
 
-export function checkOAuth2Options(options: OAuth2AuthenticatorOptions): void {
-  checkOptions(options, RULES);
+export function checkOAuth2Options(given: OAuth2AuthenticatorOptions): OAuth2AuthenticatorOptions {
+  const options = checkOptions(given, RULES);
   if (options?.tokenURL === undefined) throw invalidOAuth2('an OAuth2Authenticator needs the option "tokenURL".');
   const { clientId, clientSecret, clientAuthentication, credentials } = options;
-  if (clientSecret === undefined) return;
+  if (clientSecret === undefined) return options;
   if (clientId === undefined) throw invalidOAuth2('the option "clientSecret" needs "clientId" too.');
   if (credentials && clientAuthentication !== 'body') {
     throw invalidOAuth2(
       '"credentials" and "clientSecret" both fill the Authorization header. Drop one, or set clientAuthentication to "body".',
     );
   }
+  return options;
 }
 
 export function scopesOf({ scope = [] }: OAuth2AuthenticatorOptions): string[] {

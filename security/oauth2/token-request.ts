@@ -47,8 +47,8 @@ export async function buildTokenRequest(
   call: HTTPRequest,
 ): Promise<HTTPRequest> {
   const { clientId, clientSecret, credentials, tokenRequest = {}, parameters = {} } = options;
-  const changes = typeof tokenRequest === 'function' ? await tokenRequest({ refreshToken }) : tokenRequest;
-  checkOptions({ tokenRequest: changes ?? null }, { tokenRequest: aTokenRequest });
+  const given = typeof tokenRequest === 'function' ? await tokenRequest({ refreshToken }) : tokenRequest;
+  const changes = checkOptions({ tokenRequest: given ?? null }, { tokenRequest: aTokenRequest }).tokenRequest;
   const usesBasic = clientSecret !== undefined && options.clientAuthentication !== 'body';
   const form = {
     grant_type: refreshToken ? 'refresh_token' : 'client_credentials',

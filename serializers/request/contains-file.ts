@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { isByteStream } from '../../core/body/stream-body';
-import { hasToJSON, isFile, isFormData, isPlainObject, MAX_DEPTH } from './parameter-kinds';
+import { isPlainObject } from '../../core/check-options';
+import { hasToJSON, isFile, isFormData, MAX_DEPTH } from './parameter-kinds';
 
 type Finding = 'file' | 'too-deep' | undefined;
 

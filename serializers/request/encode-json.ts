@@ -1,6 +1,7 @@
 import { types } from 'node:util';
+import { isPlainObject } from '../../core/check-options';
 import { invalidParameter } from './invalid-parameter';
-import { hasToJSON, isPlainObject, MAX_DEPTH } from './parameter-kinds';
+import { hasToJSON, MAX_DEPTH } from './parameter-kinds';
 import { parameterTree, type ParameterTree } from './parameter-tree';
 
 /** JSON text in which nothing is lost: what `JSON.stringify` would drop or turn to null is written or refused. */

@@ -1,6 +1,6 @@
 import { BytesBody } from '../../core/body/request-body';
 import { FORM_URLENCODED, toRequestBody, type BodyInput } from '../../core/body/to-request-body';
-import { checkOptions } from '../../core/check-options';
+import { checkOptions, isPlainObject } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { basicAuthorization } from '../../core/http/credential';
 import { checkHeaders, type HeaderChanges, type HeaderValue } from '../../core/http/headers';
@@ -13,7 +13,7 @@ import type { ArrayFormat } from './form-fields';
 import { SERIALIZER_RULES, type HTTPRequestSerializerOptions } from './http-request-serializer-options';
 import { MultipartBody } from './multipart-body';
 import { MultipartForm } from './multipart-form';
-import { isFormData, isPlainObject } from './parameter-kinds';
+import { isFormData } from './parameter-kinds';
 import { checkParameters, type RequestParameters } from './request-parameters';
 import { withCharset } from './string-encoding';
 
@@ -30,7 +30,7 @@ export class HTTPRequestSerializer {
   #methodsInURL: ReadonlySet<string>;
 
   constructor(options: HTTPRequestSerializerOptions = {}) {
-    checkOptions(options, SERIALIZER_RULES);
+    options = checkOptions(options, SERIALIZER_RULES);
     const { headers = {}, methodsEncodingParametersInURL, ...rest } = options;
     this.#options = rest;
     this.#headers = Object.freeze(checkHeaders(headers, 'ERR_INVALID_CONFIG'));

@@ -4,12 +4,6 @@ import { FilePart } from './file-part';
 /** The deepest nesting that any serializer takes. It keeps every walk well inside the call stack. */
 export const MAX_DEPTH = 500;
 
-/** An object literal or one without a prototype, from any realm. */
-export function isPlainObject(value: object): value is Record<string, unknown> {
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
-}
-
 export function isFile(value: unknown): value is FilePart | AnyBlob {
   return value instanceof FilePart || isBlob(value);
 }

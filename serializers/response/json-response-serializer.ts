@@ -24,7 +24,7 @@ export class JSONResponseSerializer extends TextualResponseSerializer {
 
   constructor(options: JSONResponseSerializerOptions = {}) {
     super(options);
-    const { bigIntegers, removesKeysWithNullValues, reviver } = options;
+    const { bigIntegers, removesKeysWithNullValues, reviver } = checkOptions(options, new.target.optionRules);
     this.#change({ bigIntegers, removesKeysWithNullValues, reviver });
     this.acceptableContentTypes ??= JSON_TYPES;
   }

@@ -1,0 +1,64 @@
+import { HTTPSessionError } from '../../core/http-session-error';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { RawResponse } from '../../core/http/raw-response';
+import type { Stage } from './chain';
+import type { Hop } from './hop';
+
+const MOST_REFUSALS = 8;
+
+/**
+ * Sends a request again where that can do no harm. It stands above authentication, so that each request on the wire
+ * has a signature and a nonce of its own.
+ */
+export const resend: Stage = async (first, call, next) => {
+  for (let hop = first; ;) {
+    try {
+      const response = await next(hop, call);
+      if (!isUnusableValidation(hop, response)) return response;
+      response.discard();
+      hop = { ...hop, cacheMode: 'reload' };
+    } catch (error) {
+      const again = resendAfter(hop, error);
+      if (!again) throw error;
+      if (hop.request.body?.canOpen === false) throw cannotResend(hop.request, error);
+      hop = again;
+    }
+  }
+};
+
+/**
+ * The hop to send after `error`, if it calls for one:
+ * - once, on a new connection, if it is idempotent and the server closed a reused one under it (RFC 9112 §9.3.1);
+ * - whatever its method, if the server is known not to have acted on it (RFC 9113 §8.7).
+ */
+export function resendAfter(hop: Hop, error: unknown): Hop | undefined {
+  const { request, needsNewConnection, refusals } = hop;
+  // An authenticator may have wrapped the failure, or may have failed on a request of its own.
+  const failure = [error, (Object(error) as Error).cause].find(
+    (each) => each instanceof HTTPSessionError && each.resendReason,
+  );
+  if (!(failure instanceof HTTPSessionError) || String(failure.request) !== String(request)) return undefined;
+  if (failure.resendReason === 'stale-connection') {
+    return request.isIdempotent && !needsNewConnection ? { ...hop, needsNewConnection: true } : undefined;
+  }
+  // This is not counted: the server is getting through other requests, and this one's turn will come.
+  if (failure.resendReason === 'unprocessed-after-goaway') return hop;
+  return refusals < MOST_REFUSALS ? { ...hop, refusals: refusals + 1 } : undefined;
+}
+
+/** The cache turns the 304 that it asked for into the stored response, unless the 304 speaks of another version. */
+function isUnusableValidation({ request, cacheMode }: Hop, response: RawResponse): boolean {
+  return (
+    response.status === 304 && cacheMode !== 'reload' && isConditional(response.request) && !isConditional(request)
+  );
+}
+
+function isConditional({ headers }: HTTPRequest): boolean {
+  return 'if-none-match' in headers || 'if-modified-since' in headers;
+}
+
+function cannotResend(request: HTTPRequest, error: unknown): HTTPSessionError {
+  const reason =
+    'the connection closed, and the body is a stream that cannot be sent twice. Pass a function that makes the stream.';
+  return new HTTPSessionError('ERR_NETWORK', reason, { request, cause: (error as Error).cause });
+}

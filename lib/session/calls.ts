@@ -1,0 +1,99 @@
+import { isByteStream, StreamBody } from '../../core/body/stream-body';
+import { aFunction, checkOptions } from '../../core/check-options';
+import { hasCode, HTTPSessionError } from '../../core/http-session-error';
+import { HTTPRequest } from '../../core/http/http-request';
+import { resolveURL } from '../../core/url/resolve-url';
+import { revalidating } from '../pipeline/hop';
+import { TASK_RULES, type CallOptions, type TaskOptions } from '../task/call-options';
+import { fetchData } from '../task/read-response';
+import { SessionTask, taskOf } from '../task/session-task';
+import { DEFAULT_SETTINGS, resolveSettings } from '../task/settings';
+import { Task, UNBUILT_REQUEST, type TaskKind } from '../task/task';
+import type { Session } from './session';
+
+/** What the base `dataTask` does. Like a verb, it never throws. */
+export function createTask(session: Session, request: HTTPRequest, given: TaskOptions = {}): SessionTask {
+  try {
+    if (!(request instanceof HTTPRequest)) {
+      throw new HTTPSessionError('ERR_INVALID_REQUEST', 'a task needs an HTTPRequest. Use buildRequest.');
+    }
+    const options = checkOptions(given, TASK_RULES, 'ERR_INVALID_REQUEST');
+    if (session.isClosed) throw new HTTPSessionError('ERR_CLOSED', 'the manager has been closed. Make a new one.');
+    return new Task(session, request, options, resolveSettings(session.options, options)).face;
+  } catch (error) {
+    return failedTask(session, request instanceof HTTPRequest ? request : UNBUILT_REQUEST, given, error);
+  }
+}
+
+/** Makes a task by way of the manager's `dataTask`, which a subclass may have overridden. */
+export function dataTaskOf(session: Session, request: HTTPRequest, options?: TaskOptions): SessionTask {
+  const face = session.manager.dataTask(request, options);
+  if (face instanceof SessionTask) taskOf(face).madeFrom = [request, options];
+  return face;
+}
+
+/**
+ * Has the task that `start` gives do another kind of work than fetching data. The kind is set on the task, which runs
+ * no sooner than the next microtask, so it holds whatever an override has done to the request and the options.
+ */
+export function startAs<T>({ queue }: Session, kind: TaskKind<T>, start: () => SessionTask): SessionTask<T> {
+  const before = queue.newest;
+  const result: unknown = start();
+  // An override of `request` may have chained on its task.
+  const face = result instanceof SessionTask ? result : queue.newest === before ? undefined : queue.newest;
+  const task = face && taskOf(face);
+  if (task && queue.newest !== before) task.kind = kind;
+  if (task && task.kind !== fetchData) return result as SessionTask<T>;
+  Promise.resolve(result).catch(() => {});
+  const reason = 'for a download, a stream or a poll, an override of request or dataTask must make its task at once.';
+  throw new HTTPSessionError('ERR_INVALID_CONFIG', `${reason} To wait for something first, use an interceptor.`);
+}
+
+/** What `task.retry()` does. */
+export function repeatTask(session: Session, task: Task): SessionTask {
+  const [request, options] = task.madeFrom;
+  const { kind, failure } = task;
+  if (task.state === 'failed' && !task.hasStarted) return failedTask(session, request, options, failure);
+  // The cache would give the same refusal again.
+  const again: TaskKind = hasCode(failure, 'ERR_STATUS') ? (each, hop) => kind(each, revalidating(hop)) : kind;
+  const start = (): SessionTask => dataTaskOf(session, request, options).resume();
+  try {
+    return again === fetchData ? start() : startAs(session, again, start);
+  } catch (error) {
+    return failedTask(session, request, options, error);
+  }
+}
+
+/** The task that a verb returns in place of throwing, when it has not got as far as a request. */
+export function failedCall(
+  session: Session,
+  method: string,
+  path: string | URL,
+  options: Pick<CallOptions, 'body' | 'onFailure'> | undefined,
+  error: unknown,
+): SessionTask {
+  if (isByteStream(options?.body)) new StreamBody(options.body, undefined).dispose();
+  let request = UNBUILT_REQUEST;
+  try {
+    request = HTTPRequest.fromChecked(method, resolveURL(path, session.baseURL), {});
+  } catch {
+    // The error then names no request.
+  }
+  return failedTask(session, request, options, error);
+}
+
+/** A task that reports a bad argument. Of its options, which may be what is bad, it keeps only `onFailure`. */
+export function failedTask(
+  session: Session,
+  request: HTTPRequest,
+  options: Pick<TaskOptions, 'onFailure'> | undefined,
+  error: unknown,
+): SessionTask {
+  const kept: TaskOptions = aFunction.test(options?.onFailure)
+    ? { onFailure: (failure) => options!.onFailure!(failure) }
+    : {};
+  const task = new Task(session, request, kept, DEFAULT_SETTINGS);
+  task.failure = error;
+  task.endUnstarted('failed', error);
+  return task.face;
+}
