@@ -205,7 +205,7 @@ describe('cachePolicy', () => {
     const bare = managerFor(server.url, { cachePolicy: 'only-if-cached' });
     const errors = await Promise.all([api.get('a'), api.post('a'), api.stream('a'), bare.get('a')].map(failureOf));
     expect(errors.map(({ code, message }) => `${code} ${message}`)).toEqual(
-      ['no response is stored', 'a POST request', 'a download or stream', 'has no "cache"'].map((why) =>
+      ['no reply is stored', 'a POST request', 'a download or stream', 'has no "cache"'].map((why) =>
         expect.stringMatching(`^ERR_NOT_CACHED [A-Z]+ ${server.url}/a: .*${why}`),
       ),
     );
