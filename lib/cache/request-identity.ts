@@ -1,17 +1,9 @@
 import { createHash } from 'node:crypto';
+import { headerRole } from '../../core/http/identity';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Hop } from '../pipeline/hop';
 
-// A credential can travel under any name, so these are the headers known not to say who is asking.
-const ANONYMOUS_HEADER =
-  /^(?:accept(?:-language|-charset)?|user-agent|cache-control|pragma|x-(?:request|correlation)-id|trace(?:parent|state)|b3|x-b3-[a-z]+|sentry-trace)$/;
-
 const fingerprints = new WeakMap<SecurityPolicy, string>();
-
-/** Whether the header is left out of a request's identity, and so counts only when a response's Vary names it. */
-export function isAnonymousHeader(name: string): boolean {
-  return ANONYMOUS_HEADER.test(name);
-}
 
 /**
  * All that two requests must have in common to share a response. It holds their credentials, so it is only ever hashed.
@@ -21,7 +13,7 @@ export function requestIdentity({ request, sender }: Hop, policy: SecurityPolicy
   const headers: Readonly<Record<string, unknown>> = sender
     ? { ...request.headers, authorization: sender() }
     : request.headers;
-  const names = Object.keys(headers).filter((name) => !isAnonymousHeader(name));
+  const names = Object.keys(headers).filter((name) => headerRole(name) !== 'anonymous');
   const { origin, pathname, search, username, password } = target;
   const identifying = names.sort().map((name) => [name, headers[name]]);
   return [method, origin + pathname + search, username, password, identifying, fingerprintOf(policy)];

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { HTTPRequest } from '../../core/http/http-request';
+import { headerRole } from '../../core/http/identity';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Hop } from '../pipeline/hop';
 import { bestEffort } from './best-effort';
 import type { CacheStore } from './cache-store';
-import { isAnonymousHeader, requestIdentity } from './request-identity';
+import { requestIdentity } from './request-identity';
 import { Slot, type Contents } from './slot';
 import { activityOf, type StoreActivity } from './store-activity';
 import { StoredResponse, type StoredHead } from './stored-response';
@@ -89,7 +90,7 @@ export class ResponseIndex {
       save: ({ head, body, vary: names }) => {
         // The caller is about to be given the same bytes, and may change them.
         const bytes = Buffer.from(body);
-        const vary = [...new Set(names.filter(isAnonymousHeader))].sort();
+        const vary = [...new Set(names.filter((name) => headerRole(name) === 'anonymous'))].sort();
         void writes.add(main.key, async () => {
           const id = await this.#generationSince(path, seen);
           if (id === undefined) return;
