@@ -1,8 +1,9 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { readFileSync, readlinkSync } from 'node:fs';
-import { access, constants, readlink, type FileHandle } from 'node:fs/promises';
+import { access, constants, lutimes, readlink, type FileHandle } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { basename } from 'node:path';
+import { unref } from '../async/timers';
 import { systemCodeOf } from '../http-session-error';
 import { lazy } from '../lazy';
 
@@ -62,4 +63,17 @@ function hasExited(pid: number): boolean {
   } catch (error) {
     return systemCodeOf(error) === 'ESRCH';
   }
+}
+
+const INTERVAL = 1000;
+
+/** Touches a file each second, for those who cannot ask the system about its holder. It returns the way to stop. */
+export function startHeartbeat(path: string): () => void {
+  const timer = unref(setInterval(() => void touch(path), INTERVAL));
+  return () => clearInterval(timer);
+}
+
+/** One beat. It goes by name, since Node's permission model denies this on a descriptor. It never rejects. */
+export async function touch(path: string): Promise<void> {
+  await lutimes(path, new Date(), new Date()).catch(() => {});
 }

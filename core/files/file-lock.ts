@@ -2,10 +2,10 @@ import { createHash, randomBytes } from 'node:crypto';
 import { open, readdir, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { systemCodeOf } from '../http-session-error';
-import { HOLDER, holderOf, stillHolds } from './file-holder';
-import { startHeartbeat } from './heartbeat';
-import { makePrivateFolder } from './make-private-folder';
+import { lockWaitCancelled } from '../async/keyed-lock';
+import { HTTPSessionError, messageOf, systemCodeOf } from '../http-session-error';
+import { makePrivateFolder } from './durable-writes';
+import { HOLDER, holderOf, startHeartbeat, stillHolds } from './file-holder';
 
 const SILENCE_LIMIT = 15_000;
 const LONGEST_PAUSE = 100;
@@ -117,5 +117,25 @@ export class FileLock {
   /** A claim that cannot be deleted blocks nobody once it is closed, so a failure does not matter. */
   #remove(name: string): Promise<void> {
     return rm(join(this.#folder, name)).catch(() => {});
+  }
+}
+
+/** Runs `work` under the lock `name` in `folder`. What `work` throws passes unchanged. */
+export async function withFileLock<T>(
+  folder: string,
+  name: string,
+  work: () => Promise<T>,
+  signal?: AbortSignal,
+): Promise<T> {
+  const release = await new FileLock(folder, name).acquire(signal).catch((cause: unknown) => {
+    if (signal?.aborted) throw lockWaitCancelled(signal);
+    const advice = `Check that this user can write to the folder ${JSON.stringify(folder)}.`;
+    const reason = `the credential store could not be locked: ${messageOf(cause)}. ${advice}`;
+    throw new HTTPSessionError('ERR_STORAGE', reason, { cause });
+  });
+  try {
+    return await work();
+  } finally {
+    await release();
   }
 }

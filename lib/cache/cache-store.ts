@@ -1,4 +1,5 @@
 import { withMethods } from '../../core/check-options';
+import { HTTPSessionError } from '../../core/http-session-error';
 
 /**
  * Where cached responses are kept. Keys and values are ASCII text, and a Keyv fits as it is. A store may drop any value
@@ -18,3 +19,9 @@ export const aCacheStore = withMethods(
   'set',
   'delete',
 );
+
+/** The built-in stores count and write text, so anything else that is put in them would not come back. */
+export function checkEntry(key: unknown, value: unknown = ''): void {
+  if (typeof key === 'string' && typeof value === 'string') return;
+  throw new HTTPSessionError('ERR_INVALID_CONFIG', "a cache's keys and values must be strings.");
+}

@@ -1,4 +1,4 @@
-import { HTTPSessionError } from '../../core/http-session-error';
+import { hasCode, HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { resolveReference } from '../../core/http/location';
 import type { RawResponse } from '../../core/http/raw-response';
@@ -6,11 +6,10 @@ import type { Next } from '../../core/interceptor';
 import type { Call, Stage } from '../pipeline/chain';
 import type { Hop } from '../pipeline/hop';
 import { resendAfter } from '../pipeline/resend';
-import { CacheDirectives } from './cache-directives';
+import { isUnrepeatable } from './cache-key';
 import type { CacheStore } from './cache-store';
-import { CachedExchange } from './cached-exchange';
-import { isUnrepeatable } from './request-identity';
-import { ResponseIndex } from './response-index';
+import { ResponseIndex, type Place } from './response-index';
+import { CacheDirectives, storedHeadOf, StoredResponse } from './stored-response';
 
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY', 'PROPFIND', 'REPORT', 'SEARCH']);
 const CONDITIONS = ['range', 'if-range', 'if-match', 'if-none-match', 'if-modified-since', 'if-unmodified-since'];
@@ -114,4 +113,94 @@ function namedBy(response: RawResponse): URL[] {
 function notCached(why: string): Promise<never> {
   const reason = `cachePolicy is "only-if-cached", but ${why}. Use "force-cache" to ask the server in that case.`;
   return Promise.reject(new HTTPSessionError('ERR_NOT_CACHED', reason));
+}
+
+/** A body is copied several times on its way to a store, so a larger one costs more than it could save. */
+const LARGEST_BODY = 32 * 1024 * 1024;
+const SERVER_ERRORS = new Set([500, 502, 503, 504]); // RFC 5861 §4
+
+interface CachedExchangeOptions {
+  /** `maxResponseSize`. */
+  readonly limit: number;
+  /** Whether a response may be stored, if its own headers allow it. */
+  readonly mayKeep: (response: RawResponse) => boolean;
+}
+
+/** Asks the server what the cache could not answer alone, and brings the cache up to date with the response. */
+export class CachedExchange {
+  readonly #request: HTTPRequest;
+  readonly #next: Next;
+  readonly #place: Place;
+  readonly #limit: number;
+  readonly #mayKeep: CachedExchangeOptions['mayKeep'];
+
+  constructor(request: HTTPRequest, next: Next, place: Place, { limit, mayKeep }: CachedExchangeOptions) {
+    this.#request = request;
+    this.#next = next;
+    this.#place = place;
+    this.#limit = limit;
+    this.#mayKeep = mayKeep;
+  }
+
+  /** Sends the request, on the condition that `stored` has changed if it has a validator. */
+  async run(stored?: StoredResponse): Promise<RawResponse> {
+    const conditions = stored?.conditions;
+    const requestedAt = Date.now();
+    const response = await this.#next(conditions ? this.#request.withCheckedHeaders(conditions) : this.#request);
+    const head = storedHeadOf(response, requestedAt);
+    if (!conditions || response.status !== 304) {
+      this.#keep(new StoredResponse(head), response);
+      return response;
+    }
+    const validated = stored.validatedBy(head);
+    if (!validated) return response; // The resend stage asks again, with a new signature.
+    response.discard();
+    if (validated.isStorable && this.#mayKeep(response)) this.#place.save(validated);
+    else this.#place.drop();
+    return validated.toResponse(this.#request, this.#limit, response.headers);
+  }
+
+  /** The same, answering with `stored` if the server or the network fails while `mayUse` holds. */
+  async runOrFallBack(stored: StoredResponse, mayUse: (error?: unknown) => boolean): Promise<RawResponse> {
+    let response: RawResponse | undefined;
+    try {
+      response = await this.run(stored);
+      if (!SERVER_ERRORS.has(response.status)) {
+        // The network can still fail half way through the body.
+        if (response.status === 200) await response.bytes();
+        return response;
+      }
+      if (!mayUse()) return response;
+      response.discard();
+    } catch (error) {
+      if (!isOutage(error) || !mayUse(error)) {
+        if (response) return response; // Its reader meets the same failure.
+        throw error;
+      }
+    }
+    return stored.toResponse(this.#request, this.#limit, response?.headers);
+  }
+
+  #keep(stored: StoredResponse, response: RawResponse): void {
+    const { status } = response;
+    // These say nothing of the resource, so what is stored is still the best that is known.
+    if (status === 408 || status === 429 || SERVER_ERRORS.has(status)) return;
+    // Nor does a challenge that has yet to be answered.
+    if (status === 401 && response.headers['www-authenticate'] && !this.#request.headers.authorization) return;
+    const dropOld = (): void => this.#place.stored && this.#place.drop();
+    const { endsWithConnection, total = 0 } = response.body.transfer;
+    if (!stored.isStorable || !this.#mayKeep(response) || endsWithConnection || total > LARGEST_BODY) return dropOld();
+    // This is first in line for the body, so the write is queued before the caller has its response.
+    response.bytes().then(
+      (body) => (body.length > LARGEST_BODY ? dropOld() : this.#place.save(new StoredResponse(stored.head, body))),
+      () => {}, // A cut body is not stored, and its reader reports it.
+    );
+  }
+}
+
+/** A server that is not trusted is not an outage: a stale response would hide what may be an attack. */
+function isOutage(error: unknown): boolean {
+  if (!(error instanceof HTTPSessionError) || error.phase === 'total') return false;
+  if ([error, error.cause].some((each) => hasCode(each, 'ERR_TRUST', 'ERR_PIN_MISMATCH'))) return false;
+  return error.couldNotConnect || hasCode(error, 'ERR_NETWORK', 'ERR_TIMEOUT');
 }

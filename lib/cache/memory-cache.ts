@@ -1,8 +1,7 @@
 /* eslint-disable @typescript-eslint/require-await -- A store is asynchronous, and reports bad input by rejecting. */
 import { aPositiveCount, checkOptions, type Rules } from '../../core/check-options';
-import type { CacheStore } from './cache-store';
-import { checkEntry } from './check-entry';
-import { finishWrites } from './store-activity';
+import { checkEntry, type CacheStore } from './cache-store';
+import { finishWrites } from './store-writes';
 
 export interface MemoryCacheOptions {
   /** The most bytes of keys and values to hold. Default: 32 MiB. */

@@ -3,11 +3,9 @@ import type { HTTPRequest } from '../../core/http/http-request';
 import { headerRole } from '../../core/http/identity';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Hop } from '../pipeline/hop';
-import { bestEffort } from './best-effort';
+import { requestIdentity, Slot, type Contents } from './cache-key';
 import type { CacheStore } from './cache-store';
-import { requestIdentity } from './request-identity';
-import { Slot, type Contents } from './slot';
-import { activityOf, type StoreActivity } from './store-activity';
+import { activityOf, bestEffort, type StoreActivity } from './store-writes';
 import { StoredResponse, type StoredHead } from './stored-response';
 
 /** The longest that a request waits for the store. */

@@ -1,11 +1,21 @@
 import { aBoolean, anything, aString, checkOptions, type Rules } from '../../core/check-options';
-import { absolutePath } from '../../core/files/absolute-path';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { absolutePath } from '../../core/files/paths';
+import { hasCode, HTTPSessionError, inContext } from '../../core/http-session-error';
 import { checkHeaders } from '../../core/http/headers';
+import type { HTTPRequest } from '../../core/http/http-request';
+import { HTTPResponse } from '../../core/http/http-response';
+import type { RawResponse } from '../../core/http/raw-response';
+import { cutShort } from '../../core/net/network-error';
 import type { RequestParameters } from '../../serializers/request/request-parameters';
+import type { Hop } from '../pipeline/hop';
 import { CALL_RULES, type CallOptions, type SpecialCall } from '../task/call-options';
+import { readResponse, reportDownload } from '../task/read-response';
+import type { Task } from '../task/task';
 import { Checksum, CHECKSUM_RULE, type DownloadChecksum } from './checksum';
-import { downloadFile } from './download-file';
+import { Destination } from './destination';
+import { inBatches } from './in-batches';
+import { PartialFile } from './partial-file';
+import { contentRange, continuation, isRecordOf, knownTotal, recordFor, type ResumeRecord } from './resume-record';
 
 /** The options of `download`. */
 export interface DownloadOptions extends Omit<CallOptions<string>, 'parse' | 'schema'> {
@@ -52,4 +62,142 @@ export function downloadCall(destination: string | URL, options: DownloadOptions
 
 function invalid(reason: string): HTTPSessionError {
   return new HTTPSessionError('ERR_INVALID_REQUEST', reason);
+}
+
+export interface DownloadPlan {
+  /** The destination, as an absolute path. */
+  readonly path: string;
+  readonly resume: boolean;
+  readonly checksum: Checksum | undefined;
+}
+
+// Enough for an error page. A large file of the wrong type is not worth fetching only to refuse it.
+const MAX_REFUSED_BODY = 1024 * 1024;
+/** What servers and gateways that do not know Range or If-Range may answer, in place of ignoring them. */
+const RANGE_REFUSALS = new Set([400, 412, 501]);
+
+/** Fills a partial file from as many responses as it takes, and moves it to the destination once it is whole. */
+async function downloadFile(
+  task: Task,
+  hop: Hop,
+  { path, resume, checksum }: DownloadPlan,
+): Promise<HTTPResponse<string>> {
+  const { request, control } = task;
+  const resumes = resume && isResumable(request);
+  const isWanted = (record: ResumeRecord): boolean => resumes && isRecordOf(record, request, checksum !== undefined);
+  const file = await PartialFile.open(new Destination(path), isWanted, control);
+  try {
+    for (let takesRanges = true; ;) {
+      await file.leaveRoom();
+      const record: ResumeRecord | undefined = takesRanges ? file.record : undefined;
+      const range = record && { range: `bytes=${file.size}-`, 'if-range': record.validator };
+      const raw = await control.race(task.send(range ? { ...hop, request: request.withCheckedHeaders(range) } : hop));
+      try {
+        if (record && RANGE_REFUSALS.has(raw.status)) {
+          takesRanges = false;
+          continue;
+        }
+        const answersRange = record && (raw.status === 206 || raw.status === 416);
+        if (!answersRange && !task.serializer.acceptsStatus(raw.status)) await readResponse(task, raw);
+        // A 304 that the caller accepts says that the file they have is the right one.
+        if (raw.status !== 304) {
+          const isWhole = answersRange
+            ? await saveRest(task, raw, file, record)
+            : await saveAll(task, raw, file, resumes);
+          if (!isWhole) continue;
+          await file.commit(checksum, control);
+        }
+        return new HTTPResponse(raw, path, control.metrics);
+      } catch (error) {
+        const brokeOff = hasCode(error, 'ERR_NETWORK', 'ERR_TIMEOUT');
+        if (brokeOff && (await task.retries?.wait(request, true, error))) continue;
+        throw inContext(error, { response: new HTTPResponse(raw, undefined, control.metrics) });
+      } finally {
+        raw.discard();
+      }
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+/** A caller who asks for a range of their own gets just that. */
+function isResumable({ method, headers, body }: HTTPRequest): boolean {
+  return method === 'GET' && !body && headers.range === undefined && headers['if-range'] === undefined;
+}
+
+/** Saves a response that is the file from its start. */
+async function saveAll(task: Task, raw: RawResponse, file: PartialFile, resumes: boolean): Promise<true> {
+  const isUnaskedRange = raw.status === 206 && task.request.headers.range === undefined;
+  const range = contentRange(raw);
+  if (isUnaskedRange && (range?.start !== 0 || range.end !== range.total)) throw onlyPart();
+  if (raw.status === 202) throw notReady();
+  await checkType(task, raw);
+  const { endsWithConnection } = raw.body.transfer;
+  const knownSize = endsWithConnection && file.record && knownTotal(file.record, raw);
+  await file.restart((id) => (resumes ? recordFor(id, task.request, raw, knownSize) : undefined));
+  await save(task, raw, file);
+  if (isUnaskedRange && file.size !== range?.total) throw onlyPart();
+  if (knownSize && file.size < knownSize) {
+    throw cutShort(new Error(`it has ${file.size} bytes, and an earlier response said ${knownSize}`));
+  }
+  return true;
+}
+
+/** Saves the answer to our own Range, and says whether the file is whole. One that is in doubt drops the file. */
+async function saveRest(task: Task, raw: RawResponse, file: PartialFile, record: ResumeRecord): Promise<boolean> {
+  const range = raw.status === 206 ? continuation(record, file.size, raw) : undefined;
+  if (range && range.total >= file.sizeOnDisk) {
+    const { end, total } = range;
+    // A 206 need not repeat the type (RFC 9110 §15.3.7).
+    if (raw.headers['content-type'] !== undefined) await checkType(task, raw);
+    // Another query may mean another file, whose bytes only a checksum could tell from those that are there.
+    if (!isRecordOf(record, task.request, false)) await file.amendRecord({ url: '' });
+    raw.body.transfer.total = total - file.size;
+    try {
+      // A server may send less than was asked for, and the next request then asks for the rest.
+      if ((await save(task, raw, file, end)) && file.size === end) return end === total;
+    } catch (error) {
+      if (!hasCode(error, 'ERR_DECODE')) throw error; // A slice of a compressed form cannot be decoded.
+    }
+  }
+  file.distrust();
+  return false;
+}
+
+/** Appends the body to the file. It stops, and resolves to false, if the body does not fit or would pass `limit`. */
+async function save(task: Task, raw: RawResponse, file: PartialFile, limit = Infinity): Promise<boolean> {
+  reportDownload(task, raw, file.size);
+  for await (const batch of inBatches(raw.body, task.control)) {
+    if (batch.reduce((size, chunk) => size + chunk.length, file.size) > limit) return false;
+    if (!(await file.append(batch))) return false;
+  }
+  return true;
+}
+
+/**
+ * Has the call's own serializer refuse a type that it does not accept. The manager's speaks for its API's data, not for
+ * files.
+ */
+async function checkType({ serializer, control, options }: Task, raw: RawResponse): Promise<void> {
+  const type = raw.headers['content-type'];
+  if (!options.responseSerializer || serializer.acceptsContentType(type)) return;
+  raw.body.limit = Math.min(raw.body.limit, MAX_REFUSED_BODY);
+  const body = await control.race(raw.bytes()).catch((error: unknown) => {
+    if (!hasCode(error, 'ERR_TOO_LARGE')) throw error;
+  });
+  if (body?.length === 0) return;
+  if (body && serializer.acceptsStatus(raw.status)) serializer.serialize(raw, body, control.metrics);
+  const reason = `expected ${serializer.acceptableContentTypes?.join(' or ') || 'another type'} but got ${type ?? 'no type'}.`;
+  throw new HTTPSessionError('ERR_CONTENT_TYPE', `${reason} Give the download a responseSerializer that accepts it.`);
+}
+
+function onlyPart(): HTTPSessionError {
+  const reason = 'the server answered 206 with only part of the file, though the whole was asked for.';
+  return new HTTPSessionError('ERR_STATUS', `${reason} To save a part, send a Range header.`);
+}
+
+function notReady(): HTTPSessionError {
+  const reason = 'the server answered 202, so the file is not ready yet. Wait for it with poll, then download it.';
+  return new HTTPSessionError('ERR_STATUS', reason);
 }

@@ -1,11 +1,10 @@
 import { chmod, rename, unlink } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { TaskControl } from '../../core/async/task-control';
-import { syncFile, syncFolder } from '../../core/files/sync';
+import { syncFile, syncFolder } from '../../core/files/durable-writes';
 import { systemCodeOf } from '../../core/http-session-error';
 import type { Checksum } from './checksum';
 import type { Destination } from './destination';
-import { enterDownload, stoppingDownloads } from './downloads-under-way';
 import type { ResumeRecord } from './resume-record';
 import { WorkFiles, type HeldFile } from './work-files';
 
@@ -239,4 +238,24 @@ function after(chunks: Buffer[], count: number): Buffer[] {
     skip = Math.max(0, skip - chunk.length);
     return start < chunk.length ? [chunk.subarray(start)] : [];
   });
+}
+
+/** By destination, the downloads of this process that have not let go of their files yet, and when they will have. */
+const underWay = new Map<string, Map<TaskControl, Promise<void>>>();
+
+/** Enters a download to `path`, and returns the function to call once it has let go of its files. */
+function enterDownload(path: string, control: TaskControl): () => void {
+  const downloads = underWay.get(path) ?? new Map<TaskControl, Promise<void>>();
+  let letGo: () => void;
+  underWay.set(path, downloads.set(control, new Promise((resolve) => (letGo = resolve))));
+  return () => {
+    downloads.delete(control);
+    if (downloads.size === 0) underWay.delete(path);
+    letGo();
+  };
+}
+
+/** For each download to `path` that has been stopped, as by `retry`, a promise that it has let go of its files. */
+function stoppingDownloads(path: string): Promise<void>[] {
+  return [...(underWay.get(path) ?? [])].flatMap(([control, done]) => (control.isAborted ? [done] : []));
 }

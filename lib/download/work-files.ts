@@ -1,11 +1,10 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { constants, lstat, open, readdir, rename, unlink, writeFile, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
 import type { TaskControl } from '../../core/async/task-control';
-import { HOLDER, holderOf, stillHolds } from '../../core/files/file-holder';
-import { startHeartbeat, touch } from '../../core/files/heartbeat';
+import { HOLDER, holderOf, startHeartbeat, stillHolds, touch } from '../../core/files/file-holder';
 import { systemCodeOf } from '../../core/http-session-error';
-import { isAbandoned } from './is-abandoned';
 import { parseRecord, type ResumeRecord } from './resume-record';
 
 /** A partial file that this process holds open. */
@@ -172,4 +171,30 @@ async function openOwn(path: string, access: number): Promise<FileHandle | undef
   if (isOwn && named?.isFile() && named.ino === opened.ino) return handle;
   await handle?.close();
   return undefined;
+}
+
+/** Long enough to allow for two machines' clocks. */
+const LONG_AGO = 60_000;
+const SILENCE_LIMIT = 5000;
+const LOOK_EVERY = 100;
+
+/**
+ * Judges by its heartbeat a file whose holder the system cannot be asked about, as in another container. Given
+ * `control`, it waits a little for a beat, so that a container that has just been restarted can resume.
+ */
+async function isAbandoned(path: string, control?: TaskControl): Promise<boolean> {
+  const stamp = await stampOf(path);
+  if (stamp === undefined) return false;
+  if (Date.now() - stamp > LONG_AGO) return true;
+  if (!control) return false;
+  for (let waited = 0; waited < SILENCE_LIMIT; waited += LOOK_EVERY) {
+    await delay(LOOK_EVERY);
+    control.throwIfAborted();
+    if ((await stampOf(path)) !== stamp) return false;
+  }
+  return true;
+}
+
+async function stampOf(path: string): Promise<number | undefined> {
+  return (await lstat(path).catch(() => undefined))?.mtimeMs;
 }

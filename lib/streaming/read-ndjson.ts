@@ -9,8 +9,7 @@ import { applySchema } from '../../serializers/response/apply-schema';
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
 import { TASK_RULES } from '../task/call-options';
 import { UNBUILT_REQUEST } from '../task/task';
-import { LineSplitter } from './line-splitter';
-import { NO_ITEM, readLines, type LineFormat, type StreamSource } from './read-lines';
+import { LineSplitter, NO_ITEM, readLines, type LineFormat, type StreamSource } from './read-lines';
 
 /** The options of `readNDJSON`. */
 export interface NDJSONOptions<T = unknown> extends JSONParsingOptions {

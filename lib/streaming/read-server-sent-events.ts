@@ -1,7 +1,6 @@
 import { aPositiveCount, checkOptions, type Rules } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { LineSplitter } from './line-splitter';
-import { NO_ITEM, readLines, type LineFormat, type StreamSource } from './read-lines';
+import { LineSplitter, NO_ITEM, readLines, type LineFormat, type StreamSource } from './read-lines';
 
 /** One event of a `text/event-stream`. */
 export interface ServerSentEvent {

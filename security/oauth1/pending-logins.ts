@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
+import { KeyedLock } from '../../core/async/keyed-lock';
 import { isRecord } from '../../core/check-options';
 import type { CredentialStore } from '../stores/credential-store';
 import { StoredRecord } from '../stores/stored-record';
-import { KeyedLock } from '../stores/keyed-lock';
 import type { OAuth1Token } from './oauth1-token';
 import { StoredToken } from './stored-token';
 

@@ -1,4 +1,5 @@
 import { withMethods } from '../../core/check-options';
+import { HTTPSessionError } from '../../core/http-session-error';
 
 /** Keeps secrets, as text under keys. Anything with these methods will do. */
 export interface CredentialStore {
@@ -14,3 +15,9 @@ export interface CredentialStore {
 }
 
 export const aCredentialStore = withMethods('a store, with get, set and delete', 'get', 'set', 'delete');
+
+/** Refuses what a store could not give back as it was. The value is not quoted, since it may be a secret. */
+export function assertText(role: 'key' | 'value', text: unknown): void {
+  if (typeof text === 'string') return;
+  throw new HTTPSessionError('ERR_INVALID_CONFIG', `a credential store's ${role} must be a string.`);
+}

@@ -1,6 +1,5 @@
-import type { CredentialStore } from './credential-store';
-import { assertText } from './store-errors';
-import { KeyedLock } from './keyed-lock';
+import { KeyedLock } from '../../core/async/keyed-lock';
+import { assertText, type CredentialStore } from './credential-store';
 
 /* eslint-disable @typescript-eslint/require-await -- Bad input must reject, as it does in the other stores. */
 

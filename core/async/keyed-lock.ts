@@ -1,5 +1,5 @@
-import { onAbort } from '../../core/async/abort';
-import { lockWaitCancelled } from './store-errors';
+import { HTTPSessionError } from '../http-session-error';
+import { onAbort } from './abort';
 
 /** A lock for each key within one thread, given in the order in which it was asked for. */
 export class KeyedLock {
@@ -40,4 +40,9 @@ function waitIn(line: Set<() => void>, signal: AbortSignal | undefined): Promise
       });
     line.add(begin);
   });
+}
+
+export function lockWaitCancelled(signal: AbortSignal): HTTPSessionError {
+  const reason = "the wait for the credential store's lock was cancelled.";
+  return new HTTPSessionError('ERR_CANCELLED', reason, { cause: signal.reason });
 }

@@ -1,9 +1,8 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { open, readdir, rename, unlink, writeFile } from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
+import { mkdir, open, readdir, rename, unlink, writeFile, type FileHandle } from 'node:fs/promises';
+import { basename, dirname, join, resolve, toNamespacedPath } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { systemCodeOf } from '../http-session-error';
-import { syncFile, syncFolder } from './sync';
 
 type Contents = string | Uint8Array | Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
 
@@ -56,5 +55,39 @@ async function replace(draft: string, path: string): Promise<void> {
       if (process.platform !== 'win32' || pause > 2000 || !BUSY.has(systemCodeOf(error))) throw error;
     }
     await delay(pause);
+  }
+}
+
+/** Makes `folder` and any missing parents, with mode 0700, and syncs them. A folder that exists keeps its mode. */
+export async function makePrivateFolder(folder: string): Promise<void> {
+  const last = toNamespacedPath(resolve(folder));
+  const first = await mkdir(last, { recursive: true, mode: 0o700 });
+  if (first === undefined) return;
+  for (let made = last; made.startsWith(toNamespacedPath(first)); made = dirname(made)) {
+    await syncFolder(dirname(made));
+  }
+}
+
+// Some file systems have no such thing, and Node's permission model denies it for every file.
+const CANNOT_SYNC = new Set<unknown>(['EINVAL', 'ENOSYS', 'ENOTSUP', 'ERR_ACCESS_DENIED']);
+// Nor can Windows sync a folder, and one that may not be listed cannot be opened.
+const CANNOT_SYNC_FOLDER = new Set<unknown>([...CANNOT_SYNC, 'EACCES', 'EISDIR', 'EPERM']);
+
+/** Puts a file's contents on disk. Where that cannot be asked for, it is left to the system's own time. */
+export async function syncFile(handle: FileHandle, how: 'sync' | 'datasync' = 'sync'): Promise<void> {
+  try {
+    await handle[how]();
+  } catch (error) {
+    if (!CANNOT_SYNC.has(systemCodeOf(error))) throw error;
+  }
+}
+
+/** The same for a folder's list of names. Until then, a power cut can undo a rename or lose a new file. */
+export async function syncFolder(folder: string): Promise<void> {
+  try {
+    const handle = await open(folder, 'r');
+    await handle.sync().finally(() => handle.close());
+  } catch (error) {
+    if (!CANNOT_SYNC_FOLDER.has(systemCodeOf(error))) throw error;
   }
 }
