@@ -4,7 +4,7 @@ import type { HTTPRequest } from '../../../core/http/http-request';
 import { RawResponse } from '../../../core/http/raw-response';
 import { RoutePools } from '../pools';
 import type { Transport, TransportContext } from '../transport';
-import { causeOf, headersFor, headersOf, loadHTTPAdapter, withWireOptions } from './adapter';
+import { causeOf, headersFor, headersOf, loadAxios, loadHTTPAdapter, withWireOptions } from './adapter';
 import { InstanceRequest, isAxiosInstance, toRawResponse } from './instance';
 import { PoolingAgent } from './pooling-agent';
 import { ChunkWriter, WireRequest } from './wire-request';
@@ -62,7 +62,8 @@ export class AxiosTransport implements Transport {
     const config = withWireOptions(Object.create(null) as InternalAxiosRequestConfig, wire, agent);
     config.url = url;
     config.method = request.method;
-    config.headers = headers as InternalAxiosRequestConfig['headers'];
+    // Assigned, since its constructor would search the names so far for each one that it adds.
+    config.headers = Object.assign(new (loadAxios().AxiosHeaders)(), headers);
     config.data = !body || Buffer.isBuffer(body) ? body : new ChunkWriter(body, context);
     let response: AxiosResponse;
     try {
@@ -70,6 +71,7 @@ export class AxiosTransport implements Transport {
     } catch (error) {
       throw causeOf(error);
     }
+    config.transport = config.data = undefined; // See forgetListenersOnClose.
     if (!wire.received || response.data !== wire.received.incoming) return toRawResponse(request, response);
     const { status, statusText } = response;
     const head = { request, status, statusText, headers: headersOf(response), fromCache: false };

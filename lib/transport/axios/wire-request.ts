@@ -141,6 +141,7 @@ export class WireRequest {
         body.end();
       }
     });
+    forgetListenersOnClose(outgoing, incoming);
     if (socket instanceof AgentSocket) socket.idleLifetime = idleLifetime(headers['keep-alive'] as string | undefined);
     // nock's responses have no framing either, but they come over no connection that could be cut.
     if (isUnframed({ request: this.#request, status, headers } as ResponseHead) && socket.bytesRead > 0) {
@@ -149,6 +150,23 @@ export class WireRequest {
     return body;
   }
 }
+
+/**
+ * With `proxy: false`, axios makes a closure that V8 puts straight into old space, and that refers to the request.
+ * Through these listeners it would keep the whole call until a full collection, which costs a quarter of the speed.
+ */
+function forgetListenersOnClose(outgoing: ClientRequest, incoming: IncomingMessage): void {
+  let open = 2;
+  const onClose = (): void => {
+    if (--open > 0) return;
+    outgoing.removeAllListeners().on('error', ignore);
+    incoming.removeAllListeners().on('error', ignore);
+  };
+  outgoing.on('close', onClose);
+  incoming.on('close', onClose);
+}
+
+function ignore(): void {}
 
 function agentReplaced(): HTTPSessionError {
   const reason =
