@@ -41,16 +41,17 @@ export { MemoryCache, type MemoryCacheOptions } from './cache/memory-cache';
 export { AxiosTransport, type AxiosTransportOptions } from './transport/axios/axios-transport';
 export type { Transport, TransportContext } from './transport/transport';
 
-export { HTTPRequestSerializer } from '../serializers/request/http-request-serializer';
-export type { HTTPRequestSerializerOptions } from '../serializers/request/http-request-serializer-options';
-export type { ArrayFormat } from '../serializers/request/form-fields';
-export type { RequestParameters } from '../serializers/request/request-parameters';
+export {
+  HTTPRequestSerializer,
+  MultipartRequestSerializer,
+  type HTTPRequestSerializerOptions,
+} from '../serializers/request/http-request-serializer';
+export type { ArrayFormat } from '../serializers/request/parameters/form-encoding';
+export type { RequestParameters } from '../serializers/request/parameters/request-parameters';
 export { JSONRequestSerializer } from '../serializers/request/json-request-serializer';
-export { MultipartRequestSerializer } from '../serializers/request/multipart-request-serializer';
 export { PropertyListRequestSerializer } from '../serializers/request/property-list-request-serializer';
-export type { MultipartForm } from '../serializers/request/multipart-form';
-export type { PartOptions } from '../serializers/request/part-options';
-export { FilePart } from '../serializers/request/file-part';
+export type { MultipartForm } from '../serializers/request/multipart/multipart-form';
+export { FilePart, type PartOptions } from '../serializers/request/multipart/file-part';
 
 export {
   HTTPResponseSerializer,
@@ -60,8 +61,10 @@ export {
   JSONResponseSerializer,
   type JSONResponseSerializerOptions,
 } from '../serializers/response/json-response-serializer';
-export { TextResponseSerializer } from '../serializers/response/text-response-serializer';
-export type { TextResponseSerializerOptions } from '../serializers/response/textual-response-serializer';
+export {
+  TextResponseSerializer,
+  type TextResponseSerializerOptions,
+} from '../serializers/response/text-response-serializer';
 export {
   XMLResponseSerializer,
   type XMLResponseSerializerOptions,
@@ -80,7 +83,7 @@ export { SecurityPolicy, type SecurityPolicyOptions } from '../security/trust/se
 export type { ServerTrust } from '../security/trust/server-trust';
 export type { PinningMode } from '../security/trust/pin-set';
 export type { CertificateInput } from '../security/trust/read-certificates';
-export type { ClientCertificate } from '../security/trust/client-certificate';
+export type { ClientCertificate } from '../security/trust/secure-context';
 
 export type { AuthenticationContext, Authenticator } from '../core/authenticator';
 export { CredentialStorage, type Credential, type ProtectionSpace } from '../security/challenges/credential-storage';
@@ -120,6 +123,5 @@ export type { Interceptor, Next } from '../core/interceptor';
 export type { Progress, ProgressHandler } from '../core/progress';
 export type { TaskMetrics } from '../core/task-metrics';
 export { path } from '../core/url/path';
-export type { ParsedQuery } from '../core/url/parse-query';
-export type { QueryDuplicates, QueryOptions } from '../core/url/query-options';
-export type { QueryParameters } from '../core/url/query-parameters';
+export type { ParsedQuery } from '../core/url/query';
+export { type QueryDuplicates, type QueryOptions, type QueryParameters } from '../core/url/query-pairs';

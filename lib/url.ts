@@ -2,22 +2,40 @@
 
 /// <reference types="node" preserve="true" />
 
-export { percentEncode } from '../core/url/percent-encode';
-export { percentDecode, type PercentDecodeOptions } from '../core/url/percent-decode';
-export { appendPathComponent, deleteLastPathComponent, lastPathComponent } from '../core/url/path-component';
-export { appendPathExtension, deletePathExtension, pathExtension } from '../core/url/path-extension';
-export { appendQuery, deleteQuery, getQuery, mergeQuery, replaceQuery } from '../core/url/query';
-export { buildQuery } from '../core/url/build-query';
-export { parseQuery, type ParsedQuery } from '../core/url/parse-query';
-export type { QueryDuplicates, QueryOptions } from '../core/url/query-options';
-export type { QueryParameters } from '../core/url/query-parameters';
-export { appendFragment, deleteFragment, getFragment } from '../core/url/fragment';
-export { toURL } from '../core/url/to-url';
 export {
+  base64Decode,
+  base64Encode,
+  percentDecode,
+  percentEncode,
+  type PercentDecodeOptions,
+} from '../core/url/encoding';
+export {
+  appendPathComponent,
+  appendPathExtension,
+  deleteLastPathComponent,
+  deletePathExtension,
+  lastPathComponent,
+  pathExtension,
+} from '../core/url/path';
+export {
+  appendQuery,
+  buildQuery,
+  deleteQuery,
+  getQuery,
+  mergeQuery,
+  parseQuery,
+  replaceQuery,
+  type ParsedQuery,
+} from '../core/url/query';
+export { type QueryDuplicates, type QueryOptions, type QueryParameters } from '../core/url/query-pairs';
+export {
+  appendFragment,
+  deleteFragment,
+  getFragment,
   urlComponents,
   urlFromComponents,
   withComponents,
   type URLComponentChanges,
   type URLComponents,
 } from '../core/url/url-components';
-export { base64Decode, base64Encode } from '../core/url/base64';
+export { toURL } from '../core/url/resolve-url';

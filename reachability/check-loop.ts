@@ -1,6 +1,25 @@
 import { keepAlive, startTimer, unref } from '../core/async/timers';
-import { INTERFACE_POLL_INTERVAL, watchLocalAddresses } from './local-addresses';
-import type { Finding, Probe } from './probe';
+import type { HTTPSessionError } from '../core/http-session-error';
+import { INTERFACE_POLL_INTERVAL, watchLocalAddresses, type ConnectionType } from './network-interfaces';
+
+/** `'unknown'` until the first check has ended. */
+export type ReachabilityStatus = 'unknown' | 'not-reachable' | 'reachable';
+
+/** What one check found. */
+export interface Finding {
+  readonly status: ReachabilityStatus;
+  readonly connectionType?: ConnectionType;
+  /** A fault that waiting will not mend, such as a wrong password for the proxy. */
+  readonly fault?: HTTPSessionError;
+}
+
+/** One way of finding out. */
+export interface Probe {
+  /** Milliseconds until the next check, after this many in a row have found nothing reachable. */
+  delayAfter(failures: number): number;
+  /** Never rejects. It must hold nothing open once `signal` has aborted. */
+  check(signal: AbortSignal): Finding | Promise<Finding>;
+}
 
 interface Check {
   readonly controller: AbortController;

@@ -1,4 +1,4 @@
-import type { Socket } from 'node:net';
+import { isIPv6, type Socket } from 'node:net';
 import { onAbort } from '../core/async/abort';
 import { startLimit, unref } from '../core/async/timers';
 import { aDuration, checkOptions, rule, type Rules } from '../core/check-options';
@@ -6,10 +6,10 @@ import { HTTPSessionError } from '../core/http-session-error';
 import { dial, type Secure } from '../core/net/dial';
 import { readStatus } from '../core/net/open-tunnel';
 import { PROXY_RULE, proxySelector, type ProxySelector, type ProxyServer } from '../core/net/proxy-server';
-import { connectionTypeOf, type ConnectionType } from './connection-type';
-import { hostURL } from './host-url';
-import { localAddresses } from './local-addresses';
-import type { Finding, Probe } from './probe';
+import { isHTTP } from '../core/url/resolve-url';
+import { isURL, tryURL } from '../core/web-classes';
+import type { Finding, Probe } from './check-loop';
+import { connectionTypeOf, localAddresses, type ConnectionType } from './network-interfaces';
 
 export interface HostReachabilityOptions {
   /** Milliseconds between checks. While the host is down the delay doubles, up to 8 times this. Default: 5000. */
@@ -112,4 +112,27 @@ function connectionTypeFrom(socketAddress = ''): ConnectionType {
   const local = localAddresses()?.find((each) => each.address === address);
   if (!local) return 'other';
   return local.isLoopback ? 'loopback' : connectionTypeOf(local.interfaceName);
+}
+
+// No path, query or user: "example.com/v1" and "/v1" are more likely mistakes than hosts.
+const HOST_AND_PORT = /^[^\s/\\?#@]+$/;
+
+/** The origin that a host, a `host:port` or a URL names. All else in a URL is dropped, since it may be secret. */
+function hostURL(hostOrURL: string | URL): URL {
+  const text = typeof hostOrURL === 'string' ? withScheme(hostOrURL.trim()) : isURL(hostOrURL) && hostOrURL.href;
+  const url = text ? tryURL(text) : undefined;
+  if (url && isHTTP(url) && url.port !== '0') return new URL(url.origin);
+  throw new HTTPSessionError(
+    'ERR_INVALID_CONFIG',
+    'the host to watch must be a name or address, such as "example.com" or "[::1]:8443", or an http or https URL.',
+  );
+}
+
+/** The scheme settles the default port, and which of the environment's proxies applies. */
+function withScheme(text: string): string | undefined {
+  if (text.includes('://')) return text;
+  if (isIPv6(text)) return `https://[${text}]`;
+  if (!HOST_AND_PORT.test(text)) return undefined;
+  // Proxies commonly refuse a tunnel to port 80.
+  return `${text.endsWith(':80') ? 'http' : 'https'}://${text}`;
 }

@@ -8,11 +8,9 @@ import type { Secure } from '../core/net/dial';
 import type { ProxySelector } from '../core/net/proxy-server';
 import { observe } from '../core/observe';
 import { printAsJSON } from '../core/redaction';
-import { CheckLoop } from './check-loop';
-import type { ConnectionType } from './connection-type';
+import { CheckLoop, type Finding, type ReachabilityStatus } from './check-loop';
 import { HostProbe, type HostReachabilityOptions } from './host-probe';
-import { InterfaceProbe } from './interface-probe';
-import type { Finding, ReachabilityStatus } from './probe';
+import { InterfaceProbe, type ConnectionType } from './network-interfaces';
 
 export type { ConnectionType, HostReachabilityOptions, ReachabilityStatus };
 

@@ -1,5 +1,5 @@
 import { REDACTED } from '../core/redaction';
-import { percentEncode } from '../core/url/percent-encode';
+import { percentEncode } from '../core/url/encoding';
 
 const SHORTEST_INSIDE_A_WORD = 7;
 /** The text and some of the secrets are the provider's, so both are bounded. A long secret is known by its start. */

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { HTTPSessionError } from '../http-session-error';
-import { percentDecode } from '../url/percent-decode';
+import { percentDecode } from '../url/encoding';
 import { cut } from '../url/url-parts';
 
 /** A user and password, for Basic or Digest. */

@@ -3,12 +3,18 @@ import { toRequestBody, type BodyInput } from '../body/to-request-body';
 import { aBoolean, anObject, anything, checkOptions, type Rules } from '../check-options';
 import { HTTPSessionError } from '../http-session-error';
 import { bareURL, printAsJSON, redactHeaders, redactURL } from '../redaction';
-import { mergePairs } from '../url/merge-pairs';
-import { parsePairs, parseQuery, type ParsedQuery } from '../url/parse-query';
-import { appendQuery, mergeQuery, queryText, replaceQuery } from '../url/query';
+import {
+  appendQuery,
+  mergePairs,
+  mergeQuery,
+  parsePairs,
+  parseQuery,
+  queryText,
+  replaceQuery,
+  type ParsedQuery,
+} from '../url/query';
 import { QueryFields } from '../url/query-fields';
-import type { QueryDuplicates, QueryOptions } from '../url/query-options';
-import type { QueryParameters } from '../url/query-parameters';
+import type { QueryDuplicates, QueryOptions, QueryParameters } from '../url/query-pairs';
 import { resolveURL } from '../url/resolve-url';
 import { basicCredentialHeader, readBasicCredential, type Credential } from './credential';
 import { curlCommand, type CurlOptions } from './curl-command';

@@ -1,6 +1,9 @@
+import { homedir } from 'node:os';
+import { pathToFileURL } from 'node:url';
 import { HTTPSessionError, type HTTPSessionErrorCode } from '../http-session-error';
 import { redactURLText } from '../redaction';
 import { isURL } from '../web-classes';
+import { checkURLText } from './encoding';
 
 const ABSOLUTE = /^ *[a-z][a-z0-9+.-]*:\/\//i;
 const COLON_IN_FIRST_SEGMENT = /^[^/?#]*:/;
@@ -37,4 +40,42 @@ export function resolveURL(target: string | URL, base?: URL, code: HTTPSessionEr
 
 export function isHTTP(url: URL): boolean {
   return url.protocol === 'https:' || url.protocol === 'http:';
+}
+
+/** Reads one item of `option`, a list of origins. A path or a wildcard is refused, since it would not be honoured. */
+export function wholeOrigin(input: string | URL, option: string): URL {
+  const url = resolveURL(input, undefined, 'ERR_INVALID_CONFIG');
+  if (url.href === `${url.origin}/` && !url.host.includes('*')) return url;
+  const reason = `each of "${option}" must be one whole origin, with no path or wildcard, such as ${url.origin.replace('*', 'www')}.`;
+  throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+}
+
+const WINDOWS_PATH = /^(?:[a-z]:[\\/](?!\/)|\\\\[^\\/]+\\)/i;
+const LOCAL_PATH = /^(?:\/(?!\/)|\.\.?[\\/])/;
+const HOME_PATH = /^~(?:[\\/]|$)/;
+
+/**
+ * Text as a `URL`, or undefined if it is not one. Without a base, a file path (`/a`, `./a`, `../a`, `~/a`, `C:\a`,
+ * `\\server\a`) becomes a `file:` URL. With a base, the text is a reference to resolve against it.
+ *
+ * @example toURL('/tmp/a #1.txt')?.href; // 'file:///tmp/a%20%231.txt'
+ */
+export function toURL(text: string | URL | null | undefined, base?: string | URL | null): URL | undefined {
+  if (text === null || text === undefined) return undefined;
+  const reference = checkURLText(text);
+  const baseURL = toURL(base);
+  if (base && !baseURL) {
+    throw new HTTPSessionError('ERR_INVALID_REQUEST', 'the base must be an absolute URL or a file path.');
+  }
+  try {
+    return (baseURL ? undefined : fileURL(reference)) ?? new URL(reference, baseURL);
+  } catch {
+    return undefined;
+  }
+}
+
+function fileURL(path: string): URL | undefined {
+  if (WINDOWS_PATH.test(path)) return pathToFileURL(path, { windows: true });
+  if (HOME_PATH.test(path)) return pathToFileURL(homedir() + path.slice(1));
+  return LOCAL_PATH.test(path) ? pathToFileURL(path) : undefined;
 }

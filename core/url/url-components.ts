@@ -1,11 +1,8 @@
 import { anObject, aString, checkOptions, either, isRecord, rule, type Rule, type Rules } from '../check-options';
 import { HTTPSessionError } from '../http-session-error';
-import { joinAuthority, splitAuthority } from './authority';
-import { escapePart, escapePartAfter } from './escape-part';
-import { percentDecode } from './percent-decode';
-import { percentEncode } from './percent-encode';
+import { escapePart, escapePartAfter, percentDecode, percentEncode } from './encoding';
 import { queryText } from './query';
-import type { QueryParameters } from './query-parameters';
+import type { QueryParameters } from './query-pairs';
 import { cut, introduced, joinURL, splitURL } from './url-parts';
 
 /**
@@ -171,4 +168,51 @@ function isHost(text: string): boolean {
 
 function isPort(value: unknown): boolean {
   return ['string', 'number'].includes(typeof value) && /^\d+$/.test(String(value)) && Number(value) <= 65535;
+}
+
+/** The parts of RFC 3986 §3.2, as written. */
+export interface Authority {
+  readonly user?: string | undefined;
+  readonly password?: string | undefined;
+  readonly host?: string | undefined;
+  readonly port?: string | undefined;
+}
+
+function splitAuthority(authority: string | undefined): Authority {
+  if (authority === undefined) return {};
+  // The last "@" and the first ":", as `new URL` has it, so that a password may hold both.
+  const at = authority.lastIndexOf('@');
+  const [user, password] = at < 0 ? [] : cut(authority.slice(0, at), ':');
+  const address = authority.slice(at + 1);
+  const afterIPv6 = address.startsWith('[') ? address.indexOf(']') + 1 : 0;
+  const [name, port] = cut(address.slice(afterIPv6), ':');
+  return { user, password, host: address.slice(0, afterIPv6) + name, port };
+}
+
+/** Undefined without a host. */
+function joinAuthority({ user, password, host, port }: Authority): string | undefined {
+  if (host === undefined) return undefined;
+  const userInfo = user === undefined && password === undefined ? '' : `${user ?? ''}${introduced(':', password)}@`;
+  return userInfo + host + introduced(':', port);
+}
+
+/** What follows the first `#`, as it is written. Undefined if there is no `#`. */
+export function getFragment(url: string | URL): string | undefined {
+  return splitURL(url).fragment;
+}
+
+/** Removes the fragment and its `#`. */
+export function deleteFragment(url: string | URL): string {
+  return joinURL(splitURL(url), { fragment: undefined });
+}
+
+/**
+ * Adds URL text to the end of the fragment, with nothing between, or starts a fragment with it.
+ *
+ * @example appendFragment('page#part', '-2'); // 'page#part-2'
+ */
+export function appendFragment(url: string | URL, fragment: string): string {
+  const parts = splitURL(url);
+  const added = escapePartAfter('#', fragment, 'fragment');
+  return joinURL(parts, added ? { fragment: (parts.fragment ?? '') + added } : {});
 }

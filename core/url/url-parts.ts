@@ -1,5 +1,5 @@
 import { HTTPSessionError } from '../http-session-error';
-import { checkURLText } from './check-text';
+import { checkURLText } from './encoding';
 
 /** The five parts of RFC 3986 §3, as written. An absent part is undefined, which differs from an empty one. */
 export interface URLParts {

@@ -1,9 +1,8 @@
 import { isRecord } from '../../core/check-options';
 import { harmlessHeaders, type HeaderChanges } from '../../core/http/headers';
 import { SecurityPolicy } from '../../security/trust/security-policy';
-import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
+import { HTTPRequestSerializer, MultipartRequestSerializer } from '../../serializers/request/http-request-serializer';
 import { JSONRequestSerializer } from '../../serializers/request/json-request-serializer';
-import { MultipartRequestSerializer } from '../../serializers/request/multipart-request-serializer';
 import { PropertyListRequestSerializer } from '../../serializers/request/property-list-request-serializer';
 import { CompoundResponseSerializer } from '../../serializers/response/compound-response-serializer';
 import { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';

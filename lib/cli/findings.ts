@@ -5,14 +5,12 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import { dial, type Secure } from '../../core/net/dial';
 import { endpointOf } from '../../core/net/endpoint';
 import { proxySelector } from '../../core/net/proxy-server';
-import { buildChain, isAmong } from '../../security/trust/build-chain';
-import { certificatesInFile } from '../../security/trust/certificate-files';
-import { subjectOf } from '../../security/trust/certificate-text';
+import { expiryOf, isCurrent, subjectOf } from '../../security/trust/certificate-fields';
 import { defaultRoots } from '../../security/trust/default-roots';
+import { certificatesInFile } from '../../security/trust/read-certificates';
 import { SecurityPolicy } from '../../security/trust/security-policy';
-import type { ServerTrust } from '../../security/trust/server-trust';
-import { chainProblem, hostProblem } from '../../security/trust/trust-problems';
-import { expiryOf, isCurrent } from '../../security/trust/validity';
+import { buildChain, isAmong, type ServerTrust } from '../../security/trust/server-trust';
+import { chainProblem, hostProblem } from '../../security/trust/trust-errors';
 import { TLSConnector } from '../transport/connect/tls-connector';
 
 export interface Findings {

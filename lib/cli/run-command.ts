@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { messageOf } from '../../core/http-session-error';
-import { harmless } from '../../security/trust/certificate-text';
+import { harmless } from '../../security/trust/certificate-fields';
 import { formatFindings, inspectFile, inspectServer } from './findings';
 
 const HELP = `Usage: http-session-manager pins <https-url | certificate-file> [options]

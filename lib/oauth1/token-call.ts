@@ -6,7 +6,7 @@ import type { OAuth1Token } from '../../security/oauth1/oauth1-token';
 import type { ProtocolParameters } from '../../security/oauth1/signer';
 import { readTokenResponse } from '../../security/oauth1/token-response';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
-import type { RequestParameters } from '../../serializers/request/request-parameters';
+import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import type { Hop } from '../pipeline/hop';
 import type { TokenCallOptions } from '../session/oauth1-options';

@@ -6,7 +6,7 @@ import type { HTTPResponse } from '../../core/http/http-response';
 import { QueryFields } from '../../core/url/query-fields';
 import { isSearchParams } from '../../core/web-classes';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
-import type { RequestParameters } from '../../serializers/request/request-parameters';
+import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import {
   carriesSecrets,
   firstHop,

@@ -4,7 +4,7 @@ import { checkHeaders } from '../../core/http/headers';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { resolveReference } from '../../core/http/location';
 import { isURL } from '../../core/web-classes';
-import type { RequestParameters } from '../../serializers/request/request-parameters';
+import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import { CALL_RULES, type CallOptions } from '../task/call-options';
 import { taskOf, type SessionTask } from '../task/session-task';
 import { nextLink } from './next-link';

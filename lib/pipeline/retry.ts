@@ -12,10 +12,10 @@ import {
   type Rules,
 } from '../../core/check-options';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
+import { retryAfter } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { ResponseHead } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
-import { retryAfter } from '../../core/http/retry-after';
 import { isLasting } from '../../core/net/network-error';
 import type { Call, Send, Stage } from './chain';
 import { revalidating, type Hop } from './hop';

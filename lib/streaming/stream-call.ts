@@ -6,7 +6,7 @@ import { checkHeaders } from '../../core/http/headers';
 import { HTTPResponse } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
 import { printAsJSON } from '../../core/redaction';
-import type { RequestParameters } from '../../serializers/request/request-parameters';
+import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import type { Hop } from '../pipeline/hop';
 import { CALL_RULES, type CallOptions, type SpecialCall } from '../task/call-options';
 import { readResponse, reportDownload } from '../task/read-response';

@@ -14,10 +14,10 @@ import {
 import type { HeadersInput } from '../../core/http/headers';
 import type { HTTPResponse } from '../../core/http/http-response';
 import type { ProgressHandler } from '../../core/progress';
-import type { FilePart } from '../../serializers/request/file-part';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
-import type { MultipartForm } from '../../serializers/request/multipart-form';
-import type { RequestParameters } from '../../serializers/request/request-parameters';
+import type { FilePart } from '../../serializers/request/multipart/file-part';
+import type { MultipartForm } from '../../serializers/request/multipart/multipart-form';
+import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import { TIMEOUT_RULE, type Timeouts } from '../exchange/timeouts';
 import { CACHE_POLICY_RULE, type CachePolicy } from '../pipeline/hop';

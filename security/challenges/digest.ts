@@ -1,8 +1,8 @@
 import { createHash, randomBytes } from 'node:crypto';
 import type { Credential } from '../../core/http/credential';
 import type { HTTPRequest } from '../../core/http/http-request';
-import { percentEncode } from '../../core/url/percent-encode';
-import type { Challenge } from './parse-challenges';
+import { percentEncode } from '../../core/url/encoding';
+import type { Challenge } from './challenge-responder';
 
 /** Node's name for each algorithm of RFC 7616 §6.1, weakest first. */
 const HASHES = new Map([

@@ -4,7 +4,7 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
-import { wholeOrigin } from '../../core/url/whole-origin';
+import { wholeOrigin } from '../../core/url/resolve-url';
 import { aCredentialStore, type CredentialStore } from '../stores/credential-store';
 import { anAccessToken, OAuth1Token, someText, type OAuth1TokenInit } from './oauth1-token';
 import { Signer } from './signer';

@@ -1,5 +1,5 @@
 import type { HTTPRequest } from '../../core/http/http-request';
-import { percentEncode } from '../../core/url/percent-encode';
+import { percentEncode } from '../../core/url/encoding';
 
 type Pair = readonly [name: string, value: string];
 

@@ -4,7 +4,7 @@ import type { NextAs } from '../../core/authenticator';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
-import { percentEncode } from '../../core/url/percent-encode';
+import { percentEncode } from '../../core/url/encoding';
 import { hasFormBody, withBodyInMemory } from './form-body';
 import type { OAuth1Token } from './oauth1-token';
 import { signatureBaseString } from './signature-base-string';

@@ -1,6 +1,6 @@
 import { HTTPSessionError } from '../../core/http-session-error';
 import { HTTPResponse, statusLine } from '../../core/http/http-response';
-import { parseChallenges } from '../challenges/parse-challenges';
+import { parseChallenges } from '../challenges/challenge-responder';
 import { OAuth1Token } from './oauth1-token';
 import { responseFields } from './provider-fields';
 import { reasonInFields, reasonInText } from './provider-reason';

@@ -1,7 +1,7 @@
 import { FORM_URLENCODED } from '../../core/body/to-request-body';
 import { describesBody } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
-import { percentDecode } from '../../core/url/percent-decode';
+import { percentDecode } from '../../core/url/encoding';
 
 const PUBLIC_FIELDS = new Set(['grant_type', 'scope', 'client_id', 'audience', 'resource', 'accept']);
 

@@ -3,7 +3,7 @@ import { checkOptions, isRecord } from '../../core/check-options';
 import { basicAuthorization, type Credential } from '../../core/http/credential';
 import { checkHeaders } from '../../core/http/headers';
 import { HTTPRequest } from '../../core/http/http-request';
-import { percentEncode } from '../../core/url/percent-encode';
+import { percentEncode } from '../../core/url/encoding';
 import {
   aTokenRequest,
   invalidOAuth2,

@@ -1,10 +1,10 @@
 import { createHash, type X509Certificate } from 'node:crypto';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { isAmong } from './build-chain';
-import { subjectOf } from './certificate-text';
+import { subjectOf } from './certificate-fields';
 import { SEQUENCE, signedFields } from './der';
-import { invalidPolicy } from './invalid-policy';
 import { readCertificates, type CertificateInput } from './read-certificates';
+import { isAmong } from './server-trust';
+import { invalidPolicy } from './trust-errors';
 
 /** What a pin is compared with: nothing, a certificate's public key, or the whole certificate. */
 export type PinningMode = 'none' | 'public-key' | 'certificate';

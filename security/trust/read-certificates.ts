@@ -1,7 +1,11 @@
 import { X509Certificate } from 'node:crypto';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
+import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import { readDER, SEQUENCE } from './der';
-import { invalidPolicy } from './invalid-policy';
+import { invalidPolicy } from './trust-errors';
 
 /** PEM text, the bytes of a PEM or DER file, or a parsed certificate. Text and bytes may hold several. */
 export type CertificateInput = string | Uint8Array | X509Certificate;
@@ -31,7 +35,7 @@ export function readCertificates(input: CertificateInput, source: string): X509C
 }
 
 /** Whether a file holds a private key and no certificate. */
-export function isKeyFile(bytes: Uint8Array): boolean {
+function isKeyFile(bytes: Uint8Array): boolean {
   const text = textOf(bytes);
   return PRIVATE_KEY.test(text) && !BEGIN.test(text);
 }
@@ -78,4 +82,37 @@ function decodeBare(text: string, source: string): Buffer {
   if (isDER(bytes)) return bytes;
   const found = PRIVATE_KEY.test(text) ? 'a private key, not a certificate' : 'no certificate';
   throw invalidPolicy(`${source} holds ${found}. Give the contents of an X.509 certificate file, as PEM or DER.`);
+}
+
+// Hidden files are left out: macOS puts a "._name.cer" beside each file that it copies to another file system.
+const CERTIFICATE_FILE = /^[^.].*\.(?:cer|crt|der|pem)$/i;
+
+export function certificatesInFile(file: string): X509Certificate[] {
+  return readCertificates(contentsOf(file), file);
+}
+
+export function certificatesInDirectory(location: string | URL): X509Certificate[] {
+  const directory = typeof location === 'string' ? location : reading(location.href, () => fileURLToPath(location));
+  const found = new Map<string, X509Certificate>();
+  for (const name of reading(directory, () => readdirSync(directory)).sort()) {
+    const file = join(directory, name);
+    if (!CERTIFICATE_FILE.test(name) || !reading(file, () => statSync(file)).isFile()) continue;
+    const bytes = contentsOf(file);
+    if (isKeyFile(bytes)) continue;
+    for (const certificate of readCertificates(bytes, file)) found.set(certificate.fingerprint256, certificate);
+  }
+  if (found.size === 0) throw invalidPolicy(`${directory} has no certificate in a .cer, .crt, .der or .pem file.`);
+  return [...found.values()];
+}
+
+function contentsOf(file: string): Buffer {
+  return reading(file, () => readFileSync(file));
+}
+
+function reading<T>(path: string, read: () => T): T {
+  try {
+    return read();
+  } catch (cause) {
+    throw new HTTPSessionError('ERR_FILE', `could not read ${path}: ${messageOf(cause)}.`, { cause });
+  }
 }

@@ -1,20 +1,73 @@
 import type { X509Certificate } from 'node:crypto';
 import type { SecureContext } from 'node:tls';
-import { aURL, checkOptions, isRecord } from '../../core/check-options';
+import { types } from 'node:util';
+import {
+  aBoolean,
+  aString,
+  aURL,
+  checkOptions,
+  either,
+  isRecord,
+  listOf,
+  oneOf,
+  rule,
+  shape,
+  type Rules,
+} from '../../core/check-options';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
 import type { Endpoint } from '../../core/net/endpoint';
 import { printAsJSON } from '../../core/redaction';
-import { certificatesInDirectory } from './certificate-files';
-import { subjectOf } from './certificate-text';
-import { readClientCertificate, type ClientIdentity } from './client-certificate';
+import { subjectOf } from './certificate-fields';
 import { HostTable } from './host-table';
-import { invalidPolicy } from './invalid-policy';
 import { keyPinOf, PinSet, type PinningMode } from './pin-set';
-import { readCertificates, type CertificateInput } from './read-certificates';
-import { needsSecondCheck, secureContextFor } from './secure-context';
-import { aCertificate, POLICY_RULES, type TrustOptions } from './security-policy-options';
+import {
+  certificatesInDirectory,
+  isCertificateInput,
+  readCertificates,
+  type CertificateInput,
+} from './read-certificates';
+import {
+  needsSecondCheck,
+  readClientCertificate,
+  secureContextFor,
+  type ClientCertificate,
+  type ClientIdentity,
+} from './secure-context';
 import { serverTrustOf, type Evidence, type ServerTrust } from './server-trust';
-import { chainProblem, hostProblem } from './trust-problems';
+import { chainProblem, hostProblem, invalidPolicy } from './trust-errors';
+
+/** The options that apply to one host. `SecurityPolicyOptions` adds `hosts`. */
+export interface TrustOptions {
+  /** `'public-key'` survives a renewal that keeps the key; `'certificate'` does not. Default: `'none'`. */
+  pinningMode?: PinningMode | undefined;
+  /**
+   * Certificates or, for `'public-key'`, also `sha256/<base64>` strings. One match, with the server's certificate or
+   * with an issuer of it, is enough, so list a backup. Default: none.
+   */
+  pins?: CertificateInput | readonly CertificateInput[] | undefined;
+  /** Roots to trust in place of Node's. Default: Node's, with those of `NODE_EXTRA_CA_CERTS`. */
+  trustedCertificates?: CertificateInput | readonly CertificateInput[] | undefined;
+  /** Waives chain trust and dates, never pins or the host name. Default: false. */
+  allowInvalidCertificates?: boolean | undefined;
+  /** Whether the certificate must name the host. Default: true. */
+  validatesDomainName?: boolean | undefined;
+  /** What to present to a server that asks for a certificate (mutual TLS). Default: none. */
+  clientCertificate?: ClientCertificate | undefined;
+}
+
+const aCertificate = rule('a string, bytes or an X509Certificate', isCertificateInput);
+const certificates = either(aCertificate, listOf(aCertificate));
+const textOrBytes = either(aString, rule('bytes', types.isUint8Array));
+
+const POLICY_RULES: Rules<TrustOptions & { hosts: unknown }> = {
+  pinningMode: oneOf('none', 'public-key', 'certificate'),
+  pins: certificates,
+  trustedCertificates: certificates,
+  allowInvalidCertificates: aBoolean,
+  validatesDomainName: aBoolean,
+  clientCertificate: shape({ cert: aCertificate, key: textOrBytes, pfx: textOrBytes, passphrase: aString }),
+  hosts: rule('an object with a policy for each host', isRecord),
+};
 
 export interface SecurityPolicyOptions extends TrustOptions {
   /**

@@ -1,7 +1,9 @@
 import type { RequestHeaders } from '../../core/http/headers';
 import { lazy } from '../../core/lazy';
 import { acceptLanguage } from './accept-language';
-import { VERSION } from './version';
+
+/** The package's version. A constant, so that a bundled program needs no package.json; a test keeps the two equal. */
+const VERSION = '0.1.0';
 
 /** The headers under every other layer, worked out once. */
 export const defaultHeaders: () => RequestHeaders = lazy(() =>

@@ -1,23 +1,73 @@
+import { types } from 'node:util';
 import { BytesBody } from '../../core/body/request-body';
 import { FORM_URLENCODED, toRequestBody, type BodyInput } from '../../core/body/to-request-body';
-import { checkOptions, isPlainObject } from '../../core/check-options';
+import {
+  aBoolean,
+  aFunction,
+  anObject,
+  checkOptions,
+  isPlainObject,
+  oneOf,
+  rule,
+  type Rules,
+} from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { basicAuthorization } from '../../core/http/credential';
-import { checkHeaders, type HeaderChanges, type HeaderValue } from '../../core/http/headers';
+import {
+  checkHeaders,
+  isToken,
+  type HeaderChanges,
+  type HeadersInput,
+  type HeaderValue,
+} from '../../core/http/headers';
 import { HTTPRequest, PARAMETERS_IN_URL } from '../../core/http/http-request';
 import { printAsJSON, redactHeaders } from '../../core/redaction';
-import { containsFile } from './contains-file';
 import { defaultHeaders } from './default-headers';
-import { encodeForm } from './encode-form';
-import type { ArrayFormat } from './form-fields';
-import { SERIALIZER_RULES, type HTTPRequestSerializerOptions } from './http-request-serializer-options';
-import { MultipartBody } from './multipart-body';
-import { MultipartForm } from './multipart-form';
-import { isFormData } from './parameter-kinds';
-import { checkParameters, type RequestParameters } from './request-parameters';
-import { withCharset } from './string-encoding';
+import { MultipartBody } from './multipart/multipart-body';
+import { MultipartForm } from './multipart/multipart-form';
+import { encodeForm, type ArrayFormat } from './parameters/form-encoding';
+import { checkParameters, containsFile, isFormData, type RequestParameters } from './parameters/request-parameters';
+import { anEncoding, withCharset } from './parameters/string-encoding';
 
-export type { HTTPRequestSerializerOptions, RequestParameters };
+export interface HTTPRequestSerializerOptions {
+  /** Sent with every request; `null` removes a default. Default: `User-Agent` and `Accept-Language`. */
+  headers?: HeadersInput | undefined;
+  /**
+   * The character encoding of queries, forms and multipart text fields, by any name that iconv-lite knows.
+   * A character that it cannot hold fails the request. Default: `'utf-8'`.
+   */
+  stringEncoding?: string | undefined;
+  /** How an array is written in a query or form. Default: `'brackets'`, as in `k[]=a&k[]=b`. */
+  arrayFormat?: ArrayFormat | undefined;
+  /**
+   * Whether an object's keys in a query or form are sorted at each level, by code unit, with files last. Default:
+   * `true`.
+   */
+  sortKeys?: boolean | undefined;
+  /**
+   * Replaces the encoding of queries and form bodies. It returns escaped text, without the "?". Default: none.
+   *
+   * @example (parameters) => `q=${encodeURIComponent(JSON.stringify(parameters))}`
+   */
+  encodeQuery?: ((parameters: object) => string) | undefined;
+  /** The methods whose parameters go in the URL and not in a body. Default: GET, HEAD and DELETE. */
+  methodsEncodingParametersInURL?: readonly string[] | ReadonlySet<string> | undefined;
+}
+
+/** @internal */
+const SERIALIZER_RULES: Rules<HTTPRequestSerializerOptions> = {
+  headers: anObject,
+  stringEncoding: anEncoding,
+  arrayFormat: oneOf('brackets', 'indices', 'repeat', 'comma'),
+  sortKeys: aBoolean,
+  encodeQuery: aFunction,
+  methodsEncodingParametersInURL: rule(
+    'an array or Set of method names',
+    (value) => (Array.isArray(value) || types.isSet(value)) && [...(value as Iterable<unknown>)].every(isToken),
+  ),
+};
+
+export type { RequestParameters };
 
 /**
  * Puts a call's parameters in its URL or in a form body, and holds the headers that go with every request.
@@ -238,4 +288,11 @@ function withBody(request: HTTPRequest, input: BodyInput): HTTPRequest {
 
 function invalid(reason: string): HTTPSessionError {
   return new HTTPSessionError('ERR_INVALID_REQUEST', reason);
+}
+
+/** Sends parameters as `multipart/form-data` (RFC 7578), even when there is no file among them. */
+export class MultipartRequestSerializer extends HTTPRequestSerializer {
+  protected override encodeBody(parameters: object): BodyInput {
+    return MultipartForm.build(this, parameters);
+  }
 }

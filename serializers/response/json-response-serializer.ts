@@ -1,8 +1,8 @@
 import { aBoolean, aFunction, checkOptions, oneOf, type Rules } from '../../core/check-options';
 import type { ResponseHead } from '../../core/http/http-response';
 import type { JSONParsingOptions } from '../../core/json/parse-json';
-import { decodeJSON, JSON_TYPES } from './decode-json';
-import { TextualResponseSerializer, type TextResponseSerializerOptions } from './textual-response-serializer';
+import { decodeJSON, JSON_TYPES } from './text-decoding';
+import { TextualResponseSerializer, type TextResponseSerializerOptions } from './text-response-serializer';
 
 export interface JSONResponseSerializerOptions extends TextResponseSerializerOptions, JSONParsingOptions {}
 

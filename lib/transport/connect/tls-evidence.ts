@@ -2,9 +2,9 @@ import { X509Certificate } from 'node:crypto';
 import type { DetailedPeerCertificate, TLSSocket } from 'node:tls';
 import { HTTPSessionError } from '../../../core/http-session-error';
 import { isDeno } from '../../../core/runtime';
+import { isCurrent } from '../../../security/trust/certificate-fields';
 import { isVersion3 } from '../../../security/trust/der';
 import type { Evidence } from '../../../security/trust/server-trust';
-import { isCurrent } from '../../../security/trust/validity';
 
 /** Reads what a full handshake showed. Call it once for a socket: reading can use up the chain. */
 export function evidenceOf(socket: TLSSocket): Evidence {

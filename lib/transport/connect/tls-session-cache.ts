@@ -1,5 +1,5 @@
+import { expiryOf } from '../../../security/trust/certificate-fields';
 import type { Evidence } from '../../../security/trust/server-trust';
-import { expiryOf } from '../../../security/trust/validity';
 
 const CAPACITY = 100;
 /** RFC 8446 §4.6.1: new tickets must not stretch one proof of the server's key for ever. */

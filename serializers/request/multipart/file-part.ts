@@ -1,0 +1,123 @@
+import { basename, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { asBuffer } from '../../../core/body/chunks';
+import { FileBody } from '../../../core/body/file-body';
+import type { RequestBody } from '../../../core/body/request-body';
+import { isByteStream, StreamBody, type AnyStream, type ByteStreamFactory } from '../../../core/body/stream-body';
+import { OCTET_STREAM, toRequestBody } from '../../../core/body/to-request-body';
+import { checkOptions, rule, type Rules } from '../../../core/check-options';
+import { HTTPSessionError } from '../../../core/http-session-error';
+import { lazy } from '../../../core/lazy';
+import { isBlob, type AnyBlob } from '../../../core/web-classes';
+
+/** How a file, bytes or a stream is described in a multipart form. */
+export interface PartOptions {
+  /** `null` sends none, which makes the part a field. Default: the name of the file, or `blob` if there is none. */
+  filename?: string | null | undefined;
+  /** Default: a Blob's own type, else the type of the filename's extension, else `application/octet-stream`. */
+  contentType?: string | undefined;
+  /**
+   * The exact size in bytes; any other size fails the request. Default: measured, except for a stream, which then
+   * makes the request chunked.
+   */
+  length?: number | undefined;
+}
+
+const RULES: Rules<PartOptions> = {
+  // Servers read an empty filename as "no file was chosen", and drop the content.
+  filename: rule(
+    'a string that is not empty, or null',
+    (value) => value === null || (typeof value === 'string' && value !== ''),
+  ),
+  contentType: rule(
+    'a media type on one line, such as "image/png"',
+    (value) => typeof value === 'string' && /^[!-.0-~]+\/[!-~][\t -~]*$/.test(value),
+  ),
+  length: rule('a whole number of bytes', (value) => Number.isSafeInteger(value) && (value as number) >= 0),
+};
+
+function checkPartOptions(options: PartOptions): void {
+  checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
+}
+
+const mimeTypes = lazy(() => require('mime-types') as typeof import('mime-types'));
+
+/**
+ * A file as the value of a parameter, at any depth. It makes the request multipart, and can be sent many times.
+ *
+ * @example await api.post('photos', { caption: 'Dawn', photo: FilePart.fromPath('dawn.jpg') });
+ */
+export class FilePart {
+  /** Undefined if the part is sent without one. */
+  readonly filename: string | undefined;
+  readonly contentType: string;
+  readonly #body: RequestBody;
+
+  private constructor(body: RequestBody, options: PartOptions, ownName?: string, ownType?: string) {
+    // Browsers name a nameless file "blob" too, since servers drop or mangle a file that has no name.
+    this.filename = options.filename === null ? undefined : (options.filename ?? (ownName || 'blob'));
+    this.contentType = options.contentType ?? (ownType || typeOf(this.filename) || typeOf(ownName) || OCTET_STREAM);
+    this.#body = body;
+    Object.freeze(this);
+  }
+
+  /** A file on disk, by path or `file:` URL. It is streamed when the request is sent, afresh for each attempt. */
+  static fromPath(path: string | URL, options: PartOptions = {}): FilePart {
+    checkPartOptions(options);
+    const absolute = absolutePath(path);
+    return new FilePart(new FileBody(absolute, undefined, options.length), options, basename(absolute));
+  }
+
+  /** Bytes, text (as UTF-8), a `Blob` or a `File`. Bytes are not copied: leave them unchanged until they are sent. */
+  static fromData(data: string | ArrayBufferView | ArrayBuffer | AnyBlob, options: PartOptions = {}): FilePart {
+    checkPartOptions(options);
+    const content = isBlob(data) ? data : typeof data === 'string' ? Buffer.from(data) : asBuffer(data);
+    if (!content) throw invalid('the data of a part must be bytes, text or a Blob.');
+    const size = isBlob(content) ? content.size : content.length;
+    if (options.length !== undefined && options.length !== size) {
+      throw invalid(`a part has ${size} bytes, but its length was given as ${options.length}. Omit the length.`);
+    }
+    const { name, type }: { name?: string; type?: string } = isBlob(content) ? content : {};
+    return new FilePart(toRequestBody(content), options, name, type);
+  }
+
+  /** @internal Not public, since a stream cannot be sent many times. It is destroyed if the options are refused. */
+  static fromStream(source: AnyStream | ByteStreamFactory, options: PartOptions = {}): FilePart {
+    if (typeof source !== 'function' && !isByteStream(source)) {
+      throw invalid('appendStream takes a stream, or a function that makes one. Use appendData for bytes.');
+    }
+    const body = new StreamBody(source, undefined, (Object(options) as PartOptions).length);
+    try {
+      checkPartOptions(options);
+    } catch (error) {
+      body.dispose();
+      throw error;
+    }
+    const { path } = source as { path?: unknown };
+    return new FilePart(body, options, typeof path === 'string' ? basename(path) : undefined);
+  }
+
+  /** @internal */
+  get body(): RequestBody {
+    return this.#body;
+  }
+}
+
+function typeOf(filename: string | undefined): string | false {
+  // Without the test for a dot, a file named "json" would be taken for that extension.
+  return !!filename?.includes('.') && mimeTypes().lookup(filename);
+}
+
+/** Resolved at once, so that a later change of the working directory does not change which file is sent. */
+function absolutePath(path: string | URL): string {
+  if (typeof path === 'string' && path !== '') return resolve(path);
+  try {
+    return fileURLToPath(path);
+  } catch {
+    throw invalid('a file to upload must be given by its path or a file: URL.');
+  }
+}
+
+function invalid(reason: string): HTTPSessionError {
+  return new HTTPSessionError('ERR_INVALID_REQUEST', reason);
+}
