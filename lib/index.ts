@@ -13,7 +13,7 @@ export type { TaskScope } from './task/session-task';
 export type { TaskFilter } from './queue/task-queue';
 export type { TaskCallbacks, TaskFailure } from './task/callbacks';
 export type { BatchItem, BatchOptions, BatchResults } from './queue/batch';
-export type { ArchiveOptions } from './archive/archive-manager';
+export type { ArchiveOptions } from './archive/archived-options';
 export type { SessionArchive } from './archive/session-archive';
 export type { SessionDelegate } from './task/callbacks';
 export type { SessionEvents } from './task/callbacks';
@@ -95,14 +95,10 @@ export type { OAuth2Token } from '../security/oauth2/oauth2-token';
 export { FileCredentialStore } from '../security/stores/file-credential-store';
 
 export { OAuth1SessionManager } from './session/oauth1-session-manager';
-export type {
-  OAuth1AccessTokenOptions,
-  OAuth1RequestTokenOptions,
-  OAuth1SessionOptions,
-} from './session/oauth1-options';
+export type { OAuth1AccessTokenOptions, OAuth1RequestTokenOptions, OAuth1SessionOptions } from './oauth1/token-call';
 export { OAuth1Authenticator, type OAuth1AuthenticatorOptions } from '../security/oauth1/oauth1-authenticator';
 export { OAuth1Token, type OAuth1TokenInit } from '../security/oauth1/oauth1-token';
-export type { OAuth1SignatureMethod } from '../security/oauth1/signing-options';
+export type { OAuth1SignatureMethod } from '../security/oauth1/signer';
 
 export { HTTPRequest, type HTTPRequestChanges, type HTTPRequestInit } from '../core/http/http-request';
 export type { CurlOptions } from '../core/http/curl-command';

@@ -1,13 +1,15 @@
 import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
+import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
 import { OAuth1Token } from '../../security/oauth1/oauth1-token';
 import { PendingLogins } from '../../security/oauth1/pending-logins';
 import { Signer } from '../../security/oauth1/signer';
-import { StoredToken } from '../../security/oauth1/stored-token';
+import { StoredToken, tokenFields } from '../../security/oauth1/stored-token';
 import { MemoryCredentialStore } from '../../security/stores/memory-credential-store';
-import type { OAuth1Settings } from '../session/oauth1-options';
+import { digestOf, seal, unseal, type SessionArchive } from '../archive/session-archive';
+import { mergeSettings, type OAuth1Settings } from './token-call';
 
 /** One manager's consumer, access token and logins. It is also the authenticator of that manager's ordinary calls. */
 export class OAuth1Account implements Authenticator {
@@ -49,4 +51,48 @@ export class OAuth1Account implements Authenticator {
   async authenticate(request: HTTPRequest, next: Next): Promise<RawResponse> {
     return this.signer.send(request, await this.accessToken(), next);
   }
+}
+
+interface ArchivedAccount extends Partial<OAuth1Settings> {
+  /** Stands for a `token` option that was left out as a secret. */
+  readonly tokenDigest?: string;
+}
+
+/** Adds the OAuth 1 settings to an archive. */
+export function withAccount(archive: SessionArchive, account: OAuth1Account): SessionArchive {
+  const { consumerKey, consumerSecret, realm, version, storeKey, token } = account.settings;
+  const { method: signatureMethod, privateKey } = account.signer;
+  const secrets = (): ArchivedAccount => ({
+    consumerKey,
+    consumerSecret,
+    privateKey: privateKey?.export({ type: 'pkcs8', format: 'pem' }),
+    token: token && tokenFields(new OAuth1Token(token)),
+  });
+  const oauth1: ArchivedAccount = {
+    signatureMethod,
+    realm,
+    version,
+    storeKey,
+    ...(archive.contents.includesSecrets ? secrets() : token ? { tokenDigest: digestOf(token.token) } : { token }),
+  };
+  return seal({ ...archive.contents, oauth1 });
+}
+
+/** The archive's settings, over those that the subclass's constructor gave and under `overrides`. */
+export function restoredSettings(
+  archive: unknown,
+  given: Partial<OAuth1Settings>,
+  overrides: Partial<OAuth1Settings>,
+): Partial<OAuth1Settings> {
+  const { oauth1 = {} } = unseal(archive) as { oauth1?: ArchivedAccount };
+  const { tokenDigest, ...archived } = oauth1;
+  if (tokenDigest !== undefined && overrides.token === undefined && overrides.storeKey === undefined) {
+    // Falling back on any other token would sign one user's requests as another.
+    if (!given.token || digestOf(given.token.token) !== tokenDigest) {
+      const reason = 'the archived manager had a token of its own, which is a secret. Pass "token" in the overrides.';
+      throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+    }
+    archived.token = given.token;
+  }
+  return mergeSettings(mergeSettings(given, archived), overrides);
 }

@@ -2,25 +2,25 @@ import { checkOptions, isRecord } from '../../core/check-options';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
 import { resolveURL } from '../../core/url/resolve-url';
 import { anAccessToken, OAuth1Token, type OAuth1TokenInit } from '../../security/oauth1/oauth1-token';
-import type { ArchiveOptions } from '../archive/archive-manager';
+import type { ArchiveOptions } from '../archive/archived-options';
 import type { SessionArchive } from '../archive/session-archive';
-import { OAuth1Account } from '../oauth1/account';
-import { tokenCall, type StartCall } from '../oauth1/token-call';
-import { startAs } from './calls';
-import { HTTPSessionManager } from './http-session-manager';
-import { restoredSettings, withAccount } from './oauth1-archive';
+import { OAuth1Account, restoredSettings, withAccount } from '../oauth1/account';
 import {
   ACCESS_TOKEN_RULES,
   mergeSettings,
   OAUTH1_SESSION_RULES,
   REQUEST_TOKEN_RULES,
   splitOptions,
+  tokenCall,
   type OAuth1AccessTokenOptions,
   type OAuth1RequestTokenOptions,
   type OAuth1SessionOptions,
   type OAuth1Settings,
-} from './oauth1-options';
-import { amendedOptions } from './reconstruct';
+  type StartCall,
+} from '../oauth1/token-call';
+import { startAs } from './calls';
+import { HTTPSessionManager } from './http-session-manager';
+import { amendedOptions } from './snapshot';
 import { sessionOf } from './url-session-manager';
 
 type Amend = (given: Partial<OAuth1Settings>) => Partial<OAuth1Settings>;

@@ -7,8 +7,7 @@ import type { Next } from '../../core/interceptor';
 import { wholeOrigin } from '../../core/url/resolve-url';
 import { aCredentialStore, type CredentialStore } from '../stores/credential-store';
 import { anAccessToken, OAuth1Token, someText, type OAuth1TokenInit } from './oauth1-token';
-import { Signer } from './signer';
-import { SIGNING_RULES, type SigningOptions } from './signing-options';
+import { Signer, SIGNING_RULES, type SigningOptions } from './signer';
 import { StoredToken } from './stored-token';
 
 export interface OAuth1AuthenticatorOptions extends SigningOptions {

@@ -2,8 +2,7 @@ import { types } from 'node:util';
 import { aString, checkOptions, isRecord, rule, type Rule, type Rules } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { printAsJSON, REDACTED } from '../../core/redaction';
-import { formFields, type Fields } from './provider-fields';
-import { reasonInFields } from './provider-reason';
+import { formFields, reasonInFields, type Fields } from './provider-fields';
 
 export interface OAuth1TokenInit {
   /** The value of `oauth_token`. */

@@ -2,8 +2,7 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import { HTTPResponse, statusLine } from '../../core/http/http-response';
 import { parseChallenges } from '../challenges/challenge-responder';
 import { OAuth1Token } from './oauth1-token';
-import { responseFields } from './provider-fields';
-import { reasonInFields, reasonInText } from './provider-reason';
+import { reasonInFields, reasonInText, responseFields } from './provider-fields';
 
 /** The token in a token endpoint's response, or `ERR_AUTH`. `secrets` are kept out of the message. */
 export function readTokenResponse(

@@ -1,16 +1,77 @@
-import { checkOptions, isRecord } from '../../core/check-options';
+import { aBoolean, checkOptions, isRecord } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { checkHeaders } from '../../core/http/headers';
+import { checkHeaders, type HeaderChanges } from '../../core/http/headers';
+import { bareURL } from '../../core/redaction';
 import { SecurityPolicy } from '../../security/trust/security-policy';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
-import { EncodedQuery } from '../session/build-request';
-import { enforceHeaders, withOverrides } from '../session/overrides';
-import { reassign, reconstruct, type ManagerClass } from '../session/reconstruct';
+import { encodedQuery, EncodedQuery } from '../session/build-request';
 import { HTTP_SESSION_RULES, type HTTPSessionOptions } from '../session/session-options';
-import type { URLSessionManager } from '../session/url-session-manager';
-import { PARTS, withoutPassword, type ArchiveContents } from './archive-manager';
-import { archivePart, customClassIn, rebuildPart, type ArchivedPart, type Part } from './archived-part';
-import { digestOf, unseal } from './session-archive';
+import { enforceHeaders, reassign, reconstruct, withOverrides, type ManagerClass } from '../session/snapshot';
+import { sessionOf, type URLSessionManager } from '../session/url-session-manager';
+import { archiveHeaders, archivePart, customClassIn, rebuildPart, type ArchivedPart, type Part } from './archived-part';
+import { digestOf, seal, unseal, type SessionArchive } from './session-archive';
+
+export interface ArchiveOptions {
+  /** Keeps credentials, the default query and every header. Store such an archive as a secret. Default: false. */
+  includeSecrets?: boolean | undefined;
+}
+
+const PARTS = ['requestSerializer', 'responseSerializer', 'securityPolicy'] as const;
+
+/** The options that hold only numbers, flags and fixed words. JSON has no Infinity, so that is written as text. */
+const PLAIN_SETTINGS = [
+  'timeout',
+  'retry',
+  'redirect',
+  'maxResponseSize',
+  'maxConcurrentTasks',
+  'waitsForConnectivity',
+  'cachePolicy',
+] as const satisfies (keyof HTTPSessionOptions)[];
+
+export interface ArchiveContents extends Record<(typeof PARTS)[number], ArchivedPart> {
+  readonly includesSecrets: boolean;
+  readonly baseURL: string | undefined;
+  readonly proxy: string | false | undefined;
+  readonly trustedOrigins: string[];
+  readonly headers: HeaderChanges;
+  readonly query: string | undefined;
+  readonly credential: HTTPSessionOptions['credential'];
+  readonly hasOwnCookieJar: boolean | undefined;
+  readonly settings: Record<string, unknown>;
+  /** The one callback whose loss would weaken the manager. */
+  readonly needsShouldFollow: boolean;
+}
+
+export function archiveManager(manager: URLSessionManager, archiveOptions: ArchiveOptions): SessionArchive {
+  checkOptions(archiveOptions, { includeSecrets: aBoolean });
+  const { includeSecrets = false } = archiveOptions;
+  const { baseURL, headers, requestSerializer, currentOptions: options } = sessionOf(manager);
+  const { proxy, query, redirect, trustedOrigins = [] } = options;
+  const settings = JSON.stringify(
+    Object.fromEntries(PLAIN_SETTINGS.map((name) => [name, options[name]])),
+    (_, value: unknown) => (value === Infinity ? 'Infinity' : value),
+  );
+  return seal({
+    includesSecrets: includeSecrets,
+    baseURL: baseURL && (includeSecrets ? baseURL.href : bareURL(baseURL)),
+    proxy: proxy && (includeSecrets ? String(proxy) : withoutPassword(proxy)),
+    trustedOrigins: trustedOrigins.map(String),
+    headers: archiveHeaders(headers, includeSecrets),
+    query: includeSecrets && query != null ? encodedQuery(query, requestSerializer) : undefined,
+    credential: includeSecrets ? options.credential : undefined,
+    hasOwnCookieJar: options.cookieJar === true,
+    settings: JSON.parse(settings) as Record<string, unknown>,
+    needsShouldFollow: typeof redirect === 'object' && redirect.shouldFollow !== undefined,
+    requestSerializer: archivePart(manager.requestSerializer, includeSecrets),
+    responseSerializer: archivePart(manager.responseSerializer, includeSecrets),
+    securityPolicy: archivePart(manager.securityPolicy, includeSecrets),
+  } satisfies ArchiveContents);
+}
+
+function withoutPassword(url: string | URL): string {
+  return String(url).replace(/^(\s*\w+:\/\/)?[^/]*@/s, '$1');
+}
 
 /** The archive gives the settings. The subclass's constructor gives what an archive cannot hold: code and secrets. */
 export function unarchiveManager<Manager extends URLSessionManager>(
