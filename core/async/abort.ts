@@ -26,6 +26,6 @@ export function unlessAborted<T>(signal: AbortSignal, work: () => T | Promise<T>
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
     const unlink = onAbort(signal, () => reject(signal.reason as Error));
-    void (async () => work())().then(resolve, reject).finally(unlink);
+    void (async () => work())().finally(unlink).then(resolve, reject);
   });
 }

@@ -1,14 +1,16 @@
 import { readlink, realpath } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { systemCodeOf } from '../http-session-error';
+import { HTTPSessionError, systemCodeOf, type HTTPSessionErrorCode } from '../http-session-error';
 
-/** A path or `file:` URL that a user gave, made absolute. `refusal` makes the error, from words such as "must be…". */
+/** A path or `file:` URL that a user gave, made absolute. `subject` names it in the error for one that is unfit. */
 export function absolutePath(
   input: string | URL,
   kind: 'file' | 'folder',
-  refusal: (problem: string) => Error,
+  subject: string,
+  code: HTTPSessionErrorCode,
 ): string {
+  const refusal = (problem: string): Error => new HTTPSessionError(code, `${subject} ${problem}.`);
   const path = typeof input === 'string' && !input.startsWith('file://') ? input : pathOf(input);
   if (!path || path.includes('\0')) throw refusal('must be a path, or the file: URL of one');
   if (kind === 'file' && (path.endsWith('/') || path.endsWith(sep)))
@@ -40,4 +42,9 @@ export async function followLinks(path: string): Promise<string> {
   if (target === undefined) return join(folder, basename(path));
   // Not `join`, which would cancel a ".." against a name that may itself be a link.
   return followLinks(isAbsolute(target) ? target : folder + sep + target);
+}
+
+/** For `catch`, where a file that is not there is no failure. */
+export function unlessMissing(error: unknown): undefined {
+  if (systemCodeOf(error) !== 'ENOENT') throw error;
 }

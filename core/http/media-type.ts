@@ -1,3 +1,5 @@
+import { LRU } from '../lru';
+
 /** A Content-Type, in lower case. */
 export interface MediaType {
   readonly type: string;
@@ -13,9 +15,8 @@ const ESSENCE = /^[\s"']*([\w!#$&^.+*-]{1,127})\/([\w!#$&^.+*-]{1,127})(?=$|[\s;
 const PARAMETER = /([\w-]+)(?:\s*=\s*("(?:[^"\\]|\\.)*"?|[^\s;,]*))?/g;
 const PATTERN = /^(?:\*\/\*|(?:(?:\*|[\w.-]+)\/\*)?\+[\w.-]+|[\w.-]+\/(?:\*|[\w!#$&^.+-]+))$/;
 
-const CACHED_TYPES = 256;
 const CACHED_LENGTH = 128;
-const cache = new Map<string, MediaType>();
+const cache = new LRU<MediaType>(256);
 
 /** Undefined for a header that is absent or is not a media type. */
 export function parseMediaType(contentType: string | undefined): MediaType | undefined {
@@ -23,10 +24,7 @@ export function parseMediaType(contentType: string | undefined): MediaType | und
   const cached = cache.get(contentType);
   if (cached) return cached;
   const parsed = parse(contentType.toLowerCase());
-  if (parsed && contentType.length <= CACHED_LENGTH) {
-    if (cache.size >= CACHED_TYPES) cache.clear();
-    cache.set(contentType, parsed);
-  }
+  if (parsed && contentType.length <= CACHED_LENGTH) cache.set(contentType, parsed);
   return parsed;
 }
 

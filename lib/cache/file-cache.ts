@@ -1,12 +1,15 @@
 import { createHash } from 'node:crypto';
+import type { Stats } from 'node:fs';
 import { lstat, readdir, readFile, unlink, utimes } from 'node:fs/promises';
 import { join } from 'node:path';
+import { KeyedLock } from '../../core/async/keyed-lock';
 import { aPositiveCount, checkOptions, type Rules } from '../../core/check-options';
 import { makePrivateFolder, writeAtomically } from '../../core/files/durable-writes';
-import { absolutePath } from '../../core/files/paths';
-import { HTTPSessionError, messageOf, systemCodeOf } from '../../core/http-session-error';
+import { absolutePath, unlessMissing } from '../../core/files/paths';
+import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import { LRU } from '../../core/lru';
 import { checkEntry, type CacheStore } from './cache-store';
-import { finishWrites } from './store-writes';
+import { writesTo } from './store-writes';
 
 export interface FileCacheOptions {
   /** The most bytes of files to keep. Default: 128 MiB. */
@@ -15,7 +18,7 @@ export interface FileCacheOptions {
 
 const RULES: Rules<FileCacheOptions> = { maxSize: aPositiveCount };
 const FORMAT = 'http-session-manager cache 1';
-// Drafts are named as those of other files are, so only in a folder of its own can the cache know them for its own.
+// A folder of its own, since the cache deletes old drafts and cannot tell its drafts from other files' by name.
 const SUBFOLDER = 'http-cache';
 
 /**
@@ -31,11 +34,7 @@ export class FileCache implements CacheStore {
   constructor(directory: string | URL, options: FileCacheOptions = {}) {
     checkOptions(options, RULES);
     this.#maxSize = options.maxSize ?? 128 * 1024 * 1024;
-    const path = absolutePath(
-      directory,
-      'folder',
-      (problem) => new HTTPSessionError('ERR_INVALID_CONFIG', `a FileCache's directory ${problem}.`),
-    );
+    const path = absolutePath(directory, 'folder', "a FileCache's directory", 'ERR_INVALID_CONFIG');
     this.#folder = new CacheFolder(join(path, SUBFOLDER), this.#maxSize);
   }
 
@@ -72,7 +71,7 @@ export class FileCache implements CacheStore {
 
   /** Deletes every response, and nothing else that is in the directory. */
   async clear(): Promise<void> {
-    await finishWrites(this);
+    await writesTo(this).idle();
     await this.#reported(this.#folder.clear());
   }
 
@@ -102,24 +101,18 @@ const DRAFT_LIFETIME = 10 * 60 * 1000;
 const BLOCK = 4096;
 const SCAN_BATCH = 64;
 
-interface Usage {
-  readonly size: number;
-  readonly usedAt: number;
-}
-
 /**
  * The folder that holds a FileCache's files, kept within a size. A file's modification time says when it was last
  * used, so the order outlives the process and is shared with others. There is no index file to lock or to damage.
  */
-export class CacheFolder {
+class CacheFolder {
   readonly path: string;
   readonly #maxSize: number;
-  /** As of the last scan and this process's work since, least recently used first. */
-  #files = new Map<string, Usage>();
-  #size = 0;
+  /** When each file was last used, as of the last scan and this process's work since. `#evict` bounds it. */
+  readonly #files = new LRU<number>(Infinity);
+  readonly #lock = new KeyedLock();
   #writtenSinceScan = Infinity;
   #lastUse = 0;
-  #turn: Promise<unknown> = Promise.resolve();
 
   constructor(path: string, maxSize: number) {
     this.path = path;
@@ -134,8 +127,8 @@ export class CacheFolder {
   async touch(file: string): Promise<number> {
     // The file system's own clock is too coarse to put two uses in order.
     const usedAt = (this.#lastUse = Math.max(Date.now(), this.#lastUse + 0.01));
-    const known = this.#files.get(file);
-    if (known) this.#note(file, { size: known.size, usedAt });
+    const known = this.#files.entries.get(file);
+    if (known) this.#files.set(file, usedAt, known.size);
     // It may have just been evicted, or the folder may be read-only.
     await utimes(file, usedAt / 1000, usedAt / 1000).catch(() => {});
     return usedAt;
@@ -144,19 +137,17 @@ export class CacheFolder {
   /** Counts a file that has just been written, and evicts others to make room for it. */
   async admit(file: string, size: number): Promise<void> {
     const usedAt = await this.touch(file);
-    const admitting = this.#turn.then(async () => {
-      this.#note(file, { size, usedAt });
+    await this.#lock.take(this.path, async () => {
+      this.#files.set(file, usedAt, size);
       // Only a scan finds what other processes wrote. One for each tenth of the size keeps the cost of a write level.
       if ((this.#writtenSinceScan += Math.max(size, BLOCK)) >= this.#maxSize / 10) await this.#scan();
       await this.#evict();
     });
-    this.#turn = admitting.catch(() => {});
-    return admitting;
   }
 
   async remove(file: string): Promise<void> {
     await unlink(file).catch(unlessMissing);
-    this.#note(file, undefined);
+    this.#files.delete(file);
   }
 
   async clear(): Promise<void> {
@@ -172,47 +163,32 @@ export class CacheFolder {
 
   async #scan(): Promise<void> {
     const names = await this.#ownNames();
-    const found: [string, Usage][] = [];
+    const found: [string, Stats][] = [];
     const visit = async (name: string): Promise<void> => {
       const file = join(this.path, name);
-      const usage = await usageOf(file);
-      if (usage && ENTRY.test(name)) found.push([file, usage]);
-      else if (usage && Date.now() - usage.usedAt > DRAFT_LIFETIME) await this.remove(file);
+      const stats = await lstat(file).catch(unlessMissing);
+      if (stats && ENTRY.test(name)) found.push([file, stats]);
+      else if (stats && Date.now() - stats.mtimeMs > DRAFT_LIFETIME) await this.remove(file);
     };
     // In batches, so that a large folder does not hold up everything else in Node's thread pool.
     while (names.length > 0) await Promise.all(names.splice(-SCAN_BATCH).map(visit));
-    this.#files = new Map(found.sort(([, a], [, b]) => a.usedAt - b.usedAt));
-    this.#size = found.reduce((sum, [, { size }]) => sum + size, 0);
+    found.sort(([, a], [, b]) => a.mtimeMs - b.mtimeMs);
+    this.#files.clear();
+    for (const [file, { mtimeMs, size }] of found) this.#files.set(file, mtimeMs, size);
     this.#writtenSinceScan = 0;
   }
 
   async #evict(): Promise<void> {
     const mostFiles = Math.max(1024, this.#maxSize / BLOCK);
     const spared = new Set<string>();
-    for (const [file, { usedAt }] of this.#files) {
-      if (this.#size <= this.#maxSize && this.#files.size <= mostFiles) return;
-      const now = await usageOf(file);
-      // Another process has used it since the scan. Once is enough, or a busy one could keep this going for ever.
-      if (now && now.usedAt > usedAt + 1 && !spared.has(file)) {
+    for (const [file, { value: usedAt }] of this.#files.entries) {
+      if (this.#files.size <= this.#maxSize && this.#files.entries.size <= mostFiles) return;
+      const stats = await lstat(file).catch(unlessMissing);
+      // A file that another process has used since the scan is spared, but only once, so that this loop ends.
+      if (stats && stats.mtimeMs > usedAt + 1 && !spared.has(file)) {
         spared.add(file);
-        this.#note(file, now);
+        this.#files.set(file, stats.mtimeMs, stats.size);
       } else await this.remove(file);
     }
   }
-
-  #note(file: string, usage: Usage | undefined): void {
-    this.#size += (usage?.size ?? 0) - (this.#files.get(file)?.size ?? 0);
-    this.#files.delete(file);
-    if (usage) this.#files.set(file, usage);
-  }
-}
-
-async function usageOf(file: string): Promise<Usage | undefined> {
-  const stats = await lstat(file).catch(unlessMissing);
-  return stats && { size: stats.size, usedAt: stats.mtimeMs };
-}
-
-/** Another process may remove a file at any moment. */
-function unlessMissing(error: unknown): undefined {
-  if (systemCodeOf(error) !== 'ENOENT') throw error;
 }

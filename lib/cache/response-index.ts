@@ -5,7 +5,7 @@ import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Hop } from '../pipeline/hop';
 import { requestIdentity, Slot, type Contents } from './cache-key';
 import type { CacheStore } from './cache-store';
-import { activityOf, bestEffort, type StoreActivity } from './store-writes';
+import { bestEffort, writesTo, type StoreWrites } from './store-writes';
 import { StoredResponse, type StoredHead } from './stored-response';
 
 /** The longest that a request waits for the store. */
@@ -46,11 +46,11 @@ export interface Place {
 /** Finds, stores and invalidates responses in a store. No fault of the store's gets past it. */
 export class ResponseIndex {
   readonly #store: CacheStore;
-  readonly #activity: StoreActivity;
+  readonly #writes: StoreWrites;
 
   constructor(store: CacheStore) {
     this.#store = store;
-    this.#activity = activityOf(store);
+    this.#writes = writesTo(store);
   }
 
   /** Undefined if the store failed. Nothing may be saved then, since an invalidation could go unnoticed. */
@@ -61,22 +61,22 @@ export class ResponseIndex {
 
   async invalidate(url: Readonly<URL>): Promise<void> {
     const path = pathSlot(url);
-    const writing = this.#activity.writes.add(path.key, () => this.#begin(path, false));
+    const writing = this.#writes.add(path.key, () => this.#begin(path, false));
     if (await bestEffort(writing, WAIT_LIMIT)) return;
-    this.#activity.distrustedUntil = Date.now();
+    this.#writes.distrustedUntil = Date.now();
     // A full store may still delete, and a path without a generation has no responses.
     await bestEffort(this.#delete(path), WAIT_LIMIT);
   }
 
   finish(): Promise<void> {
-    return this.#activity.writes.finish();
+    return this.#writes.idle();
   }
 
   async #find({ request, sender }: Hop, main: Slot<Entry | Variants>): Promise<Place> {
-    const { writes } = this.#activity;
+    const writes = this.#writes;
     const path = pathSlot(request.target);
-    await writes.settled(main.key);
-    await writes.settled(path.key);
+    await writes.idle(main.key);
+    await writes.idle(path.key);
     const [generation, first] = await Promise.all([this.#read(path), this.#read(main)]);
     const seen = generation?.fields.id;
     const slot = first && 'vary' in first.fields ? variantSlot(main, first.fields.vary, request) : main;
@@ -106,7 +106,7 @@ export class ResponseIndex {
     isUnsigned: boolean,
   ): StoredResponse | undefined {
     if ('vary' in fields || fields.generation !== seen || (fields.isUnsigned && !isUnsigned)) return undefined;
-    return fields.requestedAt > this.#activity.distrustedUntil ? new StoredResponse(fields, bytes) : undefined;
+    return fields.requestedAt > this.#writes.distrustedUntil ? new StoredResponse(fields, bytes) : undefined;
   }
 
   /**
@@ -116,7 +116,7 @@ export class ResponseIndex {
     const current = (await this.#read(path))?.fields;
     if (seen !== undefined) return current?.id === seen ? seen : undefined;
     if (current) return current.isFirst ? current.id : undefined;
-    return this.#activity.writes.add(path.key, async () => {
+    return this.#writes.add(path.key, async () => {
       const latest = (await this.#read(path))?.fields;
       if (!latest) return this.#begin(path, true);
       return latest.isFirst ? latest.id : undefined;

@@ -1,6 +1,7 @@
 import type { X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { startTimer } from '../../core/async/timers';
+import { absolutePath } from '../../core/files/paths';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { dial, type Secure } from '../../core/net/dial';
 import { endpointOf } from '../../core/net/endpoint';
@@ -41,9 +42,10 @@ export async function inspectServer(url: URL, seconds: number): Promise<Findings
 }
 
 /** Lists every certificate, and judges the chain of the first. */
-export function inspectFile(file: string): Findings {
+export function inspectFile(location: string): Findings {
+  const file = absolutePath(location, 'file', 'the certificate file', 'ERR_FILE');
   if (!existsSync(file)) {
-    throw new HTTPSessionError('ERR_FILE', `there is no file ${file}. For a server, start with https://.`);
+    throw new HTTPSessionError('ERR_FILE', `there is no file ${location}. For a server, start with https://.`);
   }
   const certificates = certificatesInFile(file);
   const first = certificates[0]!;

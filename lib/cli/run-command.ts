@@ -62,7 +62,7 @@ function readCommand(args: string[]): Command | undefined {
 
 function readTarget(target: string): URL | string {
   const text = target.trim();
-  if (!/^[a-z][a-z0-9+.-]+:\/\//i.test(text)) return target;
+  if (!/^(?!file:)[a-z][a-z0-9+.-]+:\/\//i.test(text)) return target;
   if (/^https:/i.test(text) && URL.canParse(text)) return new URL(text);
   throw new Error('the URL must be a valid https URL, such as https://api.example.com.');
 }

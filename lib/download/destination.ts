@@ -1,4 +1,5 @@
 import { access, constants, lstat } from 'node:fs/promises';
+import { unlessMissing } from '../../core/files/paths';
 import { HTTPSessionError, messageOf, systemCodeOf } from '../../core/http-session-error';
 
 const NO_ROOM = 'Make room, then download it again.';
@@ -20,9 +21,7 @@ export class Destination {
 
   /** The permission bits of the file that is there now, if one is. Rejects if it must not be replaced. */
   async check(): Promise<number | undefined> {
-    const stats = await lstat(this.path).catch((error: unknown) => {
-      if (systemCodeOf(error) !== 'ENOENT') throw error;
-    });
+    const stats = await lstat(this.path).catch(unlessMissing);
     if (!stats) return undefined;
     // A rename would replace the link itself, and following it would let whoever made it choose the file.
     if (stats.isSymbolicLink()) throw this.failure('it is a symbolic link. Give the path that it leads to.');

@@ -47,10 +47,12 @@ const HEADERS = { accept: '*/*', 'accept-encoding': 'identity' };
 
 /** Checks the arguments of `download`, and turns them into a call whose `data` is the file's absolute path. */
 export function downloadCall(destination: string | URL, options: DownloadOptions = {}): SpecialCall<string> {
-  const path = absolutePath(destination, 'file', (problem) => invalid(`the destination ${problem}.`));
+  const path = absolutePath(destination, 'file', 'the destination', 'ERR_INVALID_REQUEST');
   options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
   const { method = 'GET', parameters, checksum, resume = true, headers = {}, ...rest } = options;
-  if (method.toUpperCase() === 'HEAD') throw invalid('a HEAD has no body to download. Use head() instead.');
+  if (method.toUpperCase() === 'HEAD') {
+    throw new HTTPSessionError('ERR_INVALID_REQUEST', 'a HEAD has no body to download. Use head() instead.');
+  }
   const plan = { path, resume, checksum: checksum && new Checksum(checksum) };
   return {
     method,
@@ -60,11 +62,7 @@ export function downloadCall(destination: string | URL, options: DownloadOptions
   };
 }
 
-function invalid(reason: string): HTTPSessionError {
-  return new HTTPSessionError('ERR_INVALID_REQUEST', reason);
-}
-
-export interface DownloadPlan {
+interface DownloadPlan {
   /** The destination, as an absolute path. */
   readonly path: string;
   readonly resume: boolean;

@@ -1,5 +1,6 @@
 import { chmod, rename, unlink } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { KeyedLock } from '../../core/async/keyed-lock';
 import type { TaskControl } from '../../core/async/task-control';
 import { syncFile, syncFolder } from '../../core/files/durable-writes';
 import { systemCodeOf } from '../../core/http-session-error';
@@ -13,6 +14,9 @@ const READ_SIZE = 1024 * 1024;
 const FLUSH_EVERY = 32 * 1024 * 1024;
 const OVERLAP = 256;
 
+/** Held, by destination, from when a download of this process is stopped until it has closed its files. */
+const stopping = new KeyedLock();
+
 /**
  * A download on its way to the destination.
  *
@@ -22,7 +26,7 @@ const OVERLAP = 256;
 export class PartialFile {
   readonly #destination: Destination;
   readonly #files: WorkFiles;
-  readonly #letGo: () => void;
+  #markClosed!: () => void;
   #mode = 0o666;
   #file!: HeldFile;
   #record: ResumeRecord | undefined;
@@ -35,7 +39,8 @@ export class PartialFile {
   #flushing: Promise<void> = Promise.resolve();
 
   private constructor(destination: Destination, control: TaskControl) {
-    this.#letGo = enterDownload(destination.path, control);
+    const closed = new Promise<void>((resolve) => (this.#markClosed = resolve));
+    control.join({ abort: () => void stopping.take(destination.path, () => closed) });
     this.#destination = destination;
     this.#files = new WorkFiles(destination.path);
   }
@@ -47,8 +52,7 @@ export class PartialFile {
     control: TaskControl,
   ): Promise<PartialFile> {
     // One that has just been stopped, as by `retry`, would be taken for a rival, and its bytes would go unused.
-    const stopping = stoppingDownloads(destination.path);
-    if (stopping.length > 0) await control.race(Promise.all(stopping));
+    await control.race(stopping.idle(destination.path));
     const partial = new PartialFile(destination, control);
     try {
       await destination.guard(partial.#open(isWanted, control));
@@ -140,7 +144,7 @@ export class PartialFile {
     if (file) await (keeps ? this.#files.release(file) : unlink(file.path)).catch(ignore);
     await file?.close().catch(ignore);
     if (!keeps) await this.#files.leave(file?.id).catch(ignore);
-    this.#letGo();
+    this.#markClosed();
   }
 
   async #open(isWanted: (record: ResumeRecord) => boolean, control: TaskControl): Promise<void> {
@@ -238,24 +242,4 @@ function after(chunks: Buffer[], count: number): Buffer[] {
     skip = Math.max(0, skip - chunk.length);
     return start < chunk.length ? [chunk.subarray(start)] : [];
   });
-}
-
-/** By destination, the downloads of this process that have not let go of their files yet, and when they will have. */
-const underWay = new Map<string, Map<TaskControl, Promise<void>>>();
-
-/** Enters a download to `path`, and returns the function to call once it has let go of its files. */
-function enterDownload(path: string, control: TaskControl): () => void {
-  const downloads = underWay.get(path) ?? new Map<TaskControl, Promise<void>>();
-  let letGo: () => void;
-  underWay.set(path, downloads.set(control, new Promise((resolve) => (letGo = resolve))));
-  return () => {
-    downloads.delete(control);
-    if (downloads.size === 0) underWay.delete(path);
-    letGo();
-  };
-}
-
-/** For each download to `path` that has been stopped, as by `retry`, a promise that it has let go of its files. */
-function stoppingDownloads(path: string): Promise<void>[] {
-  return [...(underWay.get(path) ?? [])].flatMap(([control, done]) => (control.isAborted ? [done] : []));
 }

@@ -4,6 +4,7 @@ import { basicAuthorization, basicAuthorizationOf, credentialInURL, type Credent
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
+import { LRU } from '../../core/lru';
 import { assertCanResend } from '../assert-can-resend';
 import type { CredentialStorage } from './credential-storage';
 import { digestAuthorization, digestStrength } from './digest';
@@ -21,9 +22,9 @@ export class ChallengeResponder implements Authenticator {
   credential: Credential | undefined;
   storage: CredentialStorage | false = false;
   /** By folder URL. A later request under that folder is answered before it is asked (RFC 7617 §2.2). */
-  readonly #accepted = new Map<string, Challenge>();
+  readonly #accepted = new LRU<Challenge>(MOST_REMEMBERED);
   /** How often each Digest nonce has been used, by origin and nonce. A server may give one to many challenges. */
-  readonly #nonceCounts = new Map<string, number>();
+  readonly #nonceCounts = new LRU<number>(MOST_REMEMBERED);
 
   matches({ target }: HTTPRequest): boolean {
     return this.credential !== undefined || this.storage !== false || target.username !== '' || target.password !== '';
@@ -90,26 +91,20 @@ export class ChallengeResponder implements Authenticator {
 
   #remembered(url: Readonly<URL>): Challenge | undefined {
     const address = url.origin + url.pathname;
-    const folders = [...this.#accepted.keys()].filter((folder) => address.startsWith(folder));
+    const folders = [...this.#accepted.entries.keys()].filter((folder) => address.startsWith(folder));
     return this.#accepted.get(folders.sort((a, b) => b.length - a.length)[0] ?? '');
   }
 
   #remember({ origin, pathname }: Readonly<URL>, challenge: Challenge): void {
-    setNewest(this.#accepted, origin + pathname.slice(0, pathname.lastIndexOf('/') + 1), challenge);
+    this.#accepted.set(origin + pathname.slice(0, pathname.lastIndexOf('/') + 1), challenge);
   }
 
   #countUse({ origin }: Readonly<URL>, { parameters }: Challenge): number {
     const key = `${origin} ${parameters.get('nonce')}`;
     const count = (this.#nonceCounts.get(key) ?? 0) + 1;
-    setNewest(this.#nonceCounts, key, count);
+    this.#nonceCounts.set(key, count);
     return count;
   }
-}
-
-/** Sets an entry, and drops the one that was set longest ago if there are then too many. */
-function setNewest<Value>(map: Map<string, Value>, key: string, value: Value): void {
-  map.delete(key);
-  if (map.set(key, value).size > MOST_REMEMBERED) map.delete(map.keys().next().value!);
 }
 
 function send(request: HTTPRequest, credential: Credential | undefined, next: NextAs): Promise<RawResponse> {

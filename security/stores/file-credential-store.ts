@@ -4,11 +4,11 @@ import { KeyedLock } from '../../core/async/keyed-lock';
 import { isRecord } from '../../core/check-options';
 import { removeDrafts, writeAtomically } from '../../core/files/durable-writes';
 import { withFileLock } from '../../core/files/file-lock';
-import { absolutePath, followLinks } from '../../core/files/paths';
-import { HTTPSessionError, messageOf, systemCodeOf } from '../../core/http-session-error';
+import { absolutePath, followLinks, unlessMissing } from '../../core/files/paths';
+import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import { assertText, type CredentialStore } from './credential-store';
 
-/** The lock around each change to the file. It is none of the callers' locks, so `set` works inside `withLock`. */
+/** The lock around each change to the file. It differs from every `withLock` name, so `set` works inside `withLock`. */
 const WRITING = 'write';
 
 /**
@@ -17,15 +17,11 @@ const WRITING = 'write';
  */
 export class FileCredentialStore implements CredentialStore {
   readonly #path: string;
-  readonly #turns = new KeyedLock();
+  readonly #locks = new KeyedLock();
 
   /** The file and its folders are made when first needed. A relative path is resolved at once. */
   constructor(path: string | URL) {
-    this.#path = absolutePath(
-      path,
-      'file',
-      (problem) => new HTTPSessionError('ERR_INVALID_CONFIG', `the path of a FileCredentialStore ${problem}.`),
-    );
+    this.#path = absolutePath(path, 'file', 'the path of a FileCredentialStore', 'ERR_INVALID_CONFIG');
   }
 
   async get(key: string): Promise<string | undefined> {
@@ -49,11 +45,11 @@ export class FileCredentialStore implements CredentialStore {
   async withLock<T>(key: string, work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     assertText('key', key);
     const name = `key:${key}`;
-    const inTurn = async (): Promise<T> => {
+    const acrossProcesses = async (): Promise<T> => {
       const file = await this.#attempt('locked', () => followLinks(this.#path));
       return withFileLock(`${file}.lock`, name, work, signal);
     };
-    return this.#turns.take(name, inTurn, signal);
+    return this.#locks.take(name, acrossProcesses, signal);
   }
 
   /** `edit` says whether there is anything to write. */
@@ -67,7 +63,7 @@ export class FileCredentialStore implements CredentialStore {
         if (edit(entries)) await writeCredentialFile(file, entries);
       });
     };
-    return this.#turns.take(WRITING, () => this.#attempt('written', rewrite));
+    return this.#locks.take(WRITING, () => this.#attempt('written', rewrite));
   }
 
   async #attempt<T>(action: 'read' | 'written' | 'locked', operation: () => Promise<T>): Promise<T> {
@@ -86,20 +82,15 @@ const KIND = 'credential-store';
 const VERSION = 1;
 const REMEDY = 'Repair it, move it away to start afresh, or give the store another path';
 
-export type Entries = Map<string, string>;
+type Entries = Map<string, string>;
 
 /** The entries of the file at `path`. A file that is missing, or empty as `mktemp` leaves it, has none. */
 async function readCredentialFile(path: string): Promise<Entries> {
-  let bytes: Buffer;
-  try {
-    // Reading a pipe would never end, and a write would replace a device.
-    if (!(await stat(path)).isFile()) throw unusable(path, 'is not a regular file. Give the store the path of a file');
-    bytes = await readFile(path);
-  } catch (error) {
-    if (systemCodeOf(error) === 'ENOENT') return new Map();
-    throw error;
-  }
-  return bytes.length === 0 ? new Map() : entriesOf(parse(bytes, path), path);
+  const stats = await stat(path).catch(unlessMissing);
+  // Reading a pipe would never end, and a write would replace a device.
+  if (stats && !stats.isFile()) throw unusable(path, 'is not a regular file. Give the store the path of a file');
+  const bytes = stats && (await readFile(path).catch(unlessMissing));
+  return bytes?.length ? entriesOf(parse(bytes, path), path) : new Map();
 }
 
 /** Replaces the file. The caller holds the lock for writing. */

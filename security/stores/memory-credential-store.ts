@@ -6,7 +6,7 @@ import { assertText, type CredentialStore } from './credential-store';
 /** Keeps secrets for as long as the process lives. It is the default store. */
 export class MemoryCredentialStore implements CredentialStore {
   readonly #values = new Map<string, string>();
-  readonly #turns = new KeyedLock();
+  readonly #locks = new KeyedLock();
 
   async get(key: string): Promise<string | undefined> {
     assertText('key', key);
@@ -27,6 +27,6 @@ export class MemoryCredentialStore implements CredentialStore {
   /** Runs `work` while no other caller holds the lock for `key`. `signal` gives up the wait. */
   async withLock<T>(key: string, work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     assertText('key', key);
-    return this.#turns.take(key, work, signal);
+    return this.#locks.take(key, work, signal);
   }
 }

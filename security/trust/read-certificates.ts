@@ -1,8 +1,8 @@
 import { X509Certificate } from 'node:crypto';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
+import { absolutePath } from '../../core/files/paths';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import { readDER, SEQUENCE } from './der';
 import { invalidPolicy } from './trust-errors';
@@ -92,7 +92,7 @@ export function certificatesInFile(file: string): X509Certificate[] {
 }
 
 export function certificatesInDirectory(location: string | URL): X509Certificate[] {
-  const directory = typeof location === 'string' ? location : reading(location.href, () => fileURLToPath(location));
+  const directory = absolutePath(location, 'folder', 'a directory of certificates', 'ERR_FILE');
   const found = new Map<string, X509Certificate>();
   for (const name of reading(directory, () => readdirSync(directory)).sort()) {
     const file = join(directory, name);

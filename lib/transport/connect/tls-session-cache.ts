@@ -1,3 +1,4 @@
+import { LRU } from '../../../core/lru';
 import { expiryOf } from '../../../security/trust/certificate-fields';
 import type { Evidence } from '../../../security/trust/server-trust';
 
@@ -22,22 +23,13 @@ export function proofOf(evidence: Evidence): Proof {
 }
 
 /** The newest session with each server. A resumed handshake shows no certificate, so the evidence is kept with it. */
-export class TLSSessionCache {
-  readonly #saved = new Map<string, SavedSession>();
+export class TLSSessionCache extends LRU<SavedSession> {
+  constructor() {
+    super(CAPACITY);
+  }
 
-  get(authority: string): SavedSession | undefined {
-    const saved = this.#saved.get(authority);
+  override get(authority: string): SavedSession | undefined {
+    const saved = super.get(authority);
     return saved && Date.now() < saved.proof.expires ? saved : undefined;
-  }
-
-  set(authority: string, saved: SavedSession): void {
-    this.#saved.delete(authority);
-    this.#saved.set(authority, saved);
-    const [oldest] = this.#saved.keys();
-    if (this.#saved.size > CAPACITY) this.#saved.delete(oldest!);
-  }
-
-  delete(authority: string): void {
-    this.#saved.delete(authority);
   }
 }

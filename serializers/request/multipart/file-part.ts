@@ -1,11 +1,11 @@
-import { basename, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { basename } from 'node:path';
 import { asBuffer } from '../../../core/body/chunks';
 import { FileBody } from '../../../core/body/file-body';
 import type { RequestBody } from '../../../core/body/request-body';
 import { isByteStream, StreamBody, type AnyStream, type ByteStreamFactory } from '../../../core/body/stream-body';
 import { OCTET_STREAM, toRequestBody } from '../../../core/body/to-request-body';
 import { checkOptions, rule, type Rules } from '../../../core/check-options';
+import { absolutePath } from '../../../core/files/paths';
 import { HTTPSessionError } from '../../../core/http-session-error';
 import { lazy } from '../../../core/lazy';
 import { isBlob, type AnyBlob } from '../../../core/web-classes';
@@ -64,7 +64,8 @@ export class FilePart {
   /** A file on disk, by path or `file:` URL. It is streamed when the request is sent, afresh for each attempt. */
   static fromPath(path: string | URL, options: PartOptions = {}): FilePart {
     checkPartOptions(options);
-    const absolute = absolutePath(path);
+    // Resolved at once, so that a later change of the working directory does not change which file is sent.
+    const absolute = absolutePath(path, 'file', 'a file to upload', 'ERR_INVALID_REQUEST');
     return new FilePart(new FileBody(absolute, undefined, options.length), options, basename(absolute));
   }
 
@@ -106,16 +107,6 @@ export class FilePart {
 function typeOf(filename: string | undefined): string | false {
   // Without the test for a dot, a file named "json" would be taken for that extension.
   return !!filename?.includes('.') && mimeTypes().lookup(filename);
-}
-
-/** Resolved at once, so that a later change of the working directory does not change which file is sent. */
-function absolutePath(path: string | URL): string {
-  if (typeof path === 'string' && path !== '') return resolve(path);
-  try {
-    return fileURLToPath(path);
-  } catch {
-    throw invalid('a file to upload must be given by its path or a file: URL.');
-  }
 }
 
 function invalid(reason: string): HTTPSessionError {

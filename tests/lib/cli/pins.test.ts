@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
 import { createServer } from 'node:net';
+import { pathToFileURL } from 'node:url';
 import { bin } from '../../../package.json';
 import { serveTLS } from '../../security/trust/tls-server';
 import { authority, certificate, DAY, presenting } from '../../support/certificates';
@@ -55,7 +56,7 @@ test('it prints every certificate of a file, and judges the first', async () => 
   const bundle = await run(['pins', tempFile('chain.pem', leaf.pem + issuer.pem)], trustingRoot());
   expect([bundle.code, pinsIn(bundle.stdout)]).toEqual([0, [leaf.pin, issuer.pin]]);
   expect(bundle.stdout).toContain('Trusted: yes');
-  const expired = await run(['pins', tempFile('old.der', (await certificate({ ends: -DAY })).der)]);
+  const expired = await run(['pins', pathToFileURL(tempFile('old.der', (await certificate({ ends: -DAY })).der)).href]);
   expect(expired.stdout).toMatch(/Trusted: no, .*not in date; .*not lead to a trusted root/);
 });
 

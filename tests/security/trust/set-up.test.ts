@@ -134,7 +134,7 @@ describe('certificatesInDirectory', () => {
     const folder = folderWith({ 'a.CER': a.der, 'b.crt': a.pem + b.pem, 'c.der': b.der, ...others });
     symlinkSync(tempFile('elsewhere', c.pem), join(folder, 'd.pem'));
     mkdirSync(join(folder, 'old.pem'));
-    for (const location of [folder, pathToFileURL(folder)]) {
+    for (const location of [folder, pathToFileURL(folder), pathToFileURL(folder).href]) {
       expect(SecurityPolicy.certificatesInDirectory(location).map(SecurityPolicy.pinFor)).toEqual([
         a.pin,
         b.pin,

@@ -43,6 +43,12 @@ describe('a form', () => {
     ]);
   });
 
+  test('a file: URL may be given as text', async () => {
+    const { href } = pathToFileURL(tempFile('a b.txt', 'text'));
+    const parts = await partsOf({ a: FilePart.fromPath(href) }, (each) => each.appendFile('b', href));
+    expect(parts.map(({ filename }) => filename)).toEqual(['a b.txt', 'a b.txt']);
+  });
+
   test('takes filenames and types from the options, or else from the source', async () => {
     const file = tempFile('a.png', 'x');
     const parts = await partsOf(null, (form) =>
