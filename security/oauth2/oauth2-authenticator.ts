@@ -1,22 +1,20 @@
+import { types } from 'node:util';
 import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
-import type { HTTPResponse } from '../../core/http/http-response';
+import { HTTPResponse } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
 import { printAsJSON, redactURL } from '../../core/redaction';
 import { resolveURL } from '../../core/url/resolve-url';
 import { assertCanResend } from '../assert-can-resend';
 import { MemoryCredentialStore } from '../stores/memory-credential-store';
-import { defaultStoreKey } from './default-store-key';
-import { HeldRefusal } from './held-refusal';
-import { checkOAuth2Options, invalidOAuth2, type OAuth2AuthenticatorOptions } from './oauth2-options';
+import { checkOAuth2Options, invalidOAuth2, type OAuth2AuthenticatorOptions, type URLPattern } from './oauth2-options';
 import { checkToken, ConcealedToken, type HeldToken, type OAuth2Token } from './oauth2-token';
-import { TokenLender, type Loan } from './token-lender';
+import { defaultStoreKey } from './token-entry';
+import { isDistrust, TokenRefresher, TokenSource, type Lease } from './token-refresher';
 import { checkTokenRequest } from './token-request';
-import { isDistrust, TokenSource } from './token-source';
-import { TokenVault } from './token-vault';
-import { urlMatcher, type URLMatcher } from './url-matcher';
+import { TokenStorage } from './token-storage';
 
 /**
  * Adds an OAuth 2 bearer token to requests, and gets a new one when it is about to expire or meets a 401.
@@ -28,8 +26,8 @@ import { urlMatcher, type URLMatcher } from './url-matcher';
 export class OAuth2Authenticator implements Authenticator {
   readonly #tokenURL: URL;
   readonly #matcher: URLMatcher | undefined;
-  readonly #vault: TokenVault;
-  readonly #lender: TokenLender;
+  readonly #storage: TokenStorage;
+  readonly #refresher: TokenRefresher;
 
   constructor(options: OAuth2AuthenticatorOptions) {
     options = checkOAuth2Options(options);
@@ -38,24 +36,24 @@ export class OAuth2Authenticator implements Authenticator {
     checkTokenRequest(url, options);
     this.#tokenURL = url;
     this.#matcher = match === undefined ? undefined : urlMatcher(match);
-    this.#vault = new TokenVault(store, storeKey ?? defaultStoreKey(url, options), token && supplied(token));
-    this.#lender = new TokenLender(this.#vault, new TokenSource(url, { ...options }, this.#vault));
+    this.#storage = new TokenStorage(store, storeKey ?? defaultStoreKey(url, options), token && supplied(token));
+    this.#refresher = new TokenRefresher(this.#storage, new TokenSource(url, { ...options }, this.#storage));
   }
 
   /** The token in use, or undefined. It sends nothing. Printing the result shows no secret, so read its fields. */
   async getToken(): Promise<(OAuth2Token & { readonly expiresAt: Date | undefined }) | undefined> {
-    const token = await this.#vault.latest();
+    const token = await this.#storage.latest();
     return token && new ConcealedToken(token);
   }
 
   /** Uses and stores `token`, as after a sign-in. If the store fails this rejects, and the token is still used. */
   async setToken(token: OAuth2Token): Promise<void> {
-    await this.#vault.replace(supplied(token));
+    await this.#storage.replace(supplied(token));
   }
 
   /** Forgets the token, here and in the store. It does not ask the provider to revoke it. */
   clearToken(): Promise<void> {
-    return this.#vault.replace(undefined);
+    return this.#storage.replace(undefined);
   }
 
   matches(request: HTTPRequest, context: AuthenticationContext): boolean {
@@ -65,18 +63,18 @@ export class OAuth2Authenticator implements Authenticator {
   }
 
   async authenticate(request: HTTPRequest, next: Next, context: AuthenticationContext): Promise<RawResponse> {
-    let loan: Loan;
+    let lease: Lease;
     try {
-      loan = await this.#lender.lend(request, context);
+      lease = await this.#refresher.lease(request, context);
     } catch (error) {
       throw noToken(error, request);
     }
-    const response = await next(bearing(request, loan));
+    const response = await next(bearing(request, lease));
     if (response.status !== 401) return response;
 
     const refusal = new HeldRefusal(response);
     try {
-      loan = await this.#lender.exchange(loan, request, context);
+      lease = await this.#refresher.exchange(lease, request, context);
     } catch (error) {
       throw noToken(error, request, await refusal.decoded());
     }
@@ -87,7 +85,7 @@ export class OAuth2Authenticator implements Authenticator {
       throw new HTTPSessionError('ERR_AUTH', (error as HTTPSessionError).reason, { response: await refusal.decoded() });
     }
     refusal.release();
-    return next(bearing(request, loan));
+    return next(bearing(request, lease));
   }
 
   /** @internal */
@@ -108,7 +106,7 @@ function supplied(token: OAuth2Token): HeldToken {
   return { ...checkToken(token), supplied: true };
 }
 
-function bearing(request: HTTPRequest, { token }: Loan): HTTPRequest {
+function bearing(request: HTTPRequest, { token }: Lease): HTTPRequest {
   return request.withCheckedHeaders({ authorization: `Bearer ${token.accessToken}` });
 }
 
@@ -125,4 +123,63 @@ function noToken(cause: unknown, request: HTTPRequest, response?: HTTPResponse):
     cause,
     couldNotConnect,
   });
+}
+
+const LARGEST_BODY = 1024 * 1024;
+
+/** A 401 whose call is waiting for a token. Its body is read at once, since its connection may not last the wait. */
+class HeldRefusal {
+  readonly #response: RawResponse;
+  readonly #bytes: Promise<Buffer | undefined>;
+
+  constructor(response: RawResponse) {
+    response.body.limit = Math.min(response.body.limit, LARGEST_BODY);
+    this.#response = response;
+    this.#bytes = response.bytes().catch(() => undefined);
+  }
+
+  /** Lets go of the connection, if the body has still not come. */
+  release(): void {
+    this.#response.body.fail(new HTTPSessionError('ERR_CANCELLED', 'the call was sent again.'));
+  }
+
+  /** The response as the default response serializer would give it: JSON under a JSON type, and otherwise bytes. */
+  async decoded(): Promise<HTTPResponse> {
+    const bytes = await this.#bytes;
+    const isJSON = /^[^;]*[/+]json\s*(?:;|$)/i.test(this.#response.headers['content-type'] ?? '');
+    try {
+      return new HTTPResponse<unknown>(this.#response, bytes && isJSON ? JSON.parse(bytes.toString().trim()) : bytes);
+    } catch {
+      return new HTTPResponse(this.#response, bytes);
+    }
+  }
+}
+
+type URLMatcher = (request: HTTPRequest) => boolean;
+
+/** Turns the option `match` into one test. */
+function urlMatcher(match: URLPattern | readonly URLPattern[]): URLMatcher {
+  const matchers = [match].flat().map(matcherFor);
+  return (request) => matchers.some((matches) => matches(request));
+}
+
+function matcherFor(pattern: URLPattern): URLMatcher {
+  if (types.isRegExp(pattern)) {
+    // With the g or y flag, each test would start where the last one ended.
+    const stateless = new RegExp(pattern.source, pattern.flags.replace('g', ''));
+    return ({ target }) => (target.origin + target.pathname).search(stateless) >= 0;
+  }
+  if (typeof pattern !== 'function') return prefixMatcher(resolveURL(pattern, undefined, 'ERR_INVALID_CONFIG'));
+  return (request) => {
+    const answer: unknown = pattern(request.url, request);
+    // A promise is truthy, which would send the token everywhere.
+    if (types.isPromise(answer)) throw invalidOAuth2('the "match" function must return true or false, not a promise.');
+    return Boolean(answer);
+  };
+}
+
+function prefixMatcher({ origin, pathname, search, hash }: URL): URLMatcher {
+  if (search || hash) throw invalidOAuth2('a "match" prefix cannot have a query or fragment. Use a function.');
+  const folder = pathname.endsWith('/') ? pathname : `${pathname}/`;
+  return ({ target }) => target.origin === origin && `${target.pathname}/`.startsWith(folder);
 }

@@ -1,12 +1,14 @@
 import { FORM_URLENCODED } from '../../core/body/to-request-body';
 import { isRecord } from '../../core/check-options';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
+import { describesBody } from '../../core/http/headers';
+import type { HTTPRequest } from '../../core/http/http-request';
 import { HTTPResponse } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
+import { percentDecode } from '../../core/url/encoding';
 import { withoutSecrets } from '../without-secrets';
 import type { OAuth2AuthenticatorOptions } from './oauth2-options';
 import { checkToken, isTime, isTokenText, type HeldToken, type OAuth2Token } from './oauth2-token';
-import { secretsSent } from './secrets-sent';
 
 const REASON_FIELDS = ['error', 'error_description', 'error_uri', 'message'];
 const PASSING_FAULTS = ['temporarily_unavailable', 'server_error', 'slow_down'];
@@ -126,4 +128,38 @@ function responseError(
   const given = [data.error, data.error_description ?? data.message].filter(Boolean).join(': ');
   const reason = `the token endpoint answered ${response.status}${given && ` (${given})`}${problem}.`;
   return new HTTPSessionError('ERR_AUTH', reason, { response: new HTTPResponse(response, data) });
+}
+
+const PUBLIC_FIELDS = new Set(['grant_type', 'scope', 'client_id', 'audience', 'resource', 'accept']);
+
+/** Every value in a token request that is not known to be public. */
+function secretsSent(request: HTTPRequest): unknown[] {
+  return [...fieldsOf(request)].filter(([name]) => !PUBLIC_FIELDS.has(name)).map(([, value]) => value);
+}
+
+function* fieldsOf({ target, headers, body }: HTTPRequest): Iterable<[string, unknown]> {
+  yield* target.searchParams;
+  yield ['password', percentDecode(target.password)];
+  yield* Object.entries(headers).filter(([name]) => !describesBody(name));
+
+  const [scheme, credentials] = headers.authorization?.split(' ') ?? [];
+  yield ['authorization', credentials];
+  if (scheme === 'Basic' && credentials) {
+    const password = Buffer.from(credentials, 'base64').toString().replace(/^.*?:/s, '');
+    yield ['password', password];
+    yield ['password', percentDecode(password)];
+  }
+
+  const text = body?.bytes?.toString() ?? '';
+  yield* headers['content-type']?.startsWith(FORM_URLENCODED) ? new URLSearchParams(text) : jsonFields(text);
+}
+
+function jsonFields(text: string): [string, unknown][] {
+  const fields: [string, unknown][] = [['body', text]];
+  try {
+    JSON.parse(text, (name, value: unknown) => void fields.push([name, value]));
+  } catch {
+    fields.push(...new URLSearchParams(text));
+  }
+  return fields;
 }

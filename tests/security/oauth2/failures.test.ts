@@ -34,7 +34,7 @@ test.each([
   ['a nested error', json({ error: { message: 'No such app' } }, 400), /400 \(No such app\)/],
   ['a redirect', redirect(307, '/elsewhere'), /not followed. Set tokenURL/],
   ['a page', reply(502, { 'content-type': 'text/html' }, '<h1>Down</h1>'), /answered 502\.$/],
-  ['an empty reply', reply(200), /no usable access_token/],
+  ['an empty response', reply(200), /no usable access_token/],
 ])('%s from the token endpoint is ERR_AUTH', async (_, handler, message) => {
   const { provider, api } = await setUpOAuth();
   provider.onToken = handler;

@@ -73,9 +73,9 @@ describe('after a 401', () => {
   test('a queue of one slot does not deadlock', async () => {
     const { api } = await setUpOAuth({ token: USER_TOKEN }, { maxConcurrentTasks: 1 });
 
-    const replies = await Promise.all(times(3, () => api.get('a')));
+    const responses = await Promise.all(times(3, () => api.get('a')));
 
-    expect(replies.map(({ status }) => status)).toEqual([200, 200, 200]);
+    expect(responses.map(({ status }) => status)).toEqual([200, 200, 200]);
   });
 
   test('cancelling the call that started the refresh leaves it running for the others', async () => {
@@ -171,7 +171,7 @@ describe('refresh tokens', () => {
 
   test.each([
     ['the rotated one is used next', { refresh_token: 'rotated' }, 'rotated'],
-    ['a reply without one keeps the old', {}, 'refresh-0'],
+    ['a response without one keeps the old', {}, 'refresh-0'],
   ])('%s', async (_, fields, second) => {
     const advance = stopClock();
     const { provider, api } = await setUpOAuth({ token: USER_TOKEN });

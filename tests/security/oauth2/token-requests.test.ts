@@ -48,7 +48,7 @@ describe('the standard request', () => {
   });
 });
 
-describe('the reply', () => {
+describe('the response', () => {
   const FORM = 'access_token=a%2Bb&expires_in=120';
 
   test.each([

@@ -3,8 +3,8 @@ import { OAuth2Authenticator } from 'http-session-manager';
 import { failureOf, managerFor } from '../../support/manager';
 import { json, reply, serve } from '../../support/server';
 
-async function failureAfter(tokenReply) {
-  const { url } = await serve(tokenReply);
+async function failureAfter(handler) {
+  const { url } = await serve(handler);
   const authenticator = new OAuth2Authenticator({
     tokenURL: `${url}/token`,
     clientId: 'id',
@@ -22,7 +22,7 @@ test('a refusal with a huge token in it shows neither that nor the client secret
   expect(inspect(error, { depth: null })).not.toMatch(/TOPSECRET|HUGE/);
 });
 
-test('a token reply in UTF-16 is refused for that reason', async () => {
+test('a token response in UTF-16 is refused for that reason', async () => {
   const error = await failureAfter(reply(200, {}, Buffer.from('\uFEFF{"access_token":"a"}', 'utf16le')));
   expect(error).toMatchObject({ code: 'ERR_AUTH', message: expect.stringContaining('not UTF-8') });
 });

@@ -10,7 +10,7 @@ const SAVE_INTERVAL = 5000;
 const WAITS_FOR_A_RIVAL = [100, 300, 600];
 
 /** The token in use, and its copy in the store. Whichever of the two changed last is the true one. */
-export class TokenVault {
+export class TokenStorage {
   /** The refresh token of the `token` option, if a stored token took its place. */
   displaced: string | undefined;
   readonly #record: StoredRecord<HeldToken>;
