@@ -19,3 +19,8 @@ export function headerRole(name: string): HeaderRole {
   if (ANONYMOUS.test(name)) return 'anonymous';
   return CREDENTIAL.test(name) ? 'credential' : 'selector';
 }
+
+/** The request headers that a response was chosen by, in lower case. */
+export function varyOf({ vary }: Readonly<Record<string, string | undefined>>): string[] {
+  return vary?.toLowerCase().match(/[^\s,]+/g) ?? [];
+}

@@ -1,4 +1,5 @@
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
+import type { ResponseHeaders } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { resolveReference } from '../../core/http/location';
 import type { RawResponse } from '../../core/http/raw-response';
@@ -8,38 +9,28 @@ import type { Hop } from '../pipeline/hop';
 import { resendAfter } from '../pipeline/resend';
 import { isUnrepeatable } from './cache-key';
 import type { CacheStore } from './cache-store';
-import { ResponseIndex, type Place } from './response-index';
+import { ResponseIndex, type Lookup } from './response-index';
 import { CacheDirectives, storedHeadOf, StoredResponse } from './stored-response';
 
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY', 'PROPFIND', 'REPORT', 'SEARCH']);
 const CONDITIONS = ['range', 'if-range', 'if-match', 'if-none-match', 'if-modified-since', 'if-unmodified-since'];
+const SERVER_ERRORS = new Set([500, 502, 503, 504]); // RFC 5861 §4
+/** A body is copied several times on its way to a store, so a larger one costs more than it could save. */
+const LARGEST_BODY = 32 * 1024 * 1024;
 
-/** One manager's private cache (RFC 9111). */
-export class HTTPCache {
-  readonly #index: ResponseIndex | undefined;
-  readonly #hasJar: boolean;
-
-  constructor(store: CacheStore | undefined, hasJar: boolean) {
-    this.#index = store && new ResponseIndex(store);
-    this.#hasJar = hasJar;
-  }
-
-  readonly stage: Stage = (hop, call, next) => {
-    const index = this.#index;
+/** A manager's private cache (RFC 9111). */
+export function httpCache(store: CacheStore | undefined, hasJar: boolean): Stage {
+  const index = store && new ResponseIndex(store);
+  return (hop, call, next) => {
     const { request, cacheMode } = hop;
     if (!index) return cacheMode === 'only-if-cached' ? notCached('the manager has no "cache"') : next(hop, call);
     const send: Next = (each) => next({ ...hop, request: each }, call);
-    const obstacle = obstacleTo(hop, call);
-    if (!obstacle && cacheMode !== 'no-store')
-      return answer(hop, call, send, index, this.#hasJar && call.settings.cookies);
-    if (cacheMode === 'only-if-cached') return notCached(`${obstacle} is never answered from the cache`);
+    const bypassed = reasonToBypass(hop, call);
+    const hasEmptyJar = hasJar && call.settings.cookies && !request.headers.cookie;
+    if (!bypassed && cacheMode !== 'no-store') return answer(hop, call, send, index, hasEmptyJar);
+    if (cacheMode === 'only-if-cached') return notCached(`${bypassed} is never answered from the cache`);
     return SAFE_METHODS.has(request.method) ? next(hop, call) : sendAndInvalidate(request, send, index);
   };
-
-  /** Waits for the writes that are under way, or until they are given up on. It never rejects. */
-  async finish(): Promise<void> {
-    await this.#index?.finish();
-  }
 }
 
 async function answer(
@@ -47,33 +38,91 @@ async function answer(
   { network, settings }: Call,
   next: Next,
   index: ResponseIndex,
-  hasJar: boolean,
+  hasEmptyJar: boolean,
 ): Promise<RawResponse> {
-  const { request, cacheMode: policy } = hop;
+  const { request, cacheMode } = hop;
   const limit = settings.maxResponseSize;
   // A response is only served under the pins and the client certificate that fetched it.
-  const securityPolicy = network.connector.policy;
-  const takesAnyAge = policy === 'force-cache' || policy === 'only-if-cached';
-  const place = await index.find(hop, securityPolicy, takesAnyAge);
-  const stored = policy === 'reload' ? undefined : place?.stored;
+  const { policy } = network.connector;
+  const takesAnyAge = cacheMode === 'force-cache' || cacheMode === 'only-if-cached';
+  const lookup = await index.find(hop, policy, takesAnyAge);
+  // Cookies are not stored, so only the server can give an empty jar the one that goes with the response.
+  const stored =
+    cacheMode === 'reload' || (hasEmptyJar && lookup?.stored?.head.setsCookie) ? undefined : lookup?.stored;
   const asked = new CacheDirectives(request.headers);
-  if (stored && (takesAnyAge || (policy === 'default' && stored.satisfies(asked)))) {
+  if (stored && (takesAnyAge || (cacheMode === 'default' && stored.satisfies(asked)))) {
     return stored.toResponse(request, limit);
   }
-  if (policy === 'only-if-cached')
-    return notCached(place ? 'no reply is stored for it' : 'the cache failed or was too slow');
-  if (!place) return next(request);
-  // A stored response sets no cookie, so it would leave the next empty jar without the one that it was meant to give.
-  const fillsJar = ({ headers }: RawResponse): boolean => hasJar && !request.headers.cookie && 'set-cookie' in headers;
-  const mayKeep = (response: RawResponse): boolean =>
-    network.connector.policy === securityPolicy && !fillsJar(response);
-  const exchange = new CachedExchange(request, next, place, { limit, mayKeep });
-  if (policy !== 'default' || !stored?.coversErrors(asked)) return exchange.run(stored);
-  return exchange.runOrFallBack(stored, (error) => !resendAfter(hop, error) && stored.coversErrors(asked));
+  if (cacheMode === 'only-if-cached')
+    return notCached(lookup ? 'no reply is stored for it' : 'the cache failed or was too slow');
+  if (!lookup) return next(request);
+  const update: Lookup['update'] = (response) =>
+    lookup.update(response?.isStorable && network.connector.policy === policy ? response : undefined);
+  const fetching = fetchAndStore(request, next, stored, update, limit);
+  if (cacheMode !== 'default' || !stored?.coversErrors(asked)) return fetching;
+  return orStale(fetching, (error, live) =>
+    !resendAfter(hop, error) && stored.coversErrors(asked) ? stored.toResponse(request, limit, live) : undefined,
+  );
+}
+
+/** Sends the request, on the condition that `stored` has changed if it has a validator, and updates the cache. */
+async function fetchAndStore(
+  request: HTTPRequest,
+  next: Next,
+  stored: StoredResponse | undefined,
+  update: Lookup['update'],
+  limit: number,
+): Promise<RawResponse> {
+  const conditions = stored?.conditions;
+  const requestedAt = Date.now();
+  const response = await next(conditions ? request.withCheckedHeaders(conditions) : request);
+  const { status, headers, body } = response;
+  const head = storedHeadOf(response, requestedAt);
+  if (conditions && status === 304) {
+    const validated = stored.validatedBy(head);
+    if (!validated) return response; // The resend stage asks again, with a new signature.
+    response.discard();
+    update(validated);
+    return validated.toResponse(request, limit, headers);
+  }
+  const isChallenge = status === 401 && headers['www-authenticate'] && !request.headers.authorization;
+  // These say nothing of the resource, so what is stored is still the best that is known.
+  if (isChallenge || status === 408 || status === 429 || SERVER_ERRORS.has(status)) return response;
+  const { endsWithConnection, total = 0 } = body.transfer;
+  if (!new StoredResponse(head).isStorable || endsWithConnection || total > LARGEST_BODY) update();
+  else {
+    // This is first in line for the body, so the write is queued before the caller has its response.
+    response.bytes().then(
+      (bytes) => update(bytes.length > LARGEST_BODY ? undefined : new StoredResponse(head, bytes)),
+      () => {}, // A cut body is not stored, and its reader reports it.
+    );
+  }
+  return response;
+}
+
+/** If the server or the network fails, answers with what `stale` gives, if anything (RFC 5861 §4). */
+async function orStale(
+  fetching: Promise<RawResponse>,
+  stale: (error: unknown, live: ResponseHeaders | undefined) => RawResponse | undefined,
+): Promise<RawResponse> {
+  let response: RawResponse | undefined;
+  try {
+    response = await fetching;
+    // The network can still fail half way through the body.
+    if (response.status === 200) await response.bytes();
+    const fallback = SERVER_ERRORS.has(response.status) ? stale(undefined, response.headers) : undefined;
+    if (fallback) response.discard();
+    return fallback ?? response;
+  } catch (error) {
+    // If a cut response is given, its reader meets the same failure.
+    const result = (isOutage(error) && stale(error, response?.headers)) || response;
+    if (!result) throw error;
+    return result;
+  }
 }
 
 /** What kind of request this is, if it is one that the cache stays out of. */
-function obstacleTo(hop: Hop, { readAhead, network }: Call): string | undefined {
+function reasonToBypass(hop: Hop, { readAhead, network }: Call): string | undefined {
   const { method, headers, body } = hop.request;
   if (method !== 'GET' && method !== 'HEAD') return `a ${method} request`;
   if (!readAhead) return 'a download or stream';
@@ -113,89 +162,6 @@ function namedBy(response: RawResponse): URL[] {
 function notCached(why: string): Promise<never> {
   const reason = `cachePolicy is "only-if-cached", but ${why}. Use "force-cache" to ask the server in that case.`;
   return Promise.reject(new HTTPSessionError('ERR_NOT_CACHED', reason));
-}
-
-/** A body is copied several times on its way to a store, so a larger one costs more than it could save. */
-const LARGEST_BODY = 32 * 1024 * 1024;
-const SERVER_ERRORS = new Set([500, 502, 503, 504]); // RFC 5861 §4
-
-interface CachedExchangeOptions {
-  /** `maxResponseSize`. */
-  readonly limit: number;
-  /** Whether a response may be stored, if its own headers allow it. */
-  readonly mayKeep: (response: RawResponse) => boolean;
-}
-
-/** Asks the server what the cache could not answer alone, and brings the cache up to date with the response. */
-export class CachedExchange {
-  readonly #request: HTTPRequest;
-  readonly #next: Next;
-  readonly #place: Place;
-  readonly #limit: number;
-  readonly #mayKeep: CachedExchangeOptions['mayKeep'];
-
-  constructor(request: HTTPRequest, next: Next, place: Place, { limit, mayKeep }: CachedExchangeOptions) {
-    this.#request = request;
-    this.#next = next;
-    this.#place = place;
-    this.#limit = limit;
-    this.#mayKeep = mayKeep;
-  }
-
-  /** Sends the request, on the condition that `stored` has changed if it has a validator. */
-  async run(stored?: StoredResponse): Promise<RawResponse> {
-    const conditions = stored?.conditions;
-    const requestedAt = Date.now();
-    const response = await this.#next(conditions ? this.#request.withCheckedHeaders(conditions) : this.#request);
-    const head = storedHeadOf(response, requestedAt);
-    if (!conditions || response.status !== 304) {
-      this.#keep(new StoredResponse(head), response);
-      return response;
-    }
-    const validated = stored.validatedBy(head);
-    if (!validated) return response; // The resend stage asks again, with a new signature.
-    response.discard();
-    if (validated.isStorable && this.#mayKeep(response)) this.#place.save(validated);
-    else this.#place.drop();
-    return validated.toResponse(this.#request, this.#limit, response.headers);
-  }
-
-  /** The same, answering with `stored` if the server or the network fails while `mayUse` holds. */
-  async runOrFallBack(stored: StoredResponse, mayUse: (error?: unknown) => boolean): Promise<RawResponse> {
-    let response: RawResponse | undefined;
-    try {
-      response = await this.run(stored);
-      if (!SERVER_ERRORS.has(response.status)) {
-        // The network can still fail half way through the body.
-        if (response.status === 200) await response.bytes();
-        return response;
-      }
-      if (!mayUse()) return response;
-      response.discard();
-    } catch (error) {
-      if (!isOutage(error) || !mayUse(error)) {
-        if (response) return response; // Its reader meets the same failure.
-        throw error;
-      }
-    }
-    return stored.toResponse(this.#request, this.#limit, response?.headers);
-  }
-
-  #keep(stored: StoredResponse, response: RawResponse): void {
-    const { status } = response;
-    // These say nothing of the resource, so what is stored is still the best that is known.
-    if (status === 408 || status === 429 || SERVER_ERRORS.has(status)) return;
-    // Nor does a challenge that has yet to be answered.
-    if (status === 401 && response.headers['www-authenticate'] && !this.#request.headers.authorization) return;
-    const dropOld = (): void => this.#place.stored && this.#place.drop();
-    const { endsWithConnection, total = 0 } = response.body.transfer;
-    if (!stored.isStorable || !this.#mayKeep(response) || endsWithConnection || total > LARGEST_BODY) return dropOld();
-    // This is first in line for the body, so the write is queued before the caller has its response.
-    response.bytes().then(
-      (body) => (body.length > LARGEST_BODY ? dropOld() : this.#place.save(new StoredResponse(stored.head, body))),
-      () => {}, // A cut body is not stored, and its reader reports it.
-    );
-  }
 }
 
 /** A server that is not trusted is not an outage: a stale response would hide what may be an attack. */

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { HTTPRequest } from '../../core/http/http-request';
-import { headerRole } from '../../core/http/identity';
+import { headerRole, varyOf } from '../../core/http/identity';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Hop } from '../pipeline/hop';
-import { requestIdentity, Slot, type Contents } from './cache-key';
+import { CacheKey, requestIdentity, type Contents } from './cache-key';
 import type { CacheStore } from './cache-store';
 import { bestEffort, writesTo, type StoreWrites } from './store-writes';
 import { StoredResponse, type StoredHead } from './stored-response';
@@ -30,17 +30,19 @@ interface Entry extends StoredHead {
   readonly isUnsigned?: true;
 }
 
-/** Stands where an entry would, to say that there is one for each value of these request headers. */
+/** Stored under a request's key in place of an entry, to say that there is one for each value of these headers. */
 interface Variants {
   readonly vary: readonly string[];
+  readonly requestedAt?: number;
 }
 
-/** One request's place in the cache. Writes go on in the background, and later look-ups wait for them. */
-export interface Place {
+type EntryKey = CacheKey<Entry | Variants>;
+
+/** What the store held for one request. Writes go on in the background, and later look-ups wait for them. */
+export interface Lookup {
   readonly stored: StoredResponse | undefined;
-  save(response: StoredResponse): void;
-  /** Removes `stored`. */
-  drop(): void;
+  /** Stores the request's response, or without one removes `stored`. It never undoes a later request's work. */
+  update(response?: StoredResponse): void;
 }
 
 /** Finds, stores and invalidates responses in a store. No fault of the store's gets past it. */
@@ -54,50 +56,62 @@ export class ResponseIndex {
   }
 
   /** Undefined if the store failed. Nothing may be saved then, since an invalidation could go unnoticed. */
-  find(hop: Hop, policy: SecurityPolicy, isPatient: boolean): Promise<Place | undefined> {
-    const finding = this.#find(hop, new Slot(requestIdentity(hop, policy)));
+  find(hop: Hop, policy: SecurityPolicy, isPatient: boolean): Promise<Lookup | undefined> {
+    const finding = this.#find(hop, new CacheKey(requestIdentity(hop, policy)));
     return bestEffort(finding, isPatient ? PATIENT_WAIT_LIMIT : WAIT_LIMIT);
   }
 
   async invalidate(url: Readonly<URL>): Promise<void> {
-    const path = pathSlot(url);
-    const writing = this.#writes.add(path.key, () => this.#begin(path, false));
+    const path = pathKey(url);
+    const writing = this.#writes.add(path.name, () => this.#begin(path, false));
     if (await bestEffort(writing, WAIT_LIMIT)) return;
     this.#writes.distrustedUntil = Date.now();
     // A full store may still delete, and a path without a generation has no responses.
     await bestEffort(this.#delete(path), WAIT_LIMIT);
   }
 
-  finish(): Promise<void> {
-    return this.#writes.idle();
+  async #find({ request, sender }: Hop, main: EntryKey): Promise<Lookup> {
+    const writes = this.#writes;
+    const path = pathKey(request.target);
+    await writes.idle(main.name);
+    await writes.idle(path.name);
+    const [generation, { key, contents }] = await Promise.all([this.#read(path), this.#readVariant(main, request)]);
+    const seen = generation?.fields.id;
+    const isUnsigned = sender !== undefined && request.headers.authorization === undefined;
+    const stored = contents && this.#ifUsable(contents, seen, isUnsigned);
+    const [began, requestedAt] = [performance.now(), Date.now()];
+    // An entry from the future was stored before the clock was set back.
+    const isNewer = (other?: Contents<Entry | Variants>): boolean =>
+      (other?.fields.requestedAt ?? 0) > requestedAt && other!.fields.requestedAt! <= Date.now();
+
+    const update = (response?: StoredResponse): void => {
+      const vary = [...new Set(varyOf(response?.head.headers ?? {}))]
+        .filter((name) => headerRole(name) === 'anonymous')
+        .sort();
+      const target = !response ? key : vary.length > 0 ? variantKey(main, vary, request) : main;
+      if ([key, target].some(({ name }) => (writes.latest.get(name) ?? 0) > began)) return;
+      writes.latest.set(target.name, began);
+      if (!response && !stored) return;
+      // A copy, since the caller is about to be given the same bytes and may change them.
+      const bytes = response && Buffer.from(response.body);
+      void writes.add(main.name, async () => {
+        const present = await this.#readVariant(main, request);
+        if (isNewer(present.contents) || (target === main && isNewer(present.first))) return;
+        if (!response) return this.#delete(present.key);
+        const id = await this.#generationSince(path, seen);
+        if (id === undefined) return;
+        await this.#write(target, { ...response.head, generation: id, ...(isUnsigned && { isUnsigned }) }, bytes);
+        if (target !== main && target.name !== present.key.name) await this.#write(main, { vary, requestedAt });
+      });
+    };
+    return { stored, update };
   }
 
-  async #find({ request, sender }: Hop, main: Slot<Entry | Variants>): Promise<Place> {
-    const writes = this.#writes;
-    const path = pathSlot(request.target);
-    await writes.idle(main.key);
-    await writes.idle(path.key);
-    const [generation, first] = await Promise.all([this.#read(path), this.#read(main)]);
-    const seen = generation?.fields.id;
-    const slot = first && 'vary' in first.fields ? variantSlot(main, first.fields.vary, request) : main;
-    const found = slot === main ? first : await this.#read(slot);
-    const isUnsigned = sender !== undefined && request.headers.authorization === undefined;
-    return {
-      stored: found && this.#ifUsable(found, seen, isUnsigned),
-      drop: () => void writes.add(main.key, () => this.#delete(slot)),
-      save: ({ head, body, vary: names }) => {
-        // The caller is about to be given the same bytes, and may change them.
-        const bytes = Buffer.from(body);
-        const vary = [...new Set(names.filter((name) => headerRole(name) === 'anonymous'))].sort();
-        void writes.add(main.key, async () => {
-          const id = await this.#generationSince(path, seen);
-          if (id === undefined) return;
-          const target = vary.length > 0 ? variantSlot(main, vary, request) : main;
-          await this.#write(target, { ...head, generation: id, ...(isUnsigned && { isUnsigned }) }, bytes);
-          if (target !== main && target.key !== slot.key) await this.#write(main, { vary });
-        });
-      },
-    };
+  /** What is under `main`, which is `first`, or else under the variant that it names for `request`. */
+  async #readVariant(main: EntryKey, request: HTTPRequest) {
+    const first = await this.#read(main);
+    const key = first && 'vary' in first.fields ? variantKey(main, first.fields.vary, request) : main;
+    return { first, key, contents: key === main ? first : await this.#read(key) };
   }
 
   #ifUsable(
@@ -109,43 +123,39 @@ export class ResponseIndex {
     return fields.requestedAt > this.#writes.distrustedUntil ? new StoredResponse(fields, bytes) : undefined;
   }
 
-  /**
-   * The generation for a response whose request began in `seen`, or undefined if the path has been invalidated since.
-   */
-  async #generationSince(path: Slot<Generation>, seen: string | undefined): Promise<string | undefined> {
-    const current = (await this.#read(path))?.fields;
-    if (seen !== undefined) return current?.id === seen ? seen : undefined;
-    if (current) return current.isFirst ? current.id : undefined;
-    return this.#writes.add(path.key, async () => {
-      const latest = (await this.#read(path))?.fields;
-      if (!latest) return this.#begin(path, true);
-      return latest.isFirst ? latest.id : undefined;
+  /** The generation for a response whose request began in `seen`. Undefined if the path was invalidated since. */
+  async #generationSince(path: CacheKey<Generation>, seen: string | undefined): Promise<string | undefined> {
+    if (seen !== undefined) return (await this.#read(path))?.fields.id === seen ? seen : undefined;
+    return this.#writes.add(path.name, async () => {
+      const current = (await this.#read(path))?.fields;
+      if (!current) return this.#begin(path, true);
+      return current.isFirst ? current.id : undefined;
     });
   }
 
-  async #begin(path: Slot<Generation>, isFirst: boolean): Promise<string | undefined> {
+  async #begin(path: CacheKey<Generation>, isFirst: boolean): Promise<string | undefined> {
     const id = randomUUID();
     return (await this.#write(path, { id, isFirst })) ? id : undefined;
   }
 
-  async #read<Fields>(slot: Slot<Fields>): Promise<Contents<Fields> | undefined> {
-    return slot.open(await this.#store.get(slot.key));
+  async #read<Fields>(key: CacheKey<Fields>): Promise<Contents<Fields> | undefined> {
+    return key.open(await this.#store.get(key.name));
   }
 
-  async #write<Fields>(slot: Slot<Fields>, fields: Fields, bytes?: Buffer): Promise<boolean> {
-    return (await this.#store.set(slot.key, slot.seal(fields, bytes))) !== false;
+  async #write<Fields>(key: CacheKey<Fields>, fields: Fields, bytes?: Buffer): Promise<boolean> {
+    return (await this.#store.set(key.name, key.seal(fields, bytes))) !== false;
   }
 
-  async #delete({ key }: { key: string }): Promise<void> {
-    await this.#store.delete(key);
+  async #delete({ name }: { name: string }): Promise<void> {
+    await this.#store.delete(name);
   }
 }
 
 /** Without the query, since a credential in it must not hide one user's change from another. */
-function pathSlot({ origin, pathname }: Readonly<URL>): Slot<Generation> {
-  return new Slot(['path', origin + pathname]);
+function pathKey({ origin, pathname }: Readonly<URL>): CacheKey<Generation> {
+  return new CacheKey(['path', origin + pathname]);
 }
 
-function variantSlot(main: Slot<Entry | Variants>, vary: readonly string[], { headers }: HTTPRequest): typeof main {
+function variantKey(main: EntryKey, vary: readonly string[], { headers }: HTTPRequest): EntryKey {
   return main.child(vary.map((name) => [name, headers[name]]));
 }

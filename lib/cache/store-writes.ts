@@ -1,4 +1,5 @@
 import { KeyedLock } from '../../core/async/keyed-lock';
+import { LRU } from '../../core/lru';
 import type { CacheStore } from './cache-store';
 
 const WRITE_LIMIT = 3000;
@@ -7,6 +8,11 @@ const WRITE_LIMIT = 3000;
 export class StoreWrites extends KeyedLock {
   /** When an invalidation last failed to reach the store. Responses requested until then may be out of date. */
   distrustedUntil = -Infinity;
+  /**
+   * By key, when the latest request to have been answered began, by `performance.now`. Unlike a stored entry's time,
+   * it covers responses that could not be stored, and orders two requests of one millisecond.
+   */
+  readonly latest = new LRU<number>(1000);
 
   /** Resolves to undefined if `write` fails. One that hangs is given up on, so that nothing waits for ever. */
   add<T>(key: string, write: () => Promise<T>): Promise<T | undefined> {

@@ -2,17 +2,18 @@ import type Semantics from 'http-cache-semantics';
 import type { HeaderChanges, ResponseHeaders } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { ResponseHead } from '../../core/http/http-response';
+import { varyOf } from '../../core/http/identity';
 import { RawResponse } from '../../core/http/raw-response';
 import { lazy } from '../../core/lazy';
 
 const semantics = lazy(() => require('http-cache-semantics') as typeof Semantics);
 
-const LONGEST_GUESS = 24 * 60 * 60;
+const MAX_HEURISTIC_LIFETIME = 24 * 60 * 60;
 /** Meant for the one request that they answer. */
-const PERSONAL = ['set-cookie', 'set-cookie2', 'authentication-info'];
+const PER_REQUEST = ['set-cookie', 'set-cookie2', 'authentication-info'];
 const HOP_BY_HOP = /^(?:connection|keep-alive|te|trailer|transfer-encoding|upgrade|proxy-.+)$/; // RFC 9111 §3.1
-// §3.2. The type is among them since many servers put their default one on a 304.
-const ABOUT_THE_BYTES = /^content-(?:length|encoding|range|type)$/;
+// A 304 does not update these (§3.2). Content-Type is among them since many servers put their default one on a 304.
+const NOT_UPDATED = /^content-(?:length|encoding|range|type)$/;
 
 /** The head of a response, as it is written to a store. */
 export interface StoredHead {
@@ -21,16 +22,18 @@ export interface StoredHead {
   readonly headers: Readonly<Record<string, string>>;
   /** When the request that fetched or last validated it began, in milliseconds since 1970. */
   readonly requestedAt: number;
+  /** Whether it, or a 304 for it, came with a Set-Cookie. The cookie itself is never stored. */
+  readonly setsCookie?: true;
 }
 
 export function storedHeadOf({ status, statusText, headers }: ResponseHead, requestedAt: number): StoredHead {
   const perHop = (headers.connection ?? '').split(',').map((name) => name.trim().toLowerCase());
   const isKept = (name: string): boolean =>
-    !HOP_BY_HOP.test(name) && !PERSONAL.includes(name) && !perHop.includes(name);
+    !HOP_BY_HOP.test(name) && !PER_REQUEST.includes(name) && !perHop.includes(name);
   const kept = Object.fromEntries(Object.entries(headers).filter(([name]) => isKept(name))) as Record<string, string>;
   // Expires is measured from Date, so one is supplied if it is missing (RFC 9110 §6.6.1).
   if (Number.isNaN(Date.parse(kept.date ?? ''))) kept.date = new Date().toUTCString();
-  return { status, statusText, headers: kept, requestedAt };
+  return { status, statusText, headers: kept, requestedAt, ...(headers['set-cookie'] && { setsCookie: true }) };
 }
 
 /**
@@ -63,12 +66,7 @@ export class StoredResponse {
   }
 
   get isStorable(): boolean {
-    return this.#rules.storable() && !this.vary.includes('*');
-  }
-
-  /** The request headers that it was chosen by. */
-  get vary(): string[] {
-    return this.head.headers.vary?.toLowerCase().match(/[^\s,]+/g) ?? [];
+    return this.#rules.storable() && !varyOf(this.head.headers).includes('*');
   }
 
   /** The headers that ask the server whether it still holds. Undefined if it has no validator. */
@@ -94,20 +92,21 @@ export class StoredResponse {
 
   /** This response with the headers of a 304, or undefined if the 304 speaks of another version (§4.3.4). */
   validatedBy(update: StoredHead): StoredResponse | undefined {
+    const { status, statusText } = this.head;
     const { age: _, ...old } = this.head.headers;
     const name = old.etag && update.headers.etag ? 'etag' : 'last-modified';
     const [ours, theirs] = [old[name], update.headers[name]].map((validator) => validator?.replace(/^W\//, ''));
     if (ours && theirs && ours !== theirs) return undefined;
-    const changes = Object.entries(update.headers).filter(([each]) => !ABOUT_THE_BYTES.test(each));
+    const changes = Object.entries(update.headers).filter(([each]) => !NOT_UPDATED.test(each));
     const headers = { ...old, ...Object.fromEntries(changes) };
-    return new StoredResponse({ ...this.head, headers, requestedAt: update.requestedAt }, this.body);
+    return new StoredResponse({ ...this.head, ...update, status, statusText, headers }, this.body);
   }
 
-  /** The answer to `request`. `live` are the headers of a response that it stands in for, whose cookies still count. */
+  /** The response to `request`. `live` are the headers of the 304 or error that it replaces, whose cookies still count. */
   toResponse(request: HTTPRequest, limit: number, live: ResponseHeaders = {}): RawResponse {
     const { status, statusText } = this.head;
-    const personal = Object.fromEntries(PERSONAL.map((name) => [name, live[name]]));
-    const headers = { ...this.head.headers, ...personal, age: String(Math.floor(Math.min(this.#age, 2 ** 31))) };
+    const perRequest = Object.fromEntries(PER_REQUEST.map((name) => [name, live[name]]));
+    const headers = { ...this.head.headers, ...perRequest, age: String(Math.floor(Math.min(this.#age, 2 ** 31))) };
     const response = new RawResponse({ request, status, statusText, headers, body: this.body, fromCache: true });
     response.body.limit = limit;
     response.body.transfer.total = this.body.length;
@@ -125,8 +124,10 @@ export class StoredResponse {
     const { status, headers } = this.head;
     const isStated = this.#directives.has('max-age') || this.#directives.has('no-cache') || 'expires' in headers;
     if (isStated) return this.#rules.maxAge();
-    // A permanent redirect seldom has the Last-Modified that a guess is otherwise made from (§4.2.2).
-    return status === 301 || status === 308 ? LONGEST_GUESS : Math.min(this.#rules.maxAge(), LONGEST_GUESS);
+    // A permanent redirect seldom has the Last-Modified that a heuristic lifetime is otherwise made from (§4.2.2).
+    return status === 301 || status === 308
+      ? MAX_HEURISTIC_LIFETIME
+      : Math.min(this.#rules.maxAge(), MAX_HEURISTIC_LIFETIME);
   }
 
   /** Whether it may be used stale at all (§4.2.4), and has been so for less than `allowance` seconds. */

@@ -7,7 +7,8 @@ import { HTTPRequestSerializer } from '../../serializers/request/http-request-se
 import { CompoundResponseSerializer } from '../../serializers/response/compound-response-serializer';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
-import { HTTPCache } from '../cache/http-cache';
+import { httpCache } from '../cache/http-cache';
+import { writesTo } from '../cache/store-writes';
 import { decompress } from '../compression/decompression';
 import { chain, type Send } from '../pipeline/chain';
 import { waitForConnectivity } from '../pipeline/connectivity';
@@ -38,7 +39,6 @@ export class Session implements TaskHost {
   readonly network: SessionNetwork;
   readonly authentication: SessionAuthentication;
   readonly cookieJar: CookieJar | undefined;
-  readonly cache: HTTPCache;
   readonly queue: TaskQueue;
   /** The one path that every request takes. */
   readonly send: Send;
@@ -60,7 +60,6 @@ export class Session implements TaskHost {
     this.network = new SessionNetwork(options, this.baseURL);
     this.authentication = new SessionAuthentication(this);
     this.cookieJar = jarFor(options.cookieJar);
-    this.cache = new HTTPCache(options.cache, this.cookieJar !== undefined);
     this.queue = new TaskQueue(options.maxConcurrentTasks ?? Infinity);
     this.send = chain([
       intercept(options.interceptors ?? [], this.origins),
@@ -72,7 +71,7 @@ export class Session implements TaskHost {
       this.authentication.stage,
       // Inside authentication, so that a cookie which comes with a 401 goes with the answer to it.
       this.cookieJar && exchangeCookies(this.cookieJar),
-      this.cache.stage,
+      httpCache(options.cache, this.cookieJar !== undefined),
       decompress,
     ]);
     this.delegate = options.delegate;
@@ -119,9 +118,10 @@ export class Session implements TaskHost {
     if (cancel) this.authentication.cancel();
     if (startingTask()) await this.#makeWayForCaller();
     await this.queue.drain();
-    await (this.#released ??= Promise.all([this.authentication.finish(), this.cache.finish()]).then(() =>
-      this.network.close(),
-    ));
+    await (this.#released ??= Promise.all([
+      this.authentication.finish(),
+      this.options.cache && writesTo(this.options.cache).idle(),
+    ]).then(() => this.network.close()));
   }
 
   /** An `onStart` that awaits `close` cannot be waited for. Its task runs afterwards, and closes what it opens. */
