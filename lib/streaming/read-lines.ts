@@ -5,7 +5,7 @@ import { isByteStream, type AnyStream } from '../../core/body/stream-body';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { SessionTask } from '../task/session-task';
-import { ResponseStream } from './stream-call';
+import { ResponseStream, type Hold } from './stream-call';
 
 /** A stream of UTF-8 bytes or of text, or the task that `stream` returns. */
 export type StreamSource = AnyStream | PromiseLike<HTTPResponse<Readable>>;
@@ -23,29 +23,59 @@ export interface LineFormat<T> {
 export function readLines<T>(source: StreamSource, makeFormat: () => LineFormat<T>): AsyncGenerator<T, void> {
   // The loop reports the task's failure, even if it starts later.
   if (source instanceof SessionTask) source.catch(() => {});
-  return iterate(source, makeFormat);
+  let isReading = false;
+  let hasReturned = false;
+
+  async function* iterate(): AsyncGenerator<T, void> {
+    let own: ResponseStream | undefined;
+    let hold: Hold | undefined;
+    try {
+      const stream = await open(source);
+      own = stream instanceof ResponseStream ? stream : undefined;
+      hold = own?.hold();
+      const format = makeFormat();
+      isReading = true;
+      for await (const lines of batches(stream, format.splitter)) {
+        for (const line of lines) {
+          // One chunk can hold thousands of lines, and a cancelled or suspended task must not have to sit them out.
+          if (hold?.control.isSuspended) await hold.control.whileSuspended();
+          hold?.control.throwIfAborted();
+          const item = format.parse(line, own?.response);
+          if (item !== NO_ITEM) yield item;
+        }
+      }
+    } catch (error) {
+      if (!hasReturned) throw inContext(error, { response: own?.response });
+    } finally {
+      await close(source, isReading);
+      hold?.release();
+    }
+  }
+
+  // A generator runs no `finally` if it has not started, and puts off `return` while it waits for an item.
+  const items = iterate();
+  const [finish, fail] = [items.return.bind(items), items.throw.bind(items)];
+  items.return = (value) => {
+    hasReturned = true;
+    void close(source, isReading);
+    return finish(value);
+  };
+  items.throw = (error) => {
+    void close(source, isReading);
+    return fail(error);
+  };
+  return items;
 }
 
-async function* iterate<T>(source: StreamSource, makeFormat: () => LineFormat<T>): AsyncGenerator<T, void> {
-  const stream = await open(source);
-  const own = stream instanceof ResponseStream ? stream : undefined;
-  const hold = own?.hold();
+/** It never rejects. A web stream or an iterable that `isReading` is closed by the loop that has its iterator. */
+async function close(source: StreamSource, isReading: boolean): Promise<void> {
   try {
-    const format = makeFormat();
-    for await (const lines of batches(stream, format.splitter)) {
-      for (const line of lines) {
-        // One chunk can hold thousands of lines, and a cancelled or suspended task must not have to sit them out.
-        if (hold?.control.isSuspended) await hold.control.whileSuspended();
-        hold?.control.throwIfAborted();
-        const item = format.parse(line, own?.response);
-        if (item !== NO_ITEM) yield item;
-      }
-    }
-  } catch (error) {
-    throw inContext(error, { response: own?.response });
-  } finally {
+    if (source instanceof SessionTask && source.state !== 'completed') source.cancel();
+    const stream = isByteStream(source) ? source : await open(source);
     if (stream instanceof Readable) stream.destroy();
-    hold?.release();
+    else if (!isReading) await stream[Symbol.asyncIterator]().return?.();
+  } catch {
+    // A source that has failed, or is no stream, has nothing to close.
   }
 }
 
