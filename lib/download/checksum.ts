@@ -33,14 +33,14 @@ export class Checksum {
     }
   }
 
-  /** Rejects with `ERR_DECODE` unless `chunks` have this checksum. */
-  async verify(chunks: AsyncIterable<Uint8Array>): Promise<void> {
+  /** Rejects with `ERR_DECODE` unless `chunks` have this checksum. `outcome` says what becomes of the file then. */
+  async verify(chunks: AsyncIterable<Uint8Array>, outcome: string): Promise<void> {
     const hash = createHash(this.#algorithm);
     for await (const chunk of chunks) hash.update(chunk);
     const actual = hash.digest();
     if (actual.equals(this.#expected)) return;
     const [got, wanted] = [actual, this.#expected].map((digest) => digest.toString(this.#encoding));
-    const reason = `the file's ${this.#algorithm} is ${got}, not ${wanted}, so it was dropped.`;
+    const reason = `the file's ${this.#algorithm} is ${got}, not ${wanted}, ${outcome}.`;
     throw new HTTPSessionError('ERR_DECODE', `${reason} Check the option "checksum", or download it again.`);
   }
 }

@@ -15,7 +15,16 @@ import { Checksum, CHECKSUM_RULE, type DownloadChecksum } from './checksum';
 import { Destination } from './destination';
 import { inBatches } from './in-batches';
 import { PartialFile } from './partial-file';
-import { contentRange, continuation, isRecordOf, knownTotal, recordFor, type ResumeRecord } from './resume-record';
+import {
+  amendedRecord,
+  contentRange,
+  continuation,
+  isRecordOf,
+  isSameFile,
+  recordFor,
+  type Fetched,
+  type ResumeRecord,
+} from './resume-record';
 
 /** The options of `download`. */
 export interface DownloadOptions extends Omit<CallOptions<string>, 'parse' | 'schema'> {
@@ -86,7 +95,7 @@ async function downloadFile(
   const file = await PartialFile.open(new Destination(path), isWanted, control);
   try {
     for (let takesRanges = true; ;) {
-      await file.leaveRoom();
+      await file.rewind();
       const record: ResumeRecord | undefined = takesRanges ? file.record : undefined;
       const range = record && { range: `bytes=${file.size}-`, 'if-range': record.validator };
       const raw = await control.race(task.send(range ? { ...hop, request: request.withCheckedHeaders(range) } : hop));
@@ -99,12 +108,11 @@ async function downloadFile(
         if (!answersRange && !task.serializer.acceptsStatus(raw.status)) await readResponse(task, raw);
         // A 304 that the caller accepts says that the file they have is the right one.
         if (raw.status !== 304) {
-          const isWhole = answersRange
-            ? await saveRest(task, raw, file, record)
-            : await saveAll(task, raw, file, resumes);
-          if (!isWhole) continue;
+          const fetched = { asked: request, sent: task.firstSent(raw), response: raw };
+          if (!answersRange) await saveAll(task, fetched, file, resumes);
+          else if (!(await saveRest(task, fetched, file, checksum !== undefined))) continue;
           await file.commit(checksum, control);
-        }
+        } else if (checksum) await file.verifyDestination(checksum, control);
         return new HTTPResponse(raw, path, control.metrics);
       } catch (error) {
         const brokeOff = hasCode(error, 'ERR_NETWORK', 'ERR_TIMEOUT');
@@ -125,36 +133,37 @@ function isResumable({ method, headers, body }: HTTPRequest): boolean {
 }
 
 /** Saves a response that is the file from its start. */
-async function saveAll(task: Task, raw: RawResponse, file: PartialFile, resumes: boolean): Promise<true> {
+async function saveAll(task: Task, fetched: Fetched, file: PartialFile, resumes: boolean): Promise<void> {
+  const raw = fetched.response;
   const isUnaskedRange = raw.status === 206 && task.request.headers.range === undefined;
   const range = contentRange(raw);
   if (isUnaskedRange && (range?.start !== 0 || range.end !== range.total)) throw onlyPart();
   if (raw.status === 202) throw notReady();
   await checkType(task, raw);
   const { endsWithConnection } = raw.body.transfer;
-  const knownSize = endsWithConnection && file.record && knownTotal(file.record, raw);
-  await file.restart((id) => (resumes ? recordFor(id, task.request, raw, knownSize) : undefined));
+  const knownSize =
+    (endsWithConnection && file.record && isSameFile(file.record, fetched) && file.record.total) || undefined;
+  await file.restart((id) => (resumes ? recordFor(id, fetched, knownSize) : undefined));
   await save(task, raw, file);
   if (isUnaskedRange && file.size !== range?.total) throw onlyPart();
   if (knownSize && file.size < knownSize) {
     throw cutShort(new Error(`it has ${file.size} bytes, and an earlier response said ${knownSize}`));
   }
-  return true;
 }
 
-/** Saves the answer to our own Range, and says whether the file is whole. One that is in doubt drops the file. */
-async function saveRest(task: Task, raw: RawResponse, file: PartialFile, record: ResumeRecord): Promise<boolean> {
-  const range = raw.status === 206 ? continuation(record, file.size, raw) : undefined;
+/** Saves the response to our own Range, and says whether the file is whole. After a doubtful one, it starts again. */
+async function saveRest(task: Task, fetched: Fetched, file: PartialFile, hasChecksum: boolean): Promise<boolean> {
+  const [raw, record] = [fetched.response, file.record!];
+  const range = raw.status === 206 ? continuation(record, file.size, fetched, hasChecksum) : undefined;
   if (range && range.total >= file.sizeOnDisk) {
     const { end, total } = range;
     // A 206 need not repeat the type (RFC 9110 §15.3.7).
     if (raw.headers['content-type'] !== undefined) await checkType(task, raw);
-    // Another query may mean another file, whose bytes only a checksum could tell from those that are there.
-    if (!isRecordOf(record, task.request, false)) await file.amendRecord({ url: '' });
     raw.body.transfer.total = total - file.size;
     try {
+      const mayAdd = await file.amendRecord(amendedRecord(record, fetched));
       // A server may send less than was asked for, and the next request then asks for the rest.
-      if ((await save(task, raw, file, end)) && file.size === end) return end === total;
+      if (mayAdd && (await save(task, raw, file, end)) && file.size === end) return end === total;
     } catch (error) {
       if (!hasCode(error, 'ERR_DECODE')) throw error; // A slice of a compressed form cannot be decoded.
     }
@@ -174,8 +183,8 @@ async function save(task: Task, raw: RawResponse, file: PartialFile, limit = Inf
 }
 
 /**
- * Has the call's own serializer refuse a type that it does not accept. The manager's speaks for its API's data, not for
- * files.
+ * Has the call's own serializer refuse a type that it does not accept. The manager's serializer is not asked: it
+ * lists the types of the API's data, not of files.
  */
 async function checkType({ serializer, control, options }: Task, raw: RawResponse): Promise<void> {
   const type = raw.headers['content-type'];

@@ -1,8 +1,9 @@
-import { chmod, rename, unlink } from 'node:fs/promises';
+import { chmod, open, rename, unlink, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { KeyedLock } from '../../core/async/keyed-lock';
 import type { TaskControl } from '../../core/async/task-control';
 import { syncFile, syncFolder } from '../../core/files/durable-writes';
+import { unlessMissing } from '../../core/files/paths';
 import { systemCodeOf } from '../../core/http-session-error';
 import type { Checksum } from './checksum';
 import type { Destination } from './destination';
@@ -82,7 +83,7 @@ export class PartialFile {
    * Steps back from the very end, since a server can vouch for a file only by sending some of it. A response that had
    * no length may have been decoded on its way here, so its last bytes are asked for again, to see that offsets agree.
    */
-  async leaveRoom(): Promise<void> {
+  async rewind(): Promise<void> {
     if (this.#size === this.#record?.total) this.#size--;
     if (this.#record?.total !== null || this.#overlap) return;
     const overlap = Buffer.alloc(Math.min(OVERLAP, this.#size));
@@ -96,10 +97,11 @@ export class PartialFile {
     this.#record = undefined;
   }
 
-  async amendRecord(changes: Partial<ResumeRecord>): Promise<void> {
-    const record = { ...this.#record!, ...changes };
-    await this.#destination.guard(this.#files.writeRecord(record));
+  /** Resolves to false if the record on disk could not be replaced, so that nothing may be added to the file. */
+  async amendRecord(record: ResumeRecord): Promise<boolean> {
+    if (record !== this.#record && !(await this.#files.writeRecord(record))) return false;
     this.#record = record;
+    return true;
   }
 
   /** Starts again from nothing. `describe` gives the record for the file with this id, if it can be resumed. */
@@ -122,7 +124,7 @@ export class PartialFile {
   /** Checks the file, flushes it and moves it to the destination. */
   async commit(checksum: Checksum | undefined, control: TaskControl): Promise<void> {
     try {
-      await checksum?.verify(this.#read(control));
+      await checksum?.verify(this.#read(this.#file.handle, control), 'so it was dropped');
     } catch (error) {
       if (!control.isAborted) this.distrust();
       throw error;
@@ -132,6 +134,13 @@ export class PartialFile {
     control.throwIfAborted();
     await this.#destination.guard(this.#move());
     this.#record = undefined; // There is nothing left to resume.
+  }
+
+  /** Checks the file that is at the destination already, for which a 304 has vouched. */
+  async verifyDestination(checksum: Checksum, control: TaskControl): Promise<void> {
+    const handle = await this.#destination.guard(open(this.#destination.path).catch(unlessMissing));
+    if (!handle) throw this.#destination.failure('the server answered 304, but there is no file. Send no condition.');
+    await checksum.verify(this.#read(handle, control), 'though the server answered 304').finally(() => handle.close());
   }
 
   /** Keeps the file if it can be resumed, and otherwise leaves nothing behind. It never rejects. */
@@ -172,6 +181,7 @@ export class PartialFile {
     }
     this.#isUsed = true;
     const record = describe(this.#file.id);
+    // If it cannot be written, as over another user's in a sticky folder, only this task's retries can resume.
     if (record) await this.#files.writeRecord(record);
     this.#record = record;
   }
@@ -201,11 +211,11 @@ export class PartialFile {
   }
 
   /** Reads back what is on the disk, so that a checksum covers the bytes of earlier processes too. */
-  async *#read(control: TaskControl): AsyncGenerator<Buffer> {
+  async *#read(handle: FileHandle, control: TaskControl): AsyncGenerator<Buffer> {
     const buffer = Buffer.allocUnsafe(READ_SIZE);
     for (let position = 0; ;) {
       control.throwIfAborted();
-      const { bytesRead } = await this.#destination.guard(this.#file.handle.read(buffer, { position }));
+      const { bytesRead } = await this.#destination.guard(handle.read(buffer, { position }));
       if (bytesRead === 0) return;
       position += bytesRead;
       yield buffer.subarray(0, bytesRead);

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { ResponseHead } from '../../core/http/http-response';
+import { headerRole, varyOf } from '../../core/http/identity';
 import type { RawResponse } from '../../core/http/raw-response';
 
 /** What a partial file is the start of. Every later release must read this format, which docs/downloads.md gives. */
@@ -18,10 +19,30 @@ export interface ResumeRecord {
   readonly validator: string;
   /** The size of the whole file, or null if the response did not state it. */
   readonly total: number | null;
+  /** Absent from the first release's records, which are taken to fit any headers. */
+  readonly selectors?: Selectors;
+}
+
+/** Hashes of what chooses the file besides the URL. Credentials are left out, so that a new token still resumes. */
+interface Selectors {
+  /** The anonymous headers that count, because the response's Vary named them. */
+  readonly vary: readonly string[];
+  /** Of the caller's request, which can be compared before anything is sent. */
+  readonly asked: string;
+  /** Of the request on the wire, which interceptors and authenticators may have changed. */
+  readonly sent: string;
+  readonly sentQuery: string;
+}
+
+/** A response, with the caller's request and what the chain made of that before any redirect. */
+export interface Fetched {
+  readonly asked: HTTPRequest;
+  readonly sent: HTTPRequest;
+  readonly response: RawResponse;
 }
 
 /** The bytes that a 206 says it holds: from `start` up to, but not including, `end`. */
-export interface ByteRange {
+interface ByteRange {
   readonly start: number;
   readonly end: number;
   readonly total: number | undefined;
@@ -31,29 +52,34 @@ export interface ByteRange {
 const STRONG_DATE_MARGIN = 60_000;
 
 /** The record for a file that starts with this response, or undefined if the file could not be resumed safely. */
-export function recordFor(
-  id: string,
-  request: HTTPRequest,
-  response: RawResponse,
-  knownSize?: number,
-): ResumeRecord | undefined {
+export function recordFor(id: string, fetched: Fetched, knownSize?: number): ResumeRecord | undefined {
+  const { asked, response } = fetched;
   const validator = strongValidator(response);
   const length = response.headers['content-length'];
   const total = length === undefined ? null : Number(length);
   const wasDecompressed = total === null && response.body.transfer.total !== undefined;
   if (response.status !== 200 || !validator || !isTotal(total) || wasDecompressed) return undefined;
-  const [url, path, servedFrom] = [hashURL(id, request), hashPath(id, request), hashPath(id, response.request)];
-  return { version: 1, id, url, path, servedFrom, validator, total: total ?? knownSize ?? null };
+  const [url, path, servedFrom] = [hashURL(id, asked), hashPath(id, asked), hashPath(id, response.request)];
+  const selectors = selectorsOf(id, fetched);
+  return { version: 1, id, url, path, servedFrom, validator, total: total ?? knownSize ?? null, selectors };
+}
+
+/** The record for a file that `fetched` is about to add to. It is `record` itself if that still holds. */
+export function amendedRecord(record: ResumeRecord, fetched: Fetched): ResumeRecord {
+  // Another query may mean another file, whose bytes only a checksum could tell from those that are there.
+  const url = isSameQuery(record, fetched) ? record.url : '';
+  const { selectors = selectorsOf(record.id, fetched) } = record;
+  return url === record.url && record.selectors ? record : { ...record, url, selectors };
 }
 
 /** Undefined for a record that is damaged, or from a later release. */
 export function parseRecord(text: string): ResumeRecord | undefined {
   try {
     const record = JSON.parse(text) as ResumeRecord;
-    const { version, id, url, path, servedFrom, validator, total } = record;
+    const { version, id, url, path, servedFrom, validator, total, selectors } = record;
     const hasText = [id, url, path, servedFrom, validator].every((field) => typeof field === 'string');
     const isSound = hasText && /^[\x20-\x7e\x80-\xff]+$/.test(validator) && isTotal(total);
-    return version === 1 && isSound ? record : undefined;
+    return version === 1 && isSound && (!selectors || Array.isArray(selectors.vary)) ? record : undefined;
   } catch {
     return undefined;
   }
@@ -64,37 +90,40 @@ export function parseRecord(text: string): ResumeRecord | undefined {
  * so a new query (a fresh signature, say) is allowed only when a checksum will catch a wrong guess.
  */
 export function isRecordOf(record: ResumeRecord, request: HTTPRequest, hasChecksum: boolean): boolean {
-  return hasChecksum ? record.path === hashPath(record.id, request) : record.url === hashURL(record.id, request);
+  const { id, url, path, selectors } = record;
+  if (selectors && selectors.asked !== hashSelectors(id, selectors.vary, request)) return false;
+  return hasChecksum ? path === hashPath(id, request) : url === hashURL(id, request);
 }
 
 /** The range of a 206, if it is certain to go on from `offset` in the recorded file (RFC 9110 §15.3.7.3). */
 export function continuation(
   record: ResumeRecord,
   offset: number,
-  response: ResponseHead,
-): (ByteRange & { total: number }) | undefined {
-  const length = response.headers['content-length'];
-  const range = contentRange(response);
-  const total = record.total ?? range?.total;
+  fetched: Fetched,
+  hasChecksum: boolean,
+): { end: number; total: number } | undefined {
   // Some servers honour Range and ignore If-Range.
-  if (
-    !isSameFile(record, response) ||
-    range?.start !== offset ||
-    total === undefined ||
-    (range.total ?? total) !== total
-  )
-    return undefined;
+  if (!isSameFile(record, fetched) || !(hasChecksum || isSameQuery(record, fetched))) return undefined;
+  const length = fetched.response.headers['content-length'];
+  const range = contentRange(fetched.response);
+  const total = record.total ?? range?.total;
+  if (range?.start !== offset || total === undefined || (range.total ?? total) !== total) return undefined;
   const hasItsLength = length === undefined || Number(length) === range.end - offset;
-  return hasItsLength && range.end > offset && range.end <= total ? { ...range, total } : undefined;
+  return hasItsLength && range.end > offset && range.end <= total ? { end: range.end, total } : undefined;
 }
 
-/** The size that the record gives for the file in `response`, if that is the recorded one. */
-export function knownTotal(record: ResumeRecord, response: ResponseHead): number | undefined {
-  return isSameFile(record, response) ? (record.total ?? undefined) : undefined;
-}
-
-function isSameFile({ id, validator, servedFrom }: ResumeRecord, { headers, request }: ResponseHead): boolean {
+/** Whether the response is of the recorded file, as far as can be told without its query. */
+export function isSameFile(
+  { id, validator, servedFrom, selectors }: ResumeRecord,
+  { sent, response }: Fetched,
+): boolean {
+  const { headers, request } = response;
+  if (selectors && selectors.sent !== hashSelectors(id, selectors.vary, sent)) return false;
   return (headers.etag ?? headers['last-modified']) === validator && servedFrom === hashPath(id, request);
+}
+
+function isSameQuery({ id, url, selectors }: ResumeRecord, { asked, sent }: Fetched): boolean {
+  return url === hashURL(id, asked) && (!selectors || selectors.sentQuery === hashQuery(id, sent));
 }
 
 /** Reads Content-Range (RFC 9110 §14.4). */
@@ -114,6 +143,43 @@ function strongValidator({ headers }: ResponseHead): string | undefined {
   const { etag, 'last-modified': modified = '', date = '' } = headers;
   if (etag !== undefined) return /^"[\x21\x23-\x7e\x80-\xff]+"$/.test(etag) ? etag : undefined;
   return Date.parse(date) - Date.parse(modified) >= STRONG_DATE_MARGIN ? modified : undefined;
+}
+
+function selectorsOf(id: string, { asked, sent, response }: Fetched): Selectors {
+  const vary = varyOf(response.headers).filter((name) => name === '*' || headerRole(name) === 'anonymous');
+  return {
+    vary,
+    asked: hashSelectors(id, vary, asked),
+    sent: hashSelectors(id, vary, sent),
+    sentQuery: hashQuery(id, sent),
+  };
+}
+
+function hashSelectors(id: string, vary: readonly string[], { target, headers }: HTTPRequest): string {
+  const selects = (name: string): boolean =>
+    headerRole(name) === 'anonymous'
+      ? vary.includes(name) || vary.includes('*')
+      : headerRole(name) === 'selector' && name !== 'range' && name !== 'if-range';
+  const names = Object.keys(headers).filter(selects).sort();
+  return hash(
+    id,
+    JSON.stringify([target.origin + target.pathname, target.username, names.map((name) => [name, headers[name]])]),
+  );
+}
+
+/** Without the parameters that an interceptor or an authenticator adds as credentials, such as `access_token`. */
+function hashQuery(id: string, { target }: HTTPRequest): string {
+  const selects = (name: string): boolean =>
+    !name.startsWith('oauth_') && headerRole(name.toLowerCase().replaceAll('_', '-')) !== 'credential';
+  return hash(
+    id,
+    JSON.stringify(
+      target.search
+        .slice(1)
+        .split('&')
+        .filter((pair) => pair && selects(pair.split('=')[0]!)),
+    ),
+  );
 }
 
 function hashURL(id: string, { target }: HTTPRequest): string {

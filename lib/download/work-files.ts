@@ -99,18 +99,30 @@ export class WorkFiles {
     }
   }
 
-  /** Replaces the record in one step. Its draft is named as a partial file, so one left by a kill is swept up too. */
-  async writeRecord(record: ResumeRecord): Promise<void> {
+  /**
+   * Replaces the record in one step, and says whether it could. Its draft is named as a partial file, so one left by a
+   * kill is swept up too.
+   */
+  async writeRecord(record: ResumeRecord): Promise<boolean> {
     const { path, handle, close } = await this.create(0o600);
     try {
       await handle.writeFile(`${JSON.stringify(record)}\n`);
       await rename(path, this.#recordPath);
-    } catch (error) {
+      return true;
+    } catch {
       await unlink(path).catch(() => {});
-      throw error;
+      return false;
     } finally {
       await close();
     }
+  }
+
+  /** The folder's names. In one that may be written but not listed, only the recorded partial file can be found. */
+  #list(): Promise<string[]> {
+    return readdir(this.#folder).catch(async () => {
+      const path = this.#path(String((await this.readRecord())?.id), 'part');
+      return (await stampOf(path)) === undefined ? [] : [basename(path)];
+    });
   }
 
   /** Deletes each partial file that nobody holds, except the one with `keptId`, whose path it gives. */
@@ -120,7 +132,7 @@ export class WorkFiles {
   ): Promise<{ kept: string | undefined; isEmpty: boolean }> {
     let kept: string | undefined;
     let isInUse = false;
-    for (const name of await readdir(this.#folder)) {
+    for (const name of await this.#list()) {
       const [, id, holder] = (name.startsWith(this.#stem) && PART.exec(name.slice(this.#stem.length))) || [];
       if (!id) continue;
       const path = join(this.#folder, name);

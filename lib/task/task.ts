@@ -64,6 +64,7 @@ export class Task {
   #active: ListNode<SessionTask> | undefined;
   #queuedAt = 0;
   #redirects: Hop[] = [];
+  #firstRedirect: ResponseHead | undefined;
   #totalTimer: NodeJS.Timeout | undefined;
   #closed: Promise<unknown> | undefined;
   #unlinkSignal: (() => void) | undefined;
@@ -153,8 +154,10 @@ export class Task {
   send(hop: Hop, readAhead?: Call['readAhead'], authenticator?: Authenticator): Promise<RawResponse> {
     const { host, settings, control, retries } = this;
     const redirects: Hop[] = (this.#redirects = []);
+    this.#firstRedirect = undefined;
     const onRedirect = (next: Hop, response: ResponseHead): void => {
       redirects.push(next);
+      this.#firstRedirect ??= response;
       host.announce('redirect', this.face, next.request, response);
     };
     const { network } = host;
@@ -174,6 +177,11 @@ export class Task {
   /** A GET of where the last `send` ended up, trusted as far as the way there allows. */
   answered(sent: Hop, response: ResponseHead): Hop {
     return answeredHop(sent, this.#redirects, response, this.host.origins);
+  }
+
+  /** The request that led to `response` in the last `send`, as it was on the wire before any redirect. */
+  firstSent(response: ResponseHead): HTTPRequest {
+    return (this.#firstRedirect ?? response).request;
   }
 
   /** Waits without holding a queue slot, then queues for one again. */

@@ -93,6 +93,18 @@ describe('a download', () => {
     expect([status, readFileSync(to, 'utf8'), names()]).toEqual([304, 'old', ['file.bin']]);
   });
 
+  test('holds the file that is there to the checksum on a 304, and leaves it as it is', async () => {
+    const { api, to, names } = await setUpDownload(reply(304));
+    const responseSerializer = new HTTPResponseSerializer({ acceptableStatusCodes: [200, 304] });
+    const download = (text) =>
+      api.download('file', to, { responseSerializer, checksum: { algorithm: 'sha256', digest: sha256(text) } });
+
+    expect((await failureOf(download('old'))).code).toBe('ERR_FILE');
+    writeFileSync(to, 'old');
+    expect((await failureOf(download('new'))).code).toBe('ERR_DECODE');
+    expect([(await download('old')).status, readFileSync(to, 'utf8'), names()]).toEqual([304, 'old', ['file.bin']]);
+  });
+
   test('saves just the range that the caller asks for', async () => {
     const { api, to } = await setUpDownload(slice(10, 20));
 

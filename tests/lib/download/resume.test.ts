@@ -1,4 +1,4 @@
-import { appendFileSync, cpSync, linkSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { appendFileSync, cpSync, linkSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -238,6 +238,7 @@ describe('what is stored', () => {
     ['a record that is null', (record) => writeFileSync(record, 'null')],
     ['a newer record', edit({ version: 2 })],
     ['a validator with a line break', edit({ validator: '"v1"\r\nx: y' })],
+    ['damaged selectors', edit({ selectors: { vary: 1 } })],
     ['an id that is a path', edit({ id: '../x' })],
     ['a missing partial file', (_, part) => rmSync(part)],
     ['a partial file longer than the whole', (_, part) => appendFileSync(part, CONTENT)],
@@ -268,10 +269,24 @@ describe('what is stored', () => {
     expect(sha256(readFileSync(context.to))).toBe(sha256(CONTENT));
   });
 
+  test('blocks nothing if the record cannot be replaced, and a retry still resumes', async () => {
+    const { api, requests, to, ending } = await interrupted([breaksOff(), file()]);
+    const [record] = ending('.resume');
+    rmSync(record);
+    mkdirSync(record);
+
+    await api.download('file', to, { retry: { baseDelay: 0 } });
+
+    expect(rangesOf(requests)).toEqual([undefined, undefined, RESUMED]);
+    expect([sha256(readFileSync(to)), ending('.part')]).toEqual([sha256(CONTENT), []]);
+  });
+
   test('holds nothing of the URL or the headers', async () => {
     const { api, to, ending } = await setUpDownload(breaksOff());
 
-    await failureOf(api.download('hush/file?token=hush', to, { headers: { authorization: 'Bearer hush' } }));
+    await failureOf(
+      api.download('hush/file?token=hush', to, { headers: { authorization: 'Bearer hush', 'x-hush': 'hush' } }),
+    );
 
     expect(readFileSync(ending('.resume')[0], 'utf8')).not.toMatch(/hush|127\.0/);
   });
