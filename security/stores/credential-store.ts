@@ -5,6 +5,7 @@ import { HTTPSessionError } from '../../core/http-session-error';
 export interface CredentialStore {
   /** Resolves to undefined or null if there is nothing under `key`. */
   get(key: string): Promise<string | null | undefined>;
+  /** Reports a failure by rejecting, or by resolving to `false`. */
   set(key: string, value: string): Promise<unknown>;
   delete(key: string): Promise<unknown>;
   /**

@@ -37,11 +37,18 @@ export class StoredRecord<Fields extends object> {
 
   async write(fields: Fields): Promise<void> {
     const text = JSON.stringify({ kind: this.#kind, version: VERSION, ...fields });
-    await this.#attempt('write', () => this.#store.set(this.#key, text));
+    await this.#attempt('write', async () => {
+      // Keyv and its like report a failure this way, and do not reject.
+      if ((await this.#store.set(this.#key, text)) === false) throw new Error('its set method gave false.');
+    });
   }
 
   async delete(): Promise<void> {
-    await this.#attempt('delete', () => this.#store.delete(this.#key));
+    await this.#attempt('delete', async () => {
+      // False may also mean that there was nothing to delete.
+      if ((await this.#store.delete(this.#key)) !== false) return;
+      if (typeof (await this.#store.get(this.#key)) === 'string') throw new Error('its delete method gave false.');
+    });
   }
 
   /** Runs `work` under the store's lock, if it has one. What `work` throws passes unchanged. */
