@@ -18,6 +18,8 @@ export interface Authenticator {
   authenticate(request: HTTPRequest, next: Next, context: AuthenticationContext): Promise<RawResponse>;
   /** @internal Called when a manager is made with it. Throws if it cannot work with that base URL. */
   checkBaseURL?(baseURL: URL | undefined): void;
+  /** @internal Called as a manager closes, to store what is only in memory. It gives up when `signal` aborts. */
+  saveBeforeClose?(signal: AbortSignal): Promise<void>;
 }
 
 /** What an authenticator may know and ask of the manager that is calling it. */

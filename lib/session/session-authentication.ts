@@ -22,6 +22,9 @@ const LONGEST_ASIDE = 120_000;
  * The provider may have rotated the refresh token by the time that a call gives up, so the response is still wanted.
  */
 const SHORTEST_ASIDE = 30_000;
+/** How long `close` waits for a store that has already failed once. */
+const LAST_SAVE = 5000;
+const LAST_SAVE_IF_CANCELLED = 1000;
 
 type Surroundings = Pick<Session, 'options' | 'baseURL' | 'origins' | 'network'>;
 
@@ -33,6 +36,7 @@ export class SessionAuthentication {
   readonly stage: Stage;
   readonly #session: Surroundings;
   readonly #aside = new Map<Promise<unknown>, AbortController>();
+  #isCancelled = false;
   #isFinished = false;
 
   constructor(session: Surroundings) {
@@ -46,6 +50,7 @@ export class SessionAuthentication {
   }
 
   cancel(): void {
+    this.#isCancelled = true;
     for (const aborter of this.#aside.values()) aborter.abort(new HTTPSessionError('ERR_CANCELLED', 'cancelled.'));
   }
 
@@ -53,6 +58,11 @@ export class SessionAuthentication {
   async finish(): Promise<void> {
     while (this.#aside.size > 0) await Promise.allSettled(this.#aside.keys());
     this.#isFinished = true;
+    const { authenticators = [] } = this.#session.options;
+    const deadline = new AbortController();
+    const timer = startLimit(this.#isCancelled ? LAST_SAVE_IF_CANCELLED : LAST_SAVE, () => deadline.abort());
+    await Promise.allSettled(authenticators.map(async (each) => each.saveBeforeClose?.(deadline.signal)));
+    clearTimeout(timer);
   }
 
   readonly #runAside: AuthenticationContext['runAside'] = (work) => {

@@ -8,13 +8,14 @@ import type { Next } from '../../core/interceptor';
 import { printAsJSON, redactURL } from '../../core/redaction';
 import { resolveURL } from '../../core/url/resolve-url';
 import { assertCanResend } from '../assert-can-resend';
-import { MemoryCredentialStore } from '../stores/memory-credential-store';
 import { checkOAuth2Options, invalidOAuth2, type OAuth2AuthenticatorOptions, type URLPattern } from './oauth2-options';
 import { checkToken, ConcealedToken, type HeldToken, type OAuth2Token } from './oauth2-token';
-import { defaultStoreKey } from './token-entry';
-import { isDistrust, TokenRefresher, TokenSource, type Lease } from './token-refresher';
+import { TokenEntry } from './token-entry';
+import { isDistrust, TokenRefresher, type Lease } from './token-refresher';
 import { checkTokenRequest } from './token-request';
 import { TokenStorage } from './token-storage';
+
+const LARGEST_401 = 1024 * 1024;
 
 /**
  * Adds an OAuth 2 bearer token to requests, and gets a new one when it is about to expire or meets a 401.
@@ -25,25 +26,28 @@ import { TokenStorage } from './token-storage';
  */
 export class OAuth2Authenticator implements Authenticator {
   readonly #tokenURL: URL;
-  readonly #matcher: URLMatcher | undefined;
+  readonly #matchers: URLMatcher[] | undefined;
   readonly #storage: TokenStorage;
   readonly #refresher: TokenRefresher;
 
   constructor(options: OAuth2AuthenticatorOptions) {
     options = checkOAuth2Options(options);
-    const { match, token, store = new MemoryCredentialStore(), storeKey } = options;
+    const { match, token } = options;
     const url = resolveURL(options.tokenURL, undefined, 'ERR_INVALID_CONFIG');
     checkTokenRequest(url, options);
     this.#tokenURL = url;
-    this.#matcher = match === undefined ? undefined : urlMatcher(match);
-    this.#storage = new TokenStorage(store, storeKey ?? defaultStoreKey(url, options), token && supplied(token));
-    this.#refresher = new TokenRefresher(this.#storage, new TokenSource(url, { ...options }, this.#storage));
+    this.#matchers = match === undefined ? undefined : [match].flat().map(matcherFor);
+    this.#storage = new TokenStorage(new TokenEntry(url, options), token && supplied(token));
+    this.#refresher = new TokenRefresher(url, options, this.#storage);
   }
 
-  /** The token in use, or undefined. It sends nothing. Printing the result shows no secret, so read its fields. */
+  /**
+   * The token in use, or undefined if there is none or its refresh token has been revoked. It sends nothing.
+   * Printing the result shows no secret, so read its fields.
+   */
   async getToken(): Promise<(OAuth2Token & { readonly expiresAt: Date | undefined }) | undefined> {
     const token = await this.#storage.latest();
-    return token && new ConcealedToken(token);
+    return token && !token.revoked ? new ConcealedToken(token) : undefined;
   }
 
   /** Uses and stores `token`, as after a sign-in. If the store fails this rejects, and the token is still used. */
@@ -59,7 +63,7 @@ export class OAuth2Authenticator implements Authenticator {
   matches(request: HTTPRequest, context: AuthenticationContext): boolean {
     const { headers, target } = request;
     if (headers.authorization !== undefined || target.username || target.password) return false;
-    return this.#matcher ? this.#matcher(request) : target.origin === context.baseOrigin;
+    return this.#matchers?.some((matches) => matches(request)) ?? target.origin === context.baseOrigin;
   }
 
   async authenticate(request: HTTPRequest, next: Next, context: AuthenticationContext): Promise<RawResponse> {
@@ -72,26 +76,33 @@ export class OAuth2Authenticator implements Authenticator {
     const response = await next(bearing(request, lease));
     if (response.status !== 401) return response;
 
-    const refusal = new HeldRefusal(response);
+    // Its connection may not last the wait for a token, so its body is read now.
+    const refusal = decode401(response);
     try {
-      lease = await this.#refresher.exchange(lease, request, context);
+      lease = await this.#refresher.lease(request, context, lease);
     } catch (error) {
-      throw noToken(error, request, await refusal.decoded());
+      throw noToken(error, request, await refusal);
     }
     try {
       // After the renewal, so that the program's own second try has a good token.
       assertCanResend(request, response);
     } catch (error) {
-      throw new HTTPSessionError('ERR_AUTH', (error as HTTPSessionError).reason, { response: await refusal.decoded() });
+      throw new HTTPSessionError('ERR_AUTH', (error as HTTPSessionError).reason, { response: await refusal });
     }
-    refusal.release();
+    // Frees the connection, if the body has still not come.
+    response.body.fail(new HTTPSessionError('ERR_CANCELLED', 'the call was sent again.'));
     return next(bearing(request, lease));
   }
 
   /** @internal */
   checkBaseURL(baseURL: URL | undefined): void {
-    if (baseURL || this.#matcher) return;
+    if (baseURL || this.#matchers) return;
     throw invalidOAuth2('an OAuth2Authenticator must know where its token may go. Give it "match", or set a baseURL.');
+  }
+
+  /** @internal */
+  saveBeforeClose(signal: AbortSignal): Promise<void> {
+    return this.#storage.saveAgain(signal);
   }
 
   /** What is safe to log. */
@@ -103,7 +114,7 @@ export class OAuth2Authenticator implements Authenticator {
 printAsJSON(OAuth2Authenticator);
 
 function supplied(token: OAuth2Token): HeldToken {
-  return { ...checkToken(token), supplied: true };
+  return { ...checkToken(token), actsFor: 'user' };
 }
 
 function bearing(request: HTTPRequest, { token }: Lease): HTTPRequest {
@@ -125,43 +136,19 @@ function noToken(cause: unknown, request: HTTPRequest, response?: HTTPResponse):
   });
 }
 
-const LARGEST_BODY = 1024 * 1024;
-
-/** A 401 whose call is waiting for a token. Its body is read at once, since its connection may not last the wait. */
-class HeldRefusal {
-  readonly #response: RawResponse;
-  readonly #bytes: Promise<Buffer | undefined>;
-
-  constructor(response: RawResponse) {
-    response.body.limit = Math.min(response.body.limit, LARGEST_BODY);
-    this.#response = response;
-    this.#bytes = response.bytes().catch(() => undefined);
-  }
-
-  /** Lets go of the connection, if the body has still not come. */
-  release(): void {
-    this.#response.body.fail(new HTTPSessionError('ERR_CANCELLED', 'the call was sent again.'));
-  }
-
-  /** The response as the default response serializer would give it: JSON under a JSON type, and otherwise bytes. */
-  async decoded(): Promise<HTTPResponse> {
-    const bytes = await this.#bytes;
-    const isJSON = /^[^;]*[/+]json\s*(?:;|$)/i.test(this.#response.headers['content-type'] ?? '');
-    try {
-      return new HTTPResponse<unknown>(this.#response, bytes && isJSON ? JSON.parse(bytes.toString().trim()) : bytes);
-    } catch {
-      return new HTTPResponse(this.#response, bytes);
-    }
+/** The response as the default response serializer would give it: JSON under a JSON type, and otherwise bytes. */
+async function decode401(response: RawResponse): Promise<HTTPResponse> {
+  response.body.limit = Math.min(response.body.limit, LARGEST_401);
+  const bytes = await response.bytes().catch(() => undefined);
+  const isJSON = /^[^;]*[/+]json\s*(?:;|$)/i.test(response.headers['content-type'] ?? '');
+  try {
+    return new HTTPResponse<unknown>(response, bytes && isJSON ? JSON.parse(bytes.toString().trim()) : bytes);
+  } catch {
+    return new HTTPResponse(response, bytes);
   }
 }
 
 type URLMatcher = (request: HTTPRequest) => boolean;
-
-/** Turns the option `match` into one test. */
-function urlMatcher(match: URLPattern | readonly URLPattern[]): URLMatcher {
-  const matchers = [match].flat().map(matcherFor);
-  return (request) => matchers.some((matches) => matches(request));
-}
 
 function matcherFor(pattern: URLPattern): URLMatcher {
   if (types.isRegExp(pattern)) {

@@ -101,7 +101,7 @@ export interface OAuth2AuthenticatorOptions {
     | undefined;
   /** Where the token is kept. Default: in this authenticator's memory. */
   store?: CredentialStore | undefined;
-  /** Give each user their own. Default: one made from the token URL, client, grant, scope and parameters. */
+  /** Give each user their own. Default: one made from the token URL, client, grant, scope, parameters and `tokenRequest`. */
   storeKey?: string | undefined;
 }
 
@@ -156,6 +156,10 @@ const RULES: Rules<OAuth2AuthenticatorOptions> = {
 
 export function invalidOAuth2(reason: string): HTTPSessionError {
   return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+}
+
+export function warn(code: 'ERR_AUTH' | 'ERR_STORAGE', message: string): void {
+  process.emitWarning(message, { type: 'HTTPSessionWarning', code });
 }
 
 export function checkOAuth2Options(given: OAuth2AuthenticatorOptions): OAuth2AuthenticatorOptions {

@@ -13,15 +13,27 @@ export interface OAuth2Token {
   readonly expiresAt?: Date | number | undefined;
 }
 
-/** A token as it is held and stored. These names are the stored format, which every later release must read. */
-export interface HeldToken {
-  readonly accessToken?: string | undefined;
-  readonly refreshToken?: string | undefined;
+/** A token's own values, with its times in milliseconds since 1970. */
+export interface TokenValues extends OAuth2Token {
   readonly expiresAt?: number | undefined;
   /** When it was asked for, which gives its lifetime. */
   readonly issuedAt?: number | undefined;
-  /** Whether it descends from a token that the program supplied, and so may stand for a user. */
-  readonly supplied?: boolean | undefined;
+}
+
+/** A token and its state. */
+export interface HeldToken extends TokenValues {
+  /** A token that the program supplied is taken for a user's, and so is every token that descends from it. */
+  readonly actsFor: 'user' | 'client';
+  /** Set once the provider has refused the refresh token for good. The access token may still work. */
+  revoked?: Refusal | undefined;
+}
+
+export type IssuedToken = HeldToken & { readonly accessToken: string };
+
+/** What the token endpoint answered, with no secret in it. */
+export interface Refusal {
+  readonly status: number;
+  readonly data: Readonly<Record<string, string>>;
 }
 
 const LATEST_DATE = 8.64e15;
@@ -45,19 +57,13 @@ const TOKEN_RULES: Rules<OAuth2Token> = {
 };
 
 /** Checks a token that the program gave, and copies it. */
-export function checkToken(token: OAuth2Token): HeldToken {
+export function checkToken(token: OAuth2Token): TokenValues {
   if (anObject.test(token)) {
     checkOptions(token, TOKEN_RULES, 'ERR_INVALID_CONFIG', 'token.');
     const { accessToken, refreshToken, expiresAt } = token;
     if (accessToken ?? refreshToken) return { accessToken, refreshToken, expiresAt: expiresAt?.valueOf() };
   }
   throw new HTTPSessionError('ERR_INVALID_CONFIG', 'a token must be an object with an accessToken or a refreshToken.');
-}
-
-export function isHeldToken({ accessToken, refreshToken, expiresAt, issuedAt }: Record<string, unknown>): boolean {
-  const texts = [accessToken, refreshToken].filter((text) => text !== undefined);
-  const times = [expiresAt, issuedAt].filter((time) => time !== undefined);
-  return texts.length > 0 && texts.every(isTokenText) && times.every(isTime);
 }
 
 /** A token for the program to read. Printing it shows no secret. */

@@ -3,26 +3,22 @@ import type { AuthenticationContext } from '../../core/authenticator';
 import { hasCode, HTTPSessionError, messageOf } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { Next } from '../../core/interceptor';
-import type { OAuth2AuthenticatorOptions } from './oauth2-options';
-import type { HeldToken } from './oauth2-token';
+import { warn, type OAuth2AuthenticatorOptions } from './oauth2-options';
+import type { HeldToken, IssuedToken } from './oauth2-token';
 import { buildTokenRequest, canRefresh, grantOf } from './token-request';
-import { isRefusal, isTokenDead, readTokenResponse, type IssuedToken } from './token-response';
+import { blamesGrant, isRevocation, readTokenResponse, refusalIn, repeatedRefusal } from './token-response';
 import type { TokenStorage } from './token-storage';
 
 const SHORTEST_PAUSE = 1000;
+const MOST_ATTEMPTS = 5;
+const MOST_LOST_RACES = 2;
+const SIGN_IN = 'Sign in, and pass the token to setToken';
 
 interface Renewal {
   readonly result: Promise<IssuedToken>;
   /** Whether a 401 started it, as opposed to the clock. */
   readonly isAfter401: boolean;
-  readonly state: { isOver: boolean; wasCancelled: boolean };
-}
-
-/** A call that is waiting. It waits inside `runAside`, so that it starts nothing once its manager has closed. */
-interface Waiter {
-  readonly request: HTTPRequest;
-  readonly context: AuthenticationContext;
-  readonly signal: AbortSignal;
+  state: 'running' | 'settled' | 'cancelled';
 }
 
 /** A token that a call was given, and the latest renewal at that time. */
@@ -31,129 +27,95 @@ export interface Lease {
   readonly renewal: Renewal | undefined;
 }
 
-/** Hands the token to calls, and makes all that need a new one share a single renewal. */
-export class TokenRefresher {
-  readonly #storage: TokenStorage;
-  readonly #source: TokenSource;
-  #latest: Renewal | undefined;
-  /** After a failure, a token that still works is not renewed before this time. */
-  #pausedUntil = 0;
-
-  constructor(storage: TokenStorage, source: TokenSource) {
-    this.#storage = storage;
-    this.#source = source;
-  }
-
-  lease(request: HTTPRequest, context: AuthenticationContext): Lease | Promise<Lease> {
-    const lease = this.#storage.isSettled && this.#atHand(context);
-    return lease || context.runAside((_, signal) => this.#waitFor({ request, context, signal }));
-  }
-
-  /** Another token, in place of one that got a 401. */
-  exchange(lease: Lease, request: HTTPRequest, context: AuthenticationContext): Promise<Lease> {
-    return context.runAside((_, signal) => this.#waitForAnother(lease, { request, context, signal }));
-  }
-
-  #atHand(context: AuthenticationContext): Lease | undefined {
-    const { token } = this.#storage;
-    if (this.#underWay) return undefined;
-    if (!this.#source.isFresh(token) && !(Date.now() < this.#pausedUntil && isAlive(token))) return undefined;
-    this.#storage.catchUp(context);
-    return { token, renewal: this.#latest };
-  }
-
-  async #waitFor(waiter: Waiter): Promise<Lease> {
-    await unlessAborted(waiter.signal, () => this.#storage.loaded());
-    const lease = this.#atHand(waiter.context);
-    if (lease) return lease;
-    const renewal = this.#underWay ?? this.#start(this.#storage.token, false, waiter);
-    try {
-      return { token: await unlessAborted(waiter.signal, () => renewal.result), renewal };
-    } catch (error) {
-      // Closing the manager that started it must not fail the calls of another.
-      if (renewal.state.wasCancelled) return this.#waitFor(waiter);
-      const token = this.#storage.token;
-      if (renewal.isAfter401 || !isAlive(token)) throw error;
-      this.#pausedUntil = Date.now() + Math.max(((token.expiresAt ?? 0) - Date.now()) / 2, SHORTEST_PAUSE);
-      return { token, renewal };
-    }
-  }
-
-  async #waitForAnother(lease: Lease, waiter: Waiter): Promise<Lease> {
-    await unlessAborted(waiter.signal, () => this.#storage.loaded());
-    if (this.#storage.token !== lease.token) return this.#waitFor(waiter);
-    // A renewal that began after the call was sent answers for it, even if it has already failed.
-    const latest = this.#latest === lease.renewal ? this.#underWay : this.#latest;
-    const renewal = latest ?? this.#start(lease.token, true, waiter);
-    try {
-      return { token: await unlessAborted(waiter.signal, () => renewal.result), renewal };
-    } catch (error) {
-      if (renewal.state.wasCancelled) return this.#waitForAnother({ ...lease, renewal }, waiter);
-      throw error;
-    }
-  }
-
-  get #underWay(): Renewal | undefined {
-    return this.#latest?.state.isOver ? undefined : this.#latest;
-  }
-
-  #start(stale: HeldToken | undefined, isAfter401: boolean, { request, context, signal }: Waiter): Renewal {
-    signal.throwIfAborted();
-    const state = { isOver: false, wasCancelled: false };
-    const result = context.runAside((send, signal) =>
-      this.#source
-        .renew({ stale, request, send, signal })
-        .finally(() => Object.assign(state, { isOver: true, wasCancelled: signal.aborted })),
-    );
-    return (this.#latest = { result, isAfter401, state });
-  }
-}
-
-function isAlive(token: HeldToken | undefined): token is IssuedToken {
-  return token?.accessToken !== undefined && Date.now() < (token.expiresAt ?? Infinity);
-}
-
-const MOST_ATTEMPTS = 5;
-const MOST_LOST_RACES = 2;
-
-/** One renewal: the token that will not do, the call that found this out, and the means to send. */
-export interface RefreshContext {
+/** What a renewal works with: the token that will not do, the call that found this out, and the means to send. */
+interface RefreshContext {
   readonly stale: HeldToken | undefined;
   readonly request: HTTPRequest;
   readonly send: Next;
   readonly signal: AbortSignal;
 }
 
-/** Gets a new token: from the store if another process has put one there, and otherwise from the provider. */
-export class TokenSource {
+/** Hands the token to calls, and makes all that need a new one share a single renewal. */
+export class TokenRefresher {
   readonly #url: URL;
   readonly #options: OAuth2AuthenticatorOptions;
   readonly #storage: TokenStorage;
-  readonly #grant: OAuth2AuthenticatorOptions['grant'];
-  readonly #canRefresh: boolean;
+  #latest: Renewal | undefined;
+  /** After a failure, a token that still works is not renewed before this time. */
+  #pausedUntil = 0;
+  #hasWarned = false;
 
   constructor(url: URL, options: OAuth2AuthenticatorOptions, storage: TokenStorage) {
     this.#url = url;
-    this.#options = options;
+    this.#options = { ...options, grant: grantOf(options) };
     this.#storage = storage;
-    this.#canRefresh = canRefresh(options);
-    this.#grant = grantOf(options);
   }
 
-  /** Whether `token` has long enough to live that there is no call to renew it. */
-  isFresh(token: HeldToken | undefined): token is IssuedToken {
-    if (!token?.accessToken) return false;
-    const { expiresAt, issuedAt = -Infinity } = token;
-    if (expiresAt === undefined) return true;
-    // A token that lives less than the margin would otherwise be due from the start.
-    return Date.now() < expiresAt - Math.min(this.#options.refreshMargin ?? 30_000, (expiresAt - issuedAt) / 2);
+  /** A token for `request`. With `refused`, another in place of that one. */
+  lease(request: HTTPRequest, context: AuthenticationContext, refused?: Lease): Lease | Promise<Lease> {
+    const atHand = !refused && this.#storage.isSettled && this.#atHand(context);
+    if (atHand) return atHand;
+    // The call waits inside runAside, so that it starts nothing once its manager has closed.
+    return context.runAside(async (_, signal) => {
+      const lease = await this.#waitFor(request, context, signal, refused);
+      this.#warnIfNowClient(refused?.token, lease.token);
+      return lease;
+    });
   }
 
-  async renew(refresh: RefreshContext): Promise<IssuedToken> {
-    const { request, signal } = refresh;
+  #atHand(context: AuthenticationContext): Lease | undefined {
+    const { token } = this.#storage;
+    if (this.#latest?.state === 'running') return undefined;
+    if (!this.#isFresh(token) && !(Date.now() < this.#pausedUntil && isAlive(token))) return undefined;
+    this.#storage.saveIfDue(context);
+    return { token, renewal: this.#latest };
+  }
+
+  async #waitFor(
+    request: HTTPRequest,
+    context: AuthenticationContext,
+    signal: AbortSignal,
+    refused?: Lease,
+  ): Promise<Lease> {
+    await unlessAborted(signal, () => this.#storage.loaded());
+    signal.throwIfAborted();
+    const isAfter401 = refused !== undefined && refused.token === this.#storage.token;
+    const atHand = !isAfter401 && this.#atHand(context);
+    if (atHand) return atHand;
+    // A renewal that began after the refused call was sent answers for it, even if it has already failed.
+    const joins = this.#latest?.state === 'running' || (isAfter401 && this.#latest !== refused.renewal);
+    const renewal = joins ? this.#latest! : this.#start(request, context, isAfter401);
+    try {
+      return { token: await unlessAborted(signal, () => renewal.result), renewal };
+    } catch (error) {
+      // Closing the manager that started it must not fail the calls of another.
+      if (renewal.state === 'cancelled')
+        return this.#waitFor(request, context, signal, refused && { ...refused, renewal });
+      const { token } = this.#storage;
+      if (isAfter401 || renewal.isAfter401 || !isAlive(token)) throw error;
+      this.#pausedUntil = Date.now() + Math.max(((token.expiresAt ?? 0) - Date.now()) / 2, SHORTEST_PAUSE);
+      return { token, renewal };
+    }
+  }
+
+  #start(request: HTTPRequest, context: AuthenticationContext, isAfter401: boolean): Renewal {
+    const stale = this.#storage.token;
+    const result = context.runAside((send, signal) =>
+      this.#renew({ stale, request, send, signal }).finally(() => {
+        renewal.state = signal.aborted ? 'cancelled' : 'settled';
+      }),
+    );
+    const renewal: Renewal = { result, isAfter401, state: 'running' };
+    return (this.#latest = renewal);
+  }
+
+  async #renew(refresh: RefreshContext): Promise<IssuedToken> {
+    const { stale, request, signal } = refresh;
     for (let attempt = 1; ; attempt++) {
       try {
-        return await this.#storage.exclusively(() => this.#attempt(refresh), signal);
+        const token = await this.#storage.exclusively(() => this.#obtain(refresh), signal);
+        this.#warnIfNowClient(stale, token);
+        return token;
       } catch (thrown) {
         const error = coded(thrown);
         // The lock has been let go, so onError may take its time, or call setToken.
@@ -165,56 +127,89 @@ export class TokenSource {
     }
   }
 
-  async #attempt(refresh: RefreshContext): Promise<IssuedToken> {
+  /** Gets a new token: from the store if another process has put one there, and otherwise from the provider. */
+  async #obtain(refresh: RefreshContext): Promise<IssuedToken> {
     const storage = this.#storage;
+    const { grant } = this.#options;
     await storage.sync();
     for (let lostRaces = 0; ; lostRaces++) {
       const held = storage.token;
-      const { refreshToken, supplied } = held ?? {};
-      if (held !== refresh.stale && this.isFresh(held)) return held;
-      if (!refreshToken || !this.#canRefresh) break;
+      if (held !== refresh.stale && this.#isFresh(held)) return held;
+      if (!held?.refreshToken || !canRefresh(this.#options)) break;
       try {
-        return await this.#fetch(refresh, { refreshToken, supplied });
+        if (held.revoked) throw repeatedRefusal(this.#url, held.revoked, `, and is not asked again. ${SIGN_IN}`);
+        return await this.#fetch(refresh, held.actsFor, held.refreshToken);
       } catch (error) {
-        if (!isRefusal(error)) throw error;
-        if (lostRaces < MOST_LOST_RACES && (await storage.wasRotatedElsewhere(refresh.signal))) continue;
+        const refusal = refusalIn(error);
+        if (!refusal) throw error;
+        if (!held.revoked && (await storage.wasRotatedElsewhere(refresh.signal))) {
+          if (lostRaces < MOST_LOST_RACES) continue;
+          throw error;
+        }
+        if (!held.revoked && isRevocation(refusal)) await storage.revoke(refusal);
         // The token option is usually a spent one, and a provider that sees it again may revoke the good one too.
-        const isDead = isTokenDead(error);
-        const redeemed = isDead && storage.displaced && (await this.#redeemDisplaced(refresh));
+        const redeemed = blamesGrant(refusal) && (await this.#redeemDisplaced(refresh));
         if (redeemed) return redeemed;
         // Going on as the client would change whom the calls act for, so it has to have been asked for.
-        if (this.#grant === 'refresh_token' || (supplied && !(isDead && this.#grant))) throw error;
+        if (grant === 'refresh_token' || (held.actsFor === 'user' && !(grant && blamesGrant(refusal)))) throw error;
         break;
       }
     }
-    if (this.#grant !== 'refresh_token') return this.#fetch(refresh, {});
-    const redeemed = storage.token && storage.displaced && (await this.#redeemDisplaced(refresh));
+    if (grant !== 'refresh_token') return this.#fetch(refresh, 'client');
+    const redeemed = storage.token && (await this.#redeemDisplaced(refresh));
     if (redeemed) return redeemed;
-    throw new HTTPSessionError('ERR_AUTH', 'there is no refresh token. Sign in, and pass the token to setToken.');
+    throw new HTTPSessionError('ERR_AUTH', `there is no refresh token. ${SIGN_IN}.`);
   }
 
   /** The stored token is dead, so the `token` option may be a new one that was put there to mend this. */
   async #redeemDisplaced(refresh: RefreshContext): Promise<IssuedToken | undefined> {
+    const { displaced } = this.#storage;
     try {
-      return await this.#fetch(refresh, { refreshToken: this.#storage.displaced, supplied: true });
+      return displaced ? await this.#fetch(refresh, 'user', displaced) : undefined;
     } catch (error) {
-      if (!isTokenDead(error)) throw error;
-      this.#storage.displaced = undefined;
-      return undefined;
+      const refusal = refusalIn(error);
+      if (!refusal || !blamesGrant(refusal)) throw error;
+      return (this.#storage.displaced = undefined);
     }
   }
 
-  async #fetch({ request, send, signal }: RefreshContext, { refreshToken, supplied }: HeldToken): Promise<IssuedToken> {
+  async #fetch(
+    { request, send, signal }: RefreshContext,
+    actsFor: HeldToken['actsFor'],
+    refreshToken?: string,
+  ): Promise<IssuedToken> {
     const asking = await unlessAborted(signal, () =>
       buildTokenRequest(this.#url, this.#options, refreshToken, request),
     );
     const issuedAt = Date.now();
     const issued = await readTokenResponse(await send(asking), this.#options.parseToken, issuedAt, this.#storage.token);
     // A response with no refresh token leaves the old one good (RFC 6749 §6).
-    const token = { ...issued, refreshToken: issued.refreshToken ?? refreshToken, supplied };
+    const token = { ...issued, refreshToken: issued.refreshToken ?? refreshToken, actsFor };
     await this.#storage.keep(token);
     return token;
   }
+
+  /** Whether `token` has long enough to live that it need not be renewed. */
+  #isFresh(token: HeldToken | undefined): token is IssuedToken {
+    if (!token?.accessToken) return false;
+    const { expiresAt, issuedAt = -Infinity } = token;
+    if (expiresAt === undefined) return true;
+    // A token that lives less than the margin would otherwise be due from the start.
+    return Date.now() < expiresAt - Math.min(this.#options.refreshMargin ?? 30_000, (expiresAt - issuedAt) / 2);
+  }
+
+  #warnIfNowClient(before: HeldToken | undefined, after: HeldToken): void {
+    if (this.#hasWarned || this.#options.grant || before?.actsFor !== 'user' || after.actsFor === 'user') return;
+    this.#hasWarned = true;
+    warn(
+      'ERR_AUTH',
+      `The OAuth 2 token that you supplied could not be renewed, so calls now act as the client. Set "grant" to 'refresh_token' to fail instead, or to 'client_credentials' to allow this.`,
+    );
+  }
+}
+
+function isAlive(token: HeldToken | undefined): token is IssuedToken {
+  return token?.accessToken !== undefined && Date.now() < (token.expiresAt ?? Infinity);
 }
 
 export function isDistrust(error: unknown): boolean {

@@ -1,9 +1,10 @@
-import type { BodyInput } from '../../core/body/to-request-body';
+import { FORM_URLENCODED, type BodyInput } from '../../core/body/to-request-body';
 import { checkOptions, isRecord } from '../../core/check-options';
 import { basicAuthorization, type Credential } from '../../core/http/credential';
 import { checkHeaders } from '../../core/http/headers';
 import { HTTPRequest } from '../../core/http/http-request';
 import { percentEncode } from '../../core/url/encoding';
+import { isSearchParams } from '../../core/web-classes';
 import {
   aTokenRequest,
   invalidOAuth2,
@@ -16,15 +17,17 @@ import {
 
 /** Whether these changes leave no room for a grant's form. */
 export function replacesForm({ method = 'POST', body }: OAuth2TokenRequest): boolean {
-  return body !== undefined || /^(?:GET|HEAD)$/i.test(method);
+  return body !== undefined || sendsNoBody(method);
 }
+
+const sendsNoBody = (method: string): boolean => /^(?:GET|HEAD)$/i.test(method);
 
 /** Reports at set-up whatever can be known to be wrong without calling the program's functions. */
 export function checkTokenRequest(url: URL, options: OAuth2AuthenticatorOptions): void {
   const { parameters, tokenRequest = {} } = options;
   if (typeof parameters === 'object') checkParameters(parameters);
   if (typeof tokenRequest === 'function') return;
-  assemble(url, tokenRequest, {}, undefined);
+  assemble(url, tokenRequest, {}, {});
   if (!replacesForm(tokenRequest)) return;
   const unsent = Object.entries({
     scope: options.scope,
@@ -46,22 +49,39 @@ export async function buildTokenRequest(
   refreshToken: string | undefined,
   call: HTTPRequest,
 ): Promise<HTTPRequest> {
-  const { clientId, clientSecret, credentials, tokenRequest = {}, parameters = {} } = options;
+  const { tokenRequest = {}, parameters = {} } = options;
   const given = typeof tokenRequest === 'function' ? await tokenRequest({ refreshToken }) : tokenRequest;
   const changes = checkOptions({ tokenRequest: given ?? null }, { tokenRequest: aTokenRequest }).tokenRequest;
-  const usesBasic = clientSecret !== undefined && options.clientAuthentication !== 'body';
+  const extra = checkParameters(typeof parameters === 'function' ? await parameters() : parameters);
+  const client = await authenticateClient(options, call);
   const form = {
     grant_type: refreshToken ? 'refresh_token' : 'client_credentials',
     refresh_token: refreshToken,
     // A refresh keeps the scope that was granted, and naming any more than that is an error (§6).
     scope: (!refreshToken && scopesOf(options).join(' ')) || undefined,
-    ...(!usesBasic && { client_id: clientId, client_secret: clientSecret }),
-    ...checkParameters(typeof parameters === 'function' ? await parameters() : parameters),
+    ...client.fields,
+    ...extra,
   };
-  if (credentials) return assemble(url, changes, form, authorizationFor(await credentials(call)));
-  // Unlike plain Basic, each half is escaped first (§2.3.1).
-  const client = usesBasic ? basicAuthorization(percentEncode(clientId!), percentEncode(clientSecret)) : undefined;
   return assemble(url, changes, form, client);
+}
+
+/** How the client names and proves itself (§2.3), whatever the grant. */
+interface ClientAuthentication {
+  readonly authorization?: string | undefined;
+  readonly fields?: TokenFields;
+}
+
+async function authenticateClient(
+  options: OAuth2AuthenticatorOptions,
+  call: HTTPRequest,
+): Promise<ClientAuthentication> {
+  const { clientId, clientSecret, clientAuthentication, credentials } = options;
+  if (clientSecret !== undefined && clientAuthentication !== 'body') {
+    // Unlike plain Basic, each half is escaped first (§2.3.1).
+    return { authorization: basicAuthorization(percentEncode(clientId!), percentEncode(clientSecret)) };
+  }
+  const fields = { client_id: clientId, client_secret: clientSecret };
+  return { fields, authorization: credentials && authorizationFor(await credentials(call)) };
 }
 
 function checkParameters(parameters: TokenFields): TokenFields {
@@ -76,25 +96,45 @@ function authorizationFor(credential: string | Credential): string {
   throw invalidOAuth2('"credentials" must return "user:password" or { username, password }.');
 }
 
+/** The user name and password in a Basic header. A lone value is taken for a password. */
+export function basicCredentials(authorization: string | null | undefined): (string | undefined)[] {
+  const encoded = /^Basic +(\S+)/i.exec(authorization ?? '')?.[1] ?? '';
+  return /^(?:([^:]*):)?(.*)$/s.exec(Buffer.from(encoded, 'base64').toString())!.slice(1);
+}
+
 function assemble(
   tokenURL: URL,
   changes: OAuth2TokenRequest,
   form: TokenFields,
-  authorization: string | undefined,
+  client: ClientAuthentication,
 ): HTTPRequest {
+  const { method = 'POST', query = {} } = changes;
   const url = new URL(tokenURL);
-  url.search = [url.search.slice(1), toForm(changes.query ?? {}).toString()].filter(Boolean).join('&');
+  url.search = [url.search.slice(1), toForm(query).toString()].filter(Boolean).join('&');
   const given = checkHeaders(changes.headers ?? {}, 'ERR_INVALID_CONFIG');
-  const body = replacesForm(changes) ? ownBody(changes.body, given['content-type']) : toForm(form);
-  const headers = { accept: 'application/json', authorization, ...given };
-  return new HTTPRequest({ method: changes.method ?? 'POST', url, headers, body });
+  const headers = { accept: 'application/json', authorization: client.authorization, ...given };
+  const fields = { ...client.fields, ...(url.searchParams.has('client_id') && { client_id: undefined }) };
+  // With no body to carry it, the id goes in the query. A secret never does (§2.3.1).
+  if (sendsNoBody(method)) url.search = withFields(url.search.slice(1), { client_id: fields.client_id });
+  const body = replacesForm(changes) ? ownBody(changes.body, given['content-type'] ?? '', fields) : toForm(form);
+  return new HTTPRequest({ method, url, headers, body });
 }
 
-function ownBody(body: OAuth2TokenRequest['body'], contentType: string | null | undefined): BodyInput | undefined {
+/** The program's own body. If it is made of fields, it gains those of the client's that it lacks. */
+function ownBody(body: OAuth2TokenRequest['body'], contentType: string, client: TokenFields): BodyInput | undefined {
+  if (isSearchParams(body)) return new URLSearchParams(withFields(body.toString(), client));
+  if (typeof body === 'string' && contentType.startsWith(FORM_URLENCODED)) return withFields(body, client);
   if (!isRecord(body)) return body ?? undefined;
-  if (/[/+]json\b/i.test(contentType ?? '')) return JSON.stringify(body);
+  if (/[/+]json\b/i.test(contentType)) return JSON.stringify({ ...body, ...client, ...body });
   checkOptions({ body }, { body: someFields }, 'ERR_INVALID_CONFIG', 'tokenRequest.');
-  return toForm(body as TokenFields);
+  return ownBody(toForm(body as TokenFields), contentType, client);
+}
+
+/** `form` as it was written, followed by those of `fields` that it lacks. */
+function withFields(form: string, fields: TokenFields): string {
+  const added = toForm(fields);
+  for (const name of new URLSearchParams(form).keys()) added.delete(name);
+  return [form, added.toString()].filter(Boolean).join('&');
 }
 
 function toForm(fields: TokenFields): URLSearchParams {

@@ -2,19 +2,27 @@ import { FORM_URLENCODED } from '../../core/body/to-request-body';
 import { isRecord } from '../../core/check-options';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
 import { describesBody } from '../../core/http/headers';
-import type { HTTPRequest } from '../../core/http/http-request';
-import { HTTPResponse } from '../../core/http/http-response';
+import { HTTPRequest } from '../../core/http/http-request';
+import { HTTPResponse, type ResponseHead } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
 import { percentDecode } from '../../core/url/encoding';
 import { withoutSecrets } from '../without-secrets';
 import type { OAuth2AuthenticatorOptions } from './oauth2-options';
-import { checkToken, isTime, isTokenText, type HeldToken, type OAuth2Token } from './oauth2-token';
+import {
+  checkToken,
+  isTime,
+  isTokenText,
+  type HeldToken,
+  type OAuth2Token,
+  type Refusal,
+  type TokenValues,
+} from './oauth2-token';
+import { basicCredentials } from './token-request';
 
 const REASON_FIELDS = ['error', 'error_description', 'error_uri', 'message'];
 const PASSING_FAULTS = ['temporarily_unavailable', 'server_error', 'slow_down'];
+const PUBLIC_FIELDS = new Set(['grant_type', 'scope', 'client_id', 'audience', 'resource', 'accept']);
 const LONGEST_REASON = 300;
-
-export type IssuedToken = HeldToken & { readonly accessToken: string };
 
 /**
  * Reads the token endpoint's response. No error holds its body, which may have a token in it however malformed it is.
@@ -27,7 +35,7 @@ export async function readTokenResponse(
   parseToken: OAuth2AuthenticatorOptions['parseToken'],
   issuedAt: number,
   held: HeldToken | undefined,
-): Promise<IssuedToken> {
+): Promise<TokenValues & { accessToken: string }> {
   const data = decode(await response.bytes(), response.headers['content-type']);
   const fields = isRecord(data) ? data : {};
   const failure = (problem: string): HTTPSessionError => responseError(response, fields, problem, held);
@@ -35,34 +43,56 @@ export async function readTokenResponse(
   if (response.status >= 300) throw failure(', a redirect, which is not followed. Set tokenURL to where it leads');
 
   const token = parseToken ? await customToken(parseToken, data, response, failure) : standardToken(fields, issuedAt);
-  const { accessToken, refreshToken, expiresAt = 0 } = token;
+  const { accessToken, refreshToken, expiresAt } = token;
   if (!accessToken) {
     const fault =
       typeof data === 'string' && /[\0\uFFFD]/.test(data) ? 'its text is not UTF-8' : 'no usable access_token';
     const advice = parseToken ? 'parseToken found no token' : `${fault}. Read it with parseToken`;
     throw failure(fields.error ? '' : `, but ${advice}`);
   }
-  // Some providers write 0 for "never". Taken at its word, it would cost every call a token request.
-  return { accessToken, refreshToken, expiresAt: expiresAt > issuedAt ? expiresAt : undefined, issuedAt };
+  const knownExpiry = accessToken === held?.accessToken ? held.expiresAt : undefined;
+  return { accessToken, refreshToken, expiresAt: expiryOf(expiresAt, knownExpiry, issuedAt), issuedAt };
 }
 
-/** Whether the provider turned the grant down, as opposed to failing or not knowing the client. */
-export function isRefusal(error: unknown): boolean {
-  if (!hasCode(error, 'ERR_AUTH') || !error.response) return false;
-  const { status, data } = error.response as HTTPResponse<Record<string, string>>;
-  return data.error !== 'invalid_client' && (status < 300 ? 'error' in data : [400, 401, 403].includes(status));
+/** @param known When the same access token was to expire, if the provider has issued it before. */
+function expiryOf(given: number | undefined, known: number | undefined, now: number): number | undefined {
+  const expiresAt = given ?? known;
+  if (expiresAt !== undefined && expiresAt > now) return expiresAt;
+  // Some providers write 0 for "never", and others count down to it.
+  return given !== undefined && known !== undefined ? now : undefined;
+}
+
+/** The provider's answer if it turned the grant down, as opposed to failing or not knowing the client. */
+export function refusalIn(error: unknown): Refusal | undefined {
+  if (!hasCode(error, 'ERR_AUTH') || !error.response) return undefined;
+  const { status, data } = error.response as HTTPResponse<Refusal['data']>;
+  const isRefusal = status < 300 ? 'error' in data : [400, 401, 403].includes(status);
+  return isRefusal && data.error !== 'invalid_client' ? { status, data: { ...data } } : undefined;
+}
+
+/** Whether a refusal is about the refresh, and not a firewall's or a passing one. */
+export function blamesGrant({ data: { error = '', error_description = '', message = '' } }: Refusal): boolean {
+  if (PASSING_FAULTS.includes(error)) return false;
+  return /grant|token|invalid_request/i.test(error) || /grant|refresh.?token/i.test(`${error_description} ${message}`);
 }
 
 /**
- * Whether a refusal is about the refresh token itself, and not a firewall's or a passing one. RFC 6749 §5.2 has
- * `invalid_grant` for this; providers also say `bad_refresh_token`, `expired_token` and `invalid_request`.
+ * Whether the refresh token will never work again, as opposed to a fault in the request that can be mended. RFC 6749
+ * §5.2 has `invalid_grant` for this; providers also say `bad_refresh_token`, `expired_token`, or so in words.
  */
-export function isTokenDead(error: unknown): boolean {
-  if (!isRefusal(error)) return false;
-  const { data } = (error as HTTPSessionError).response as HTTPResponse<Record<string, string>>;
-  const { error: code = '', error_description: description = '', message = '' } = data;
-  if (PASSING_FAULTS.includes(code)) return false;
-  return /grant|token|invalid_request/i.test(code) || /grant|refresh.?token/i.test(`${description} ${message}`);
+export function isRevocation(refusal: Refusal): boolean {
+  const text = Object.values(refusal.data).join('\n');
+  const inWords = /(?:invalid|expired|revoked) refresh.?token|refresh.?token (?:\w+ ){0,2}(?:invalid|expired|revoked)/i;
+  return (
+    blamesGrant(refusal) &&
+    (/invalid_grant|(?:bad|invalid|expired|revoked)_\w*token/i.test(refusal.data.error ?? '') || inWords.test(text))
+  );
+}
+
+/** The error of an earlier refusal, so that a program which looks for `invalid_grant` finds it on every call. */
+export function repeatedRefusal(url: URL, { status, data }: Refusal, advice: string): HTTPSessionError {
+  const request = new HTTPRequest({ method: 'POST', url });
+  return endpointError({ status, statusText: '', headers: {}, request, fromCache: false }, data, advice);
 }
 
 /** Token endpoints often mislabel their responses, so the text counts for more than its type. */
@@ -78,7 +108,7 @@ function decode(bytes: Buffer, contentType = ''): unknown {
   return isForm ? Object.fromEntries(new URLSearchParams(text)) : text;
 }
 
-function standardToken({ access_token, refresh_token, expires_in }: Record<string, unknown>, now: number): HeldToken {
+function standardToken({ access_token, refresh_token, expires_in }: Record<string, unknown>, now: number): TokenValues {
   const seconds = typeof expires_in === 'string' || typeof expires_in === 'number' ? Number(expires_in) : NaN;
   const expiresAt = Math.round(now + seconds * 1000);
   return {
@@ -93,7 +123,7 @@ async function customToken(
   data: unknown,
   response: RawResponse,
   failure: (problem: string) => HTTPSessionError,
-): Promise<HeldToken> {
+): Promise<TokenValues> {
   let token: string | OAuth2Token | null | undefined;
   try {
     token = await parseToken(data, response);
@@ -125,33 +155,27 @@ function responseError(
     if (typeof text !== 'string' || !text) continue;
     data[name] = withoutSecrets(text, secrets).slice(0, LONGEST_REASON);
   }
-  const given = [data.error, data.error_description ?? data.message].filter(Boolean).join(': ');
-  const reason = `the token endpoint answered ${response.status}${given && ` (${given})`}${problem}.`;
-  return new HTTPSessionError('ERR_AUTH', reason, { response: new HTTPResponse(response, data) });
+  return endpointError(response, data, problem);
 }
 
-const PUBLIC_FIELDS = new Set(['grant_type', 'scope', 'client_id', 'audience', 'resource', 'accept']);
+function endpointError(head: ResponseHead, data: Refusal['data'], problem: string): HTTPSessionError {
+  const given = [data.error, data.error_description ?? data.message].filter(Boolean).join(': ');
+  const reason = `the token endpoint answered ${head.status}${given && ` (${given})`}${problem}.`;
+  return new HTTPSessionError('ERR_AUTH', reason, { response: new HTTPResponse(head, { ...data }) });
+}
 
 /** Every value in a token request that is not known to be public. */
-function secretsSent(request: HTTPRequest): unknown[] {
-  return [...fieldsOf(request)].filter(([name]) => !PUBLIC_FIELDS.has(name)).map(([, value]) => value);
-}
-
-function* fieldsOf({ target, headers, body }: HTTPRequest): Iterable<[string, unknown]> {
-  yield* target.searchParams;
-  yield ['password', percentDecode(target.password)];
-  yield* Object.entries(headers).filter(([name]) => !describesBody(name));
-
-  const [scheme, credentials] = headers.authorization?.split(' ') ?? [];
-  yield ['authorization', credentials];
-  if (scheme === 'Basic' && credentials) {
-    const password = Buffer.from(credentials, 'base64').toString().replace(/^.*?:/s, '');
-    yield ['password', password];
-    yield ['password', percentDecode(password)];
-  }
-
+function secretsSent({ target, headers, body }: HTTPRequest): unknown[] {
   const text = body?.bytes?.toString() ?? '';
-  yield* headers['content-type']?.startsWith(FORM_URLENCODED) ? new URLSearchParams(text) : jsonFields(text);
+  const fields = [
+    ...target.searchParams,
+    ...Object.entries(headers).filter(([name]) => !describesBody(name)),
+    ...(headers['content-type']?.startsWith(FORM_URLENCODED) ? new URLSearchParams(text) : jsonFields(text)),
+  ];
+  const values = fields.filter(([name]) => !PUBLIC_FIELDS.has(name)).map(([, value]) => value);
+  const [, password = ''] = basicCredentials(headers.authorization);
+  const credentials = headers.authorization?.split(' ')[1];
+  return [...values, credentials, password, percentDecode(password), percentDecode(target.password)];
 }
 
 function jsonFields(text: string): [string, unknown][] {

@@ -1,9 +1,10 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { unlessAborted } from '../../core/async/abort';
 import type { AuthenticationContext } from '../../core/authenticator';
 import { messageOf } from '../../core/http-session-error';
-import type { CredentialStore } from '../stores/credential-store';
-import { StoredRecord } from '../stores/stored-record';
-import { isHeldToken, type HeldToken } from './oauth2-token';
+import { warn } from './oauth2-options';
+import type { HeldToken, Refusal } from './oauth2-token';
+import type { TokenEntry } from './token-entry';
 
 const SAVE_INTERVAL = 5000;
 /** With no lock, the process that won a race may not have written its token yet. */
@@ -13,22 +14,20 @@ const WAITS_FOR_A_RIVAL = [100, 300, 600];
 export class TokenStorage {
   /** The refresh token of the `token` option, if a stored token took its place. */
   displaced: string | undefined;
-  readonly #record: StoredRecord<HeldToken>;
-  readonly #hasLock: boolean;
+  readonly #entry: TokenEntry;
   #token: HeldToken | undefined;
   /** What the store held when it was last read or written. Undefined when the token overrules whatever is there. */
   #lastSeen: string | undefined = fingerprint(undefined);
-  /** When to write the token next, if the store does not have it. */
-  #saveAt = Infinity;
-  #loading: Promise<unknown> | undefined;
+  /** Set while the store lacks the latest change. */
+  #unsaved: { retryAt: number } | undefined;
+  /** The last `replace`, until it is done. */
+  #replacing: { token: HeldToken | undefined } | undefined;
   #isLoaded = false;
-  #replacing = 0;
-  #replacement: HeldToken | undefined;
+  #loading: Promise<unknown> | undefined;
   #turn: Promise<unknown> = Promise.resolve();
 
-  constructor(store: CredentialStore, key: string, first: HeldToken | undefined) {
-    this.#record = new StoredRecord(store, key, 'oauth2-token', isHeldToken);
-    this.#hasLock = store.withLock !== undefined;
+  constructor(entry: TokenEntry, first: HeldToken | undefined) {
+    this.#entry = entry;
     this.#token = first;
   }
 
@@ -38,7 +37,7 @@ export class TokenStorage {
 
   /** Whether `loaded` has nothing to wait for. */
   get isSettled(): boolean {
-    return this.#isLoaded && this.#replacing === 0;
+    return this.#isLoaded && !this.#replacing;
   }
 
   /** Resolves once the store has been read, and any `replace` is done. */
@@ -54,33 +53,43 @@ export class TokenStorage {
     }));
   }
 
-  /**
-   * The token as it will be after any `replace`. It does not wait for one, since a renewal's callback may be asking.
-   */
+  /** The token as it will be after any `replace`. It does not wait for one, as a renewal's callback may be asking. */
   async latest(): Promise<HeldToken | undefined> {
-    if (this.#replacing > 0) return this.#replacement;
+    if (this.#replacing) return this.#replacing.token;
     await this.loaded();
     return this.#token;
   }
 
   /** Runs `work` while nothing else changes the token, here or in a process that shares the store's lock. */
   exclusively<T>(work: () => Promise<T>, signal: AbortSignal): Promise<T> {
-    return this.#inTurn(() => this.#record.locked(work, signal));
+    return this.#inTurn(() => this.#entry.locked(work, signal));
   }
 
   /** Takes the store's token, or its lack of one, if someone else has changed it. Resolves to whether they had. */
   async sync(): Promise<boolean> {
-    const stored = await this.#record.read();
+    let stored = await this.#entry.read();
+    if (this.#unsaved && !stored && this.#lastSeen !== fingerprint(undefined)) {
+      // Either someone has signed out or the store is down, and only the first may cost the one copy of the token.
+      try {
+        await this.#entry.probe();
+      } catch {
+        return false;
+      }
+      stored = await this.#entry.read();
+    }
     const seen = fingerprint(stored);
-    const hasChanged = this.#lastSeen !== undefined && seen !== this.#lastSeen;
+    // A rival is refused when it sends the refresh token that the unsaved one has replaced.
+    const isOverruled = this.#lastSeen === undefined || (this.#unsaved && stored?.revoked);
+    const hasChanged = !isOverruled && seen !== this.#lastSeen;
     this.#lastSeen = seen;
-    if (hasChanged) [this.#token, this.#saveAt] = [stored, Infinity];
+    if (hasChanged) [this.#token, this.#unsaved] = [stored, undefined];
+    else if (stored && this.#token && !this.#unsaved) this.#token.revoked = stored.revoked;
     return hasChanged;
   }
 
   /** After a refusal: whether another process has rotated the token, which is then taken. */
   async wasRotatedElsewhere(signal: AbortSignal): Promise<boolean> {
-    for (const wait of this.#hasLock ? [] : WAITS_FOR_A_RIVAL) {
+    for (const wait of this.#entry.hasLock ? [] : WAITS_FOR_A_RIVAL) {
       if (await this.sync()) return true;
       await delay(wait, undefined, { signal });
     }
@@ -88,42 +97,53 @@ export class TokenStorage {
   }
 
   /** Takes a new token. Its refresh token may be the only one that works, so it is kept even if the store fails. */
-  async keep(token: HeldToken): Promise<void> {
-    [this.#token, this.#saveAt, this.displaced] = [token, 0, undefined];
-    await this.#save().catch(warnUnsaved);
+  keep(token: HeldToken): Promise<void> {
+    [this.#token, this.displaced] = [token, undefined];
+    return this.#save().catch(warnUnsaved);
+  }
+
+  /** Marks the token rather than deleting it, so that whoever reads it next still knows that it was a user's. */
+  revoke(refusal: Refusal): Promise<void> {
+    this.#token!.revoked = refusal;
+    return this.#save().catch(warnUnsaved);
   }
 
   /** Takes the program's token, or forgets the token. It comes after a renewal under way, which cannot undo it. */
   replace(token: HeldToken | undefined): Promise<void> {
-    const replacing = this.#inTurn(() => {
-      [this.#token, this.#saveAt, this.displaced, this.#lastSeen] = [token, 0, undefined, undefined];
-      return this.#record.locked(() => this.#save());
+    const replacing = (this.#replacing = { token });
+    const result = this.#inTurn(async () => {
+      [this.#token, this.#unsaved, this.displaced, this.#lastSeen] = [token, { retryAt: 0 }, undefined, undefined];
+      await this.#entry.locate();
+      await this.#entry.locked(() => this.#save());
     });
     const settle = (): void => {
-      this.#replacing--;
+      if (this.#replacing === replacing) this.#replacing = undefined;
       this.#isLoaded = true;
     };
-    this.#replacing++;
-    this.#replacement = token;
-    this.#loading = replacing.then(settle, settle);
-    return replacing;
+    this.#loading = result.then(settle, settle);
+    return result;
   }
 
   /** Repeats a write that failed, in the background. */
-  catchUp({ runAside }: AuthenticationContext): void {
-    if (this.#saveAt === Infinity || Date.now() < this.#saveAt) return;
-    this.#saveAt = Date.now() + SAVE_INTERVAL;
+  saveIfDue({ runAside }: AuthenticationContext): void {
+    if (!this.#unsaved || Date.now() < this.#unsaved.retryAt) return;
+    this.#unsaved.retryAt = Date.now() + SAVE_INTERVAL;
+    runAside((_, signal) => this.saveAgain(signal)).catch(warnUnsaved);
+  }
+
+  /** Repeats a write that failed, unless someone else has changed the store since. */
+  async saveAgain(signal: AbortSignal): Promise<void> {
     const save = async (): Promise<void> => {
       await this.sync();
-      if (this.#saveAt !== Infinity) await this.#save();
+      if (this.#unsaved) await this.#save();
     };
-    runAside((_, signal) => this.exclusively(save, signal)).catch(warnUnsaved);
+    if (this.#unsaved) await unlessAborted(signal, () => this.exclusively(save, signal)).catch(warnUnsaved);
   }
 
   async #save(): Promise<void> {
-    const token = this.#token;
-    await (token ? this.#record.write(token) : this.#record.delete());
-    [this.#lastSeen, this.#saveAt] = [fingerprint(token), Infinity];
+    this.#unsaved ??= { retryAt: 0 };
+    await this.#entry.write(this.#token);
+    [this.#lastSeen, this.#unsaved] = [fingerprint(this.#token), undefined];
   }
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {
@@ -138,6 +158,5 @@ function fingerprint(token: HeldToken | undefined): string {
 }
 
 function warnUnsaved(error: unknown): void {
-  const message = `The OAuth 2 token is only in memory until a later call can store it: ${messageOf(error)}`;
-  process.emitWarning(message, { type: 'HTTPSessionWarning', code: 'ERR_STORAGE' });
+  warn('ERR_STORAGE', `The OAuth 2 token is only in memory, since it could not be stored: ${messageOf(error)}`);
 }

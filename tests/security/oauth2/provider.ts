@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { OAuth2Authenticator, type HTTPSessionOptions, type OAuth2AuthenticatorOptions } from 'http-session-manager';
 import { afterTest } from '../../support/cleanup';
 import { managerFor } from '../../support/manager';
@@ -71,4 +73,28 @@ export function stopClock() {
 
 export function times<T>(count: number, make: () => T) {
   return Array.from({ length: count }, make);
+}
+
+/** Silences process warnings, and returns a function that gives their messages so far. */
+export function catchWarnings() {
+  const spy = jest.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  afterTest(() => spy.mockRestore());
+  return () => spy.mock.calls.map(([message]) => message);
+}
+
+/** A store like Keyv: it has no lock and never rejects. While it is down, it finds nothing and gives false. */
+export function keyvStore(entries = {}) {
+  const values = new Map<string, string>(Object.entries(entries));
+  const store = {
+    values,
+    isDown: false,
+    get: async (key) => (store.isDown ? undefined : values.get(key)),
+    set: async (key, value) => !store.isDown && Boolean(values.set(key, value)),
+    delete: async (key) => !store.isDown && values.delete(key),
+  };
+  return store;
+}
+
+export function tokenFixture(name) {
+  return JSON.parse(readFileSync(join(__dirname, '../../fixtures/oauth2-token', name), 'utf8'));
 }

@@ -106,6 +106,33 @@ describe('a custom flow', () => {
     expect(provider.asked).toMatchObject([{ method: 'POST', text, headers: { authorization: basic('u:p') } }]);
   });
 
+  test.each([
+    ['an object', { body: { pin: 7 } }, '/token', 'pin=7&client_id=app'],
+    ['URLSearchParams', { body: new URLSearchParams('pin=7') }, '/token', 'pin=7&client_id=app'],
+    [
+      'a form as text',
+      { body: 'a=%7e', headers: { 'Content-Type': 'application/x-www-form-urlencoded' } },
+      '/token',
+      'a=%7e&client_id=app',
+    ],
+    [
+      'JSON',
+      { body: { pin: 7 }, headers: { 'Content-Type': 'application/json' } },
+      '/token',
+      '{"pin":7,"client_id":"app"}',
+    ],
+    ["a function's body", () => ({ body: { pin: 7 } }), '/token', 'pin=7&client_id=app'],
+    ['a GET', { method: 'GET' }, '/token?client_id=app', ''],
+    ['a body that has its own', { body: { client_id: 'mine' } }, '/token', 'client_id=mine'],
+    ['a query that has its own', { query: { client_id: 'mine' }, body: { pin: 7 } }, '/token?client_id=mine', 'pin=7'],
+  ])('names a public client once beside %s', async (_, tokenRequest, url, text) => {
+    const { provider, api } = await setUpOAuth({ clientSecret: undefined, tokenRequest });
+
+    await api.get('a');
+
+    expect(provider.asked).toMatchObject([{ url, text }]);
+  });
+
   test('can rotate refresh tokens in a format of its own', async () => {
     const { provider, api, oauth } = await setUpOAuth({
       token: { refreshToken: 'old' },
