@@ -1,3 +1,4 @@
+import type { TaskControl } from './async/task-control';
 import type { HTTPRequest } from './http/http-request';
 import type { RawResponse } from './http/raw-response';
 import type { Next } from './interceptor';
@@ -37,6 +38,8 @@ export interface AuthenticationContext {
    * `close({ cancel: true })`.
    */
   readonly runAside: <T>(work: (send: Next, signal: AbortSignal) => Promise<T>) => Promise<T>;
+  /** @internal Stops the work that is done for this request when its task ends. */
+  readonly control?: TaskControl;
 }
 
 /** Gives the whole of a credential, secrets included, in a form that survives JSON. */

@@ -13,7 +13,7 @@ export type { TaskScope } from './task/session-task';
 export type { TaskFilter } from './queue/task-queue';
 export type { TaskCallbacks, TaskFailure } from './task/callbacks';
 export type { BatchItem, BatchOptions, BatchResults } from './queue/batch';
-export type { ArchiveOptions } from './archive/archived-options';
+export type { ArchiveOptions } from './archive/session-archive';
 export type { SessionArchive } from './archive/session-archive';
 export type { SessionDelegate } from './task/callbacks';
 export type { SessionEvents } from './task/callbacks';
@@ -95,7 +95,8 @@ export type { OAuth2Token } from '../security/oauth2/oauth2-token';
 export { FileCredentialStore } from '../security/stores/file-credential-store';
 
 export { OAuth1SessionManager } from './session/oauth1-session-manager';
-export type { OAuth1AccessTokenOptions, OAuth1RequestTokenOptions, OAuth1SessionOptions } from './oauth1/token-call';
+export type { OAuth1AccessTokenOptions, OAuth1RequestTokenOptions } from './oauth1/token-call';
+export type { OAuth1SessionOptions } from './session/oauth1-session-manager';
 export { OAuth1Authenticator, type OAuth1AuthenticatorOptions } from '../security/oauth1/oauth1-authenticator';
 export { OAuth1Token, type OAuth1TokenInit } from '../security/oauth1/oauth1-token';
 export type { OAuth1SignatureMethod } from '../security/oauth1/signer';

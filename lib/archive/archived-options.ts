@@ -1,185 +1,170 @@
-import { aBoolean, checkOptions, isRecord } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { isPlainObject, isRecord } from '../../core/check-options';
+import type { Credential } from '../../core/http/credential';
 import { checkHeaders, type HeaderChanges } from '../../core/http/headers';
 import { bareURL } from '../../core/redaction';
-import { SecurityPolicy } from '../../security/trust/security-policy';
-import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
-import { encodedQuery, EncodedQuery } from '../session/build-request';
-import { HTTP_SESSION_RULES, type HTTPSessionOptions } from '../session/session-options';
-import { enforceHeaders, reassign, reconstruct, withOverrides, type ManagerClass } from '../session/snapshot';
-import { sessionOf, type URLSessionManager } from '../session/url-session-manager';
-import { archiveHeaders, archivePart, customClassIn, rebuildPart, type ArchivedPart, type Part } from './archived-part';
-import { digestOf, seal, unseal, type SessionArchive } from './session-archive';
+import type { SecurityPolicy } from '../../security/trust/security-policy';
+import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
+import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
+import type { CookieJar } from '../pipeline/cookies';
+import type { BuildSettings, RunSettings } from '../task/call-options';
+import { archiveHeaders, archivePart, secretsIn, type ArchivedPart } from './archived-part';
+import { conflict, missing } from './session-archive';
 
-export interface ArchiveOptions {
-  /** Keeps credentials, the default query and every header. Store such an archive as a secret. Default: false. */
-  includeSecrets?: boolean | undefined;
+/**
+ * The options that are archived as JSON, and left out when they are unset. Their functions come from the constructor.
+ * Beside each are the functions whose loss would weaken a manager: without those, the archive does not open.
+ */
+const SETTINGS = {
+  timeout: [],
+  retry: [],
+  redirect: ['shouldFollow'],
+  maxResponseSize: [],
+  maxConcurrentTasks: [],
+  waitsForConnectivity: [],
+  cachePolicy: [],
+} as const;
+
+type Setting = keyof typeof SETTINGS;
+
+const GUARDS = Object.entries(SETTINGS).flatMap(([name, fields]: [string, readonly string[]]) =>
+  fields.map((field) => ({
+    name: name as Setting,
+    field,
+    flag: `needs${field[0]!.toUpperCase()}${field.slice(1)}` as const,
+  })),
+);
+
+// JSON has no Infinity, so that is written as text.
+const writeInfinity = (_: string, value: unknown): unknown => (value === Infinity ? 'Infinity' : value);
+const readInfinity = (_: string, value: unknown): unknown => (value === 'Infinity' ? Infinity : value);
+
+/** What an archive knows of a manager's options. The others pass through from the constructor. */
+interface Options extends BuildSettings, Pick<RunSettings, 'responseSerializer'>, Partial<Record<Setting, unknown>> {
+  baseURL?: string | URL | undefined;
+  proxy?: string | URL | false | undefined;
+  trustedOrigins?: readonly (string | URL)[] | undefined;
+  credential?: Credential | undefined;
+  cookieJar?: CookieJar | boolean | undefined;
+  securityPolicy?: SecurityPolicy | undefined;
 }
 
-const PARTS = ['requestSerializer', 'responseSerializer', 'securityPolicy'] as const;
-
-/** The options that hold only numbers, flags and fixed words. JSON has no Infinity, so that is written as text. */
-const PLAIN_SETTINGS = [
-  'timeout',
-  'retry',
-  'redirect',
-  'maxResponseSize',
-  'maxConcurrentTasks',
-  'waitsForConnectivity',
-  'cachePolicy',
-] as const satisfies (keyof HTTPSessionOptions)[];
-
-export interface ArchiveContents extends Record<(typeof PARTS)[number], ArchivedPart> {
+export interface ArchiveContents extends Record<
+  'requestSerializer' | 'responseSerializer' | 'securityPolicy',
+  ArchivedPart
+> {
   readonly includesSecrets: boolean;
   readonly baseURL: string | undefined;
   readonly proxy: string | false | undefined;
   readonly trustedOrigins: string[];
   readonly headers: HeaderChanges;
   readonly query: string | undefined;
-  readonly credential: HTTPSessionOptions['credential'];
+  readonly credential: Credential | undefined;
   readonly hasOwnCookieJar: boolean | undefined;
   readonly settings: Record<string, unknown>;
-  /** The one callback whose loss would weaken the manager. */
-  readonly needsShouldFollow: boolean;
+  /** What the manager once had and has no longer, as `namesIn` names it. The constructor must not bring it back. */
+  readonly cleared: string[] | undefined;
+  readonly [guard: `needs${string}`]: boolean;
 }
 
-export function archiveManager(manager: URLSessionManager, archiveOptions: ArchiveOptions): SessionArchive {
-  checkOptions(archiveOptions, { includeSecrets: aBoolean });
-  const { includeSecrets = false } = archiveOptions;
-  const { baseURL, headers, requestSerializer, currentOptions: options } = sessionOf(manager);
-  const { proxy, query, redirect, trustedOrigins = [] } = options;
-  const settings = JSON.stringify(
-    Object.fromEntries(PLAIN_SETTINGS.map((name) => [name, options[name]])),
-    (_, value: unknown) => (value === Infinity ? 'Infinity' : value),
-  );
-  return seal({
+/** A default query as an archive holds it. */
+export class EncodedQuery {
+  constructor(readonly text: string) {}
+}
+
+export function encodedQuery(query: RequestParameters, serializer: HTTPRequestSerializer): string {
+  return query instanceof EncodedQuery ? query.text : serializer.queryString(query);
+}
+
+/** `options` are a manager's as they stand, and `everSet` names all that it has ever had. */
+export function archiveOptions(options: Options, everSet: Iterable<string>, includeSecrets: boolean): ArchiveContents {
+  const { baseURL, proxy, query, trustedOrigins = [] } = options;
+  const settings = Object.fromEntries(Object.entries(options).filter(([name]) => Object.hasOwn(SETTINGS, name)));
+  const present = namesIn(options);
+  const cleared = [...everSet].filter((name) => !present.includes(name)).sort();
+  return {
     includesSecrets: includeSecrets,
-    baseURL: baseURL && (includeSecrets ? baseURL.href : bareURL(baseURL)),
+    baseURL: baseURL && (includeSecrets ? String(baseURL) : bareURL(new URL(baseURL))),
     proxy: proxy && (includeSecrets ? String(proxy) : withoutPassword(proxy)),
     trustedOrigins: trustedOrigins.map(String),
-    headers: archiveHeaders(headers, includeSecrets),
-    query: includeSecrets && query != null ? encodedQuery(query, requestSerializer) : undefined,
+    headers: archiveHeaders(checkHeaders(options.headers ?? {}), includeSecrets),
+    query: includeSecrets && query != null ? encodedQuery(query, options.requestSerializer!) : undefined,
     credential: includeSecrets ? options.credential : undefined,
     hasOwnCookieJar: options.cookieJar === true,
-    settings: JSON.parse(settings) as Record<string, unknown>,
-    needsShouldFollow: typeof redirect === 'object' && redirect.shouldFollow !== undefined,
-    requestSerializer: archivePart(manager.requestSerializer, includeSecrets),
-    responseSerializer: archivePart(manager.responseSerializer, includeSecrets),
-    securityPolicy: archivePart(manager.securityPolicy, includeSecrets),
-  } satisfies ArchiveContents);
+    settings: JSON.parse(JSON.stringify(settings, writeInfinity)) as Record<string, unknown>,
+    cleared: cleared.length > 0 ? cleared : undefined,
+    needsShouldFollow: false, // Version 1 always has this flag. Later ones are written only when they are set.
+    ...Object.fromEntries(
+      GUARDS.filter(({ name, field }) => isFunction(options[name], field)).map(({ flag }) => [flag, true]),
+    ),
+    requestSerializer: archivePart(options.requestSerializer!, includeSecrets),
+    responseSerializer: archivePart(options.responseSerializer!, includeSecrets),
+    securityPolicy: archivePart(options.securityPolicy!, includeSecrets),
+  };
+}
+
+/** Names each option that is set, and each piece of one that a constructor could supply alone, as `retry.methods`. */
+export function namesIn(options: Options): string[] {
+  return Object.entries(options).flatMap(([name, value]: [string, unknown]) => {
+    const isEmpty = (Array.isArray(value) || isPlainObject(value)) && Object.keys(value).length === 0;
+    // A reachability manager is never cleared: it only gives way to the manager's own monitor.
+    if (!value || isEmpty || name === 'reachabilityManager') return [];
+    if (Object.hasOwn(SETTINGS, name)) {
+      return Object.entries(value).flatMap(([field, each]) => (each === undefined ? [] : `${name}.${field}`));
+    }
+    if (name === 'baseURL' || name === 'proxy') {
+      const url = String(options[name]);
+      return withoutPassword(url) !== url ? `${name}.password` : [];
+    }
+    if (name === 'cookieJar' && value !== true) return [name, 'cookieJar.shared'];
+    return secretsIn(name, value) ?? name;
+  });
+}
+
+/** The archived options over the constructor's, less those that were cleared. Parts are left to `restoredPart`. */
+export function restoredOptions<Own extends Options>(contents: ArchiveContents, constructed: Own): Own {
+  const { baseURL, proxy, trustedOrigins, query, cleared = [] } = contents;
+  const uncleared = <T extends object>(record: T, prefix = ''): T =>
+    Object.fromEntries(Object.entries(record).filter(([name]) => !cleared.includes(prefix + name))) as T;
+  const own = uncleared(constructed);
+  const settings = JSON.parse(JSON.stringify(contents.settings), readInfinity) as Record<string, unknown>;
+  for (const [name, setting] of Object.entries(settings)) {
+    const policy = own[name as Setting];
+    if (isRecord(setting) && isRecord(policy)) settings[name] = { ...uncleared(policy, `${name}.`), ...setting };
+  }
+  // The constructor's URL is preferred if it is the archived one, plus the user and password that were left out.
+  const withPassword = (name: 'baseURL' | 'proxy', archived: string | undefined) => {
+    const url = !cleared.includes(`${name}.password`) && own[name];
+    return archived && url && withoutPassword(url).replace(/\/$/, '') === archived.replace(/\/$/, '') ? url : archived;
+  };
+  return {
+    ...own,
+    ...settings,
+    baseURL: withPassword('baseURL', baseURL),
+    proxy: proxy === false ? false : (withPassword('proxy', proxy) ?? own.proxy),
+    trustedOrigins,
+    credential: contents.credential ?? own.credential,
+    cookieJar: (cleared.includes('cookieJar.shared') ? undefined : own.cookieJar) ?? contents.hasOwnCookieJar,
+    headers: { ...checkHeaders(own.headers ?? {}, 'ERR_INVALID_CONFIG'), ...contents.headers },
+    query: query === undefined ? own.query : new EncodedQuery(query),
+  };
+}
+
+/** Throws if the archive would give a manager that is weaker than the archived one, or leak the constructor's secrets. */
+export function assertFits(contents: ArchiveContents, constructed: Options, overrides: Options): void {
+  const [own, archived] = [constructed.baseURL, contents.baseURL].map((url) => url && new URL(url).origin);
+  if (own && own !== archived && overrides.baseURL === undefined) {
+    throw conflict(`its base URL is not on ${own}, which is where the constructor's secrets belong`, 'baseURL');
+  }
+  for (const { name, field, flag } of GUARDS) {
+    const isSupplied = isFunction(constructed[name], field) || overrides[name] !== undefined;
+    if (contents[flag] && !isSupplied) throw missing(`the function ${name}.${field}`, name);
+  }
+}
+
+function isFunction(policy: unknown, field: string): boolean {
+  return isRecord(policy) && typeof policy[field] === 'function';
 }
 
 function withoutPassword(url: string | URL): string {
   return String(url).replace(/^(\s*\w+:\/\/)?[^/]*@/s, '$1');
-}
-
-/** The archive gives the settings. The subclass's constructor gives what an archive cannot hold: code and secrets. */
-export function unarchiveManager<Manager extends URLSessionManager>(
-  type: ManagerClass<Manager>,
-  archive: unknown,
-  overrides: HTTPSessionOptions,
-): Manager {
-  overrides = checkOptions(overrides, HTTP_SESSION_RULES);
-  const contents = unseal(archive) as ArchiveContents;
-  const restored = withOverrides(restoredOptions(contents, {}), overrides);
-  const manager = reconstruct(type, { ...restored }, (given) => {
-    const options = withOverrides(restoredOptions(contents, given), overrides);
-    const [own, archived] = [given.baseURL, contents.baseURL].map((url) => url && new URL(url).origin);
-    if (own && own !== archived && overrides.baseURL === undefined) {
-      throw conflict(`its base URL is not on ${own}, which is where the constructor's secrets belong`, 'baseURL');
-    }
-    const hasGuard = typeof options.redirect === 'object' && options.redirect.shouldFollow;
-    if (contents.needsShouldFollow && !hasGuard && overrides.redirect === undefined) {
-      throw missing('the function redirect.shouldFollow', 'redirect');
-    }
-    return options;
-  });
-  for (const name of PARTS) Reflect.set(manager, name, overrides[name] ?? restoredPart(contents, name, manager[name]));
-  reassign(manager, restored);
-  enforceHeaders(manager.requestSerializer, overrides);
-  return manager;
-}
-
-function restoredOptions(contents: ArchiveContents, given: HTTPSessionOptions): HTTPSessionOptions {
-  const { baseURL, proxy, trustedOrigins, query } = contents;
-  const settings = JSON.parse(JSON.stringify(contents.settings), (_, value: unknown) =>
-    value === 'Infinity' ? Infinity : value,
-  ) as Record<string, unknown>;
-  for (const [name, setting] of Object.entries(settings)) {
-    const own: unknown = given[name as keyof HTTPSessionOptions];
-    if (isRecord(setting) && isRecord(own)) settings[name] = { ...own, ...setting };
-  }
-  return {
-    ...given,
-    ...settings,
-    baseURL: withOwnPassword(baseURL, given.baseURL),
-    trustedOrigins,
-    credential: contents.credential ?? given.credential,
-    cookieJar: given.cookieJar ?? contents.hasOwnCookieJar,
-    proxy: proxy === false ? false : (withOwnPassword(proxy, given.proxy) ?? given.proxy),
-    headers: { ...checkHeaders(given.headers ?? {}, 'ERR_INVALID_CONFIG'), ...contents.headers },
-    query: query === undefined ? given.query : new EncodedQuery(query),
-  };
-}
-
-/** Prefers the constructor's URL if it is the archived one, plus the user and password that were left out. */
-function withOwnPassword(
-  archived: string | undefined,
-  own: string | URL | false | undefined,
-): string | URL | undefined {
-  const plain = (url: string | URL): string => withoutPassword(url).replace(/\/$/, '');
-  return archived && own && plain(own) === archived.replace(/\/$/, '') ? own : archived;
-}
-
-function restoredPart(contents: ArchiveContents, name: (typeof PARTS)[number], constructed: Part): Part {
-  const archived = contents[name];
-  if (constructed instanceof HTTPRequestSerializer) {
-    // Headers come and go while a program runs, so they are carried over and not compared.
-    const headers = archived.options.headers as Record<string, string | null>;
-    const merged = {
-      ...archived,
-      options: { ...archived.options, headers: { ...constructed.headerChanges, ...headers } },
-    };
-    for (const header in headers) constructed.setHeader(header, headers[header]);
-    return sameOrRebuilt(merged, archivePart(constructed, true), constructed, name, contents);
-  }
-  return sameOrRebuilt(archived, archivePart(constructed, contents.includesSecrets), constructed, name, contents);
-}
-
-/** Keeps the constructor's own part if it is the one that was archived, since it still has its code and secrets. */
-function sameOrRebuilt(
-  archived: ArchivedPart,
-  present: ArchivedPart,
-  constructed: Part,
-  name: string,
-  { includesSecrets }: ArchiveContents,
-): Part {
-  if (digestOf(archived) === digestOf(present)) return constructed;
-  const custom = customClassIn(archived);
-  if (custom !== undefined) throw missing(`the class ${custom}`, name);
-  const rebuilt = rebuildPart(archived, constructed, includesSecrets);
-  if (constructed instanceof SecurityPolicy && unpins(constructed, rebuilt as SecurityPolicy)) {
-    throw conflict('its security policy leaves a host unpinned that the constructor pins', name);
-  }
-  return rebuilt;
-}
-
-function unpins(own: SecurityPolicy, archived: SecurityPolicy): boolean {
-  // One name under each pattern, and one under none.
-  const hosts = ['*.invalid', ...Object.keys({ ...own.hosts, ...archived.hosts })].map((host) =>
-    host.replace('*', 'any'),
-  );
-  return hosts.some((host) => own.requiresTLS(host) && !archived.requiresTLS(host));
-}
-
-function conflict(what: string, option: string): HTTPSessionError {
-  return new HTTPSessionError(
-    'ERR_INVALID_CONFIG',
-    `the archive does not fit this class: ${what}. Pass "${option}" in the overrides.`,
-  );
-}
-
-function missing(what: string, option: string): HTTPSessionError {
-  const reason = `the archived manager used ${what}, which an archive cannot hold. Pass "${option}" in the overrides.`;
-  return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
 }

@@ -10,8 +10,9 @@ import { JSONResponseSerializer } from '../../serializers/response/json-response
 import { PropertyListResponseSerializer } from '../../serializers/response/property-list-response-serializer';
 import { TextResponseSerializer } from '../../serializers/response/text-response-serializer';
 import { XMLResponseSerializer } from '../../serializers/response/xml-response-serializer';
+import { conflict, digestOf, missing } from './session-archive';
 
-export type Part = HTTPRequestSerializer | HTTPResponseSerializer | SecurityPolicy;
+type Part = HTTPRequestSerializer | HTTPResponseSerializer | SecurityPolicy;
 
 /** A serializer or a security policy, as JSON. */
 export interface ArchivedPart {
@@ -25,6 +26,12 @@ export interface ArchivedPart {
   readonly members?: ArchivedPart[];
   /** A security policy's. */
   readonly hosts?: Record<string, ArchivedPart>;
+}
+
+/** What an archive says of the secrets that it lacks. */
+interface Omissions {
+  readonly includesSecrets: boolean;
+  readonly cleared: readonly string[] | undefined;
 }
 
 // The keys are what archives hold, so they stay the same even if a bundler renames the classes.
@@ -64,31 +71,74 @@ export function archiveHeaders(headers: HeaderChanges, includeSecrets: boolean):
   return { ...harmlessHeaders(headers), ...Object.fromEntries(Object.entries(headers).filter(([, v]) => v === null)) };
 }
 
-/** The first class in a part that only the user's code can supply. */
-export function customClassIn(part: ArchivedPart): string | undefined {
-  if (part.isCustom || !Object.hasOwn(CLASSES, part.class)) return part.class;
-  return [...(part.members ?? []), ...Object.values(part.hosts ?? {})]
-    .map(customClassIn)
-    .find((name) => name !== undefined);
+/** Names the pieces of a part that an archive may leave out as secrets. Undefined if `value` is no part. */
+export function secretsIn(name: string, value: unknown): string[] | undefined {
+  if (value instanceof HTTPRequestSerializer) return Object.keys(value.headerChanges).map((each) => `${name}.${each}`);
+  if (!(value instanceof SecurityPolicy)) return undefined;
+  const ofHosts = Object.entries(value.hosts).flatMap(([host, policy]) => secretsIn(`${name}.${host}`, policy)!);
+  return value.options.clientCertificate ? [`${name}.clientCertificate`, ...ofHosts] : ofHosts;
 }
 
-/** For a part with no custom class. `own`, the constructor's, gives what the archive has left out. */
-export function rebuildPart(part: ArchivedPart, own: Part | undefined, hasSecrets: boolean): Part {
+/** `serializer` with these headers set. Others may be using it, so any change is made to a copy. */
+export function withHeaders(serializer: HTTPRequestSerializer, headers: HeaderChanges): HTTPRequestSerializer {
+  const changes = Object.entries(headers).filter(([name, value]) => serializer.headerChanges[name] !== value);
+  const result = changes.length > 0 ? serializer.copy() : serializer;
+  for (const [name, value] of changes) result.setHeader(name, value);
+  return result;
+}
+
+/** The constructor's own part if it is the one that was archived, since that still has its code. Otherwise a new one. */
+export function restoredPart(name: string, archived: ArchivedPart, own: Part, contents: Omissions): Part {
+  const cleared = secretsIn(name, own)?.filter((each) => contents.cleared?.includes(each)) ?? [];
+  if (own instanceof HTTPRequestSerializer) {
+    // Headers come and go while a program runs, so they are carried over and not compared.
+    const kept = Object.entries(own.headerChanges).filter(([header]) => !cleared.includes(`${name}.${header}`));
+    const headers = { ...Object.fromEntries(kept), ...(archived.options.headers as HeaderChanges) };
+    const present = archivePart(own, true);
+    archived = { ...archived, options: { ...archived.options, headers } };
+    if (digestOf(archived) === digestOf({ ...present, options: { ...present.options, headers } })) {
+      if (cleared.length === 0) return withHeaders(own, headers);
+      return Object.assign(own.copy(), { headerChanges: headers });
+    }
+  } else if (cleared.length === 0 && digestOf(archived) === digestOf(archivePart(own, contents.includesSecrets))) {
+    return own;
+  }
+  const rebuilt = rebuildPart(name, archived, own, contents);
+  if (own instanceof SecurityPolicy && unpins(own, rebuilt as SecurityPolicy)) {
+    throw conflict('its security policy leaves a host unpinned that the constructor pins', name);
+  }
+  return rebuilt;
+}
+
+/** `own`, the constructor's, gives what the archive has left out. `path` starts with the option's name. */
+function rebuildPart(path: string, part: ArchivedPart, own: Part | undefined, contents: Omissions): Part {
+  if (part.isCustom || !Object.hasOwn(CLASSES, part.class))
+    throw missing(`the class ${part.class}`, path.split('.')[0]!);
   const type = CLASSES[part.class]!;
-  const isLeftOut = ([name]: [string, unknown]): boolean =>
-    name === 'clientCertificate' ? !hasSecrets : (part.functions ?? []).includes(name);
+  const isLeftOut = ([name]: [string, unknown]): boolean | undefined =>
+    name === 'clientCertificate'
+      ? !contents.includesSecrets && !contents.cleared?.includes(`${path}.${name}`)
+      : part.functions?.includes(name);
   const leftOut = Object.entries(own?.constructor === type ? own.options : {}).filter(isLeftOut);
   const options: Record<string, unknown> = { ...part.options, ...Object.fromEntries(leftOut) };
   if (part.members) {
     const owns = own instanceof CompoundResponseSerializer ? own.serializers : [];
     const ownLike = ({ class: name }: ArchivedPart) => owns.find((each) => each.constructor === CLASSES[name]);
-    const members = part.members.map((member) => rebuildPart(member, ownLike(member), hasSecrets));
+    const members = part.members.map((member) => rebuildPart(path, member, ownLike(member), contents));
     return new CompoundResponseSerializer(members as HTTPResponseSerializer[], options);
   }
   const ownHosts = own instanceof SecurityPolicy ? own.hosts : {};
-  if (part.hosts)
-    options.hosts = mapValues(part.hosts, (entry, host) => rebuildPart(entry, ownHosts[host], hasSecrets));
+  const rebuildHost = (entry: ArchivedPart, host: string) =>
+    rebuildPart(`${path}.${host}`, entry, ownHosts[host], contents);
+  if (part.hosts) options.hosts = mapValues(part.hosts, rebuildHost);
   return new type(options as never);
+}
+
+function unpins(own: SecurityPolicy, archived: SecurityPolicy): boolean {
+  // One name under each pattern, and one under none.
+  const patterns = ['*.invalid', ...Object.keys({ ...own.hosts, ...archived.hosts })];
+  const hosts = patterns.map((pattern) => pattern.replace('*', 'any'));
+  return hosts.some((host) => own.requiresTLS(host) && !archived.requiresTLS(host));
 }
 
 function mapValues<From, To>(

@@ -13,6 +13,11 @@ export interface SessionArchive {
   readonly digest: string;
 }
 
+export interface ArchiveOptions {
+  /** Keeps credentials, the default query and every header. Store such an archive as a secret. Default: false. */
+  includeSecrets?: boolean | undefined;
+}
+
 export function seal(contents: object): SessionArchive {
   const plain = JSON.parse(JSON.stringify(contents)) as Record<string, unknown>;
   return { format: FORMAT, version: VERSION, contents: plain, digest: digestOf(plain) };
@@ -49,4 +54,14 @@ function parse(text: string): unknown {
 
 function unreadable(why: string): HTTPSessionError {
   return new HTTPSessionError('ERR_STORAGE', `cannot read the archive: ${why}.`);
+}
+
+export function conflict(what: string, option: string): HTTPSessionError {
+  const reason = `the archive does not fit this class: ${what}. Pass "${option}" in the overrides.`;
+  return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+}
+
+export function missing(what: string, option: string): HTTPSessionError {
+  const reason = `the archived manager used ${what}, which an archive cannot hold. Pass "${option}" in the overrides.`;
+  return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
 }

@@ -1,20 +1,52 @@
 import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
+import { either, oneOf, type Rules } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
-import { OAuth1Token } from '../../security/oauth1/oauth1-token';
+import { anAccessToken, OAuth1Token, someText, type OAuth1TokenInit } from '../../security/oauth1/oauth1-token';
 import { PendingLogins } from '../../security/oauth1/pending-logins';
-import { Signer } from '../../security/oauth1/signer';
+import { Signer, SIGNING_RULES, type SigningOptions } from '../../security/oauth1/signer';
 import { StoredToken, tokenFields } from '../../security/oauth1/stored-token';
+import { aCredentialStore, type CredentialStore } from '../../security/stores/credential-store';
 import { MemoryCredentialStore } from '../../security/stores/memory-credential-store';
-import { digestOf, seal, unseal, type SessionArchive } from '../archive/session-archive';
-import { mergeSettings, type OAuth1Settings } from './token-call';
+import { digestOf, seal, type SessionArchive } from '../archive/session-archive';
+
+/** The options that an `HTTPSessionManager` does not have. */
+export interface OAuth1Settings extends SigningOptions {
+  /** Keeps the access token, and the secrets of logins under way. Default: a new `MemoryCredentialStore`. */
+  credentialStore?: CredentialStore | undefined;
+  /** The access token's key in the store. Default: the base URL's host, with its port if it has one. */
+  storeKey?: string | undefined;
+  /**
+   * An access token that you keep yourself, or `null` for a user who has none. Either way, the manager never reads or
+   * writes the stored one. Default: the stored one.
+   */
+  token?: OAuth1TokenInit | null | undefined;
+}
+
+/** @internal */
+export const SETTINGS_RULES: Rules<OAuth1Settings> = {
+  ...SIGNING_RULES,
+  credentialStore: aCredentialStore,
+  storeKey: someText,
+  token: either(anAccessToken, oneOf(null)),
+};
+
+/** `token` and `storeKey` both say whose requests these are, so a new `storeKey` displaces an old `token`. */
+export function mergeSettings(
+  settings: Partial<OAuth1Settings>,
+  changes: Partial<OAuth1Settings>,
+): Partial<OAuth1Settings> {
+  return { ...settings, ...(changes.storeKey !== undefined && { token: undefined }), ...changes };
+}
 
 /** One manager's consumer, access token and logins. It is also the authenticator of that manager's ordinary calls. */
 export class OAuth1Account implements Authenticator {
   readonly signer: Signer;
   readonly logins: PendingLogins;
+  /** Set while a subclass's constructor runs again, so that a token which it saves does not replace the user's. */
+  keepsToken = false;
   readonly #settings: OAuth1Settings;
   /** Undefined if the token was given as an option. It is then in `#token`. */
   readonly #stored: StoredToken | undefined;
@@ -40,6 +72,7 @@ export class OAuth1Account implements Authenticator {
   }
 
   async setAccessToken(token: OAuth1Token | undefined): Promise<void> {
+    if (this.keepsToken) return;
     if (!this.#stored) this.#token = token;
     else await (token ? this.#stored.write(token) : this.#stored.delete());
   }
@@ -48,12 +81,12 @@ export class OAuth1Account implements Authenticator {
     return context.isOwnOrigin(request.target);
   }
 
-  async authenticate(request: HTTPRequest, next: Next): Promise<RawResponse> {
-    return this.signer.send(request, await this.accessToken(), next);
+  async authenticate(request: HTTPRequest, next: Next, context: AuthenticationContext): Promise<RawResponse> {
+    return this.signer.send(request, await this.accessToken(), next, context.control);
   }
 }
 
-interface ArchivedAccount extends Partial<OAuth1Settings> {
+export interface ArchivedAccount extends Partial<OAuth1Settings> {
   /** Stands for a `token` option that was left out as a secret. */
   readonly tokenDigest?: string;
 }
@@ -80,11 +113,10 @@ export function withAccount(archive: SessionArchive, account: OAuth1Account): Se
 
 /** The archive's settings, over those that the subclass's constructor gave and under `overrides`. */
 export function restoredSettings(
-  archive: unknown,
+  { oauth1 = {} }: { oauth1?: ArchivedAccount },
   given: Partial<OAuth1Settings>,
   overrides: Partial<OAuth1Settings>,
 ): Partial<OAuth1Settings> {
-  const { oauth1 = {} } = unseal(archive) as { oauth1?: ArchivedAccount };
   const { tokenDigest, ...archived } = oauth1;
   if (tokenDigest !== undefined && overrides.token === undefined && overrides.storeKey === undefined) {
     // Falling back on any other token would sign one user's requests as another.

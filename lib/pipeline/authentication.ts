@@ -13,7 +13,7 @@ export function authenticate(
     const { request } = hop;
     const isOwnOrigin = (url: Readonly<URL>): boolean =>
       origins.has(url) || (baseOrigin === undefined && url.origin === call.url.origin);
-    const context = { baseOrigin, isOwnOrigin, runAside };
+    const context = { baseOrigin, isOwnOrigin, runAside, control: call.control };
     const candidates = call.authenticator ? [call.authenticator] : authenticators;
     const authenticator = candidates.find((each) => each.matches(request, context));
     if (!authenticator) return next(hop, call);

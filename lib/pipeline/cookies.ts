@@ -23,10 +23,11 @@ export function jarFor(option: CookieJar | boolean | undefined): CookieJar | und
 }
 
 /** Sends the jar's cookies with each request, and keeps those that its response sets. */
-export function exchangeCookies(jar: CookieJar): Stage {
+export function exchangeCookies(currentJar: () => CookieJar): Stage {
   return async (hop, call, next) => {
     if (!call.settings.cookies) return next(hop, call);
     const { request } = hop;
+    const jar = currentJar();
     const url = bareURL(request.target);
     const stored = await inJar(() => jar.getCookieString(url));
     const response = await next(stored ? { ...hop, request: withCookies(request, stored) } : hop, call);

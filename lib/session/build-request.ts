@@ -6,21 +6,12 @@ import { HTTPRequest } from '../../core/http/http-request';
 import { QueryFields } from '../../core/url/query-fields';
 import { resolveURL } from '../../core/url/resolve-url';
 import { defaultHeaders } from '../../serializers/request/default-headers';
-import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import { FilePart } from '../../serializers/request/multipart/file-part';
 import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
+import { encodedQuery } from '../archive/archived-options';
 import type { RequestOptions } from '../task/call-options';
 import { checkedDefaults, type SessionDefaults } from '../task/settings';
 import type { Session } from './session';
-
-/** A default query as an archive holds it. */
-export class EncodedQuery {
-  constructor(readonly text: string) {}
-}
-
-export function encodedQuery(query: RequestParameters, serializer: HTTPRequestSerializer): string {
-  return query instanceof EncodedQuery ? query.text : serializer.queryString(query);
-}
 
 /** Resolves the path, lays the headers and queries over each other, and has the serializer add the parameters. */
 export function buildRequest(
@@ -33,16 +24,16 @@ export function buildRequest(
   const defaults = checkedDefaults();
   const serializer = options.requestSerializer ?? session.requestSerializer;
   const url = resolveURL(path, session.baseURL);
-  const isHome = session.origins.trustInNamed(url) === 'own';
+  const isOwnOrigin = session.origins.trustInNamed(url) === 'own';
 
   const inherited = inheritedHeaders(session, defaults, options);
-  const headers = isHome ? inherited : harmlessHeaders(inherited);
+  const headers = isOwnOrigin ? inherited : harmlessHeaders(inherited);
   if (serializer !== session.requestSerializer) applyHeaders(headers, serializer.headerChanges);
   if (options.headers) applyHeaders(headers, checkHeaders(options.headers));
 
   if (options.query != null) appendQuery(url, serializer.queryString(options.query));
   const defaultQueries = [session.options.query, defaults.query]
-    .filter((query) => isHome && query != null)
+    .filter((query) => isOwnOrigin && query != null)
     .map((query) => encodedQuery(query, serializer));
   const given = options.body;
   if (given instanceof FilePart) headers['content-type'] ??= given.contentType;

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { checkOptions } from '../../core/check-options';
+import { aBoolean, checkOptions } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { HTTPRequest } from '../../core/http/http-request';
 import type { HTTPResponse } from '../../core/http/http-response';
@@ -8,8 +8,8 @@ import type { ReachabilityStatus } from '../../reachability/check-loop';
 import type { HostReachabilityOptions } from '../../reachability/host-probe';
 import { ReachabilityManager } from '../../reachability/reachability-manager';
 import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
-import { archiveManager, unarchiveManager, type ArchiveOptions } from '../archive/archived-options';
-import type { SessionArchive } from '../archive/session-archive';
+import { archiveOptions, type ArchiveContents } from '../archive/archived-options';
+import { seal, unseal, type ArchiveOptions, type SessionArchive } from '../archive/session-archive';
 import { downloadCall, type DownloadOptions } from '../download/download-call';
 import { paginate, type PageSender, type PaginateOptions } from '../pagination/paginate';
 import { pollCall, type PollOptions } from '../polling/poll';
@@ -27,7 +27,7 @@ import { checkedDefaults, globalDefaults, type SessionDefaults } from '../task/s
 import { buildRequest } from './build-request';
 import { dataTaskOf, failedCall, failedTask, startAs } from './calls';
 import { CheckedOptions, HTTP_SESSION_RULES, type HTTPSessionOptions } from './session-options';
-import { amendedOptions, copyManager } from './snapshot';
+import { copyManager, optionsFor, unarchiveManager } from './snapshot';
 import { sessionOf, URLSessionManager } from './url-session-manager';
 
 const sharedInstances = new WeakMap<object, HTTPSessionManager>();
@@ -52,11 +52,8 @@ export class HTTPSessionManager extends URLSessionManager {
   /** @param options The options, or just the base URL. */
   constructor(options: string | URL | HTTPSessionOptions = {}) {
     const isBaseURL = typeof options === 'string' || isURL(options);
-    const given = amendedOptions(
-      new.target,
-      checkOptions(isBaseURL ? { baseURL: options } : options, HTTP_SESSION_RULES),
-    );
-    super(new CheckedOptions(checkOptions(given, HTTP_SESSION_RULES)) as HTTPSessionOptions);
+    const given = checkOptions(isBaseURL ? { baseURL: options } : options, HTTP_SESSION_RULES);
+    super(new CheckedOptions(checkOptions(optionsFor(new.target, given), HTTP_SESSION_RULES)) as HTTPSessionOptions);
   }
 
   /**
@@ -89,7 +86,7 @@ export class HTTPSessionManager extends URLSessionManager {
     archive: SessionArchive | string,
     overrides: HTTPSessionOptions = {},
   ): Manager {
-    return unarchiveManager(this, archive, overrides);
+    return unarchiveManager(this, unseal(archive) as ArchiveContents, checkOptions(overrides, HTTP_SESSION_RULES));
   }
 
   /** A copy of the base URL, with its trailing slash. */
@@ -119,12 +116,14 @@ export class HTTPSessionManager extends URLSessionManager {
 
   /** An independent manager of the same class with the same settings, an empty queue and no listeners. */
   copy(overrides: HTTPSessionOptions = {}): this {
-    return copyManager(this, overrides);
+    return copyManager(this, checkOptions(overrides, HTTP_SESSION_RULES));
   }
 
   /** The settings, the serializers' options and the security policy as versioned JSON, without callbacks or secrets. */
   archive(options: ArchiveOptions = {}): SessionArchive {
-    return archiveManager(this, options);
+    const { includeSecrets = false } = checkOptions(options, { includeSecrets: aBoolean });
+    const session = sessionOf(this);
+    return seal(archiveOptions(session.currentOptions, session.rememberOptions(), includeSecrets));
   }
 
   /** Sends a GET, with `parameters` in the URL. */

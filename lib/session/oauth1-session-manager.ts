@@ -1,32 +1,43 @@
-import { checkOptions, isRecord } from '../../core/check-options';
+import { checkOptions, type Rules } from '../../core/check-options';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
 import { resolveURL } from '../../core/url/resolve-url';
 import { anAccessToken, OAuth1Token, type OAuth1TokenInit } from '../../security/oauth1/oauth1-token';
-import type { ArchiveOptions } from '../archive/archived-options';
-import type { SessionArchive } from '../archive/session-archive';
-import { OAuth1Account, restoredSettings, withAccount } from '../oauth1/account';
+import type { ArchiveContents } from '../archive/archived-options';
+import { unseal, type ArchiveOptions, type SessionArchive } from '../archive/session-archive';
+import {
+  mergeSettings,
+  OAuth1Account,
+  restoredSettings,
+  SETTINGS_RULES,
+  withAccount,
+  type ArchivedAccount,
+  type OAuth1Settings,
+} from '../oauth1/account';
 import {
   ACCESS_TOKEN_RULES,
-  mergeSettings,
-  OAUTH1_SESSION_RULES,
   REQUEST_TOKEN_RULES,
-  splitOptions,
   tokenCall,
+  type Leg,
   type OAuth1AccessTokenOptions,
   type OAuth1RequestTokenOptions,
-  type OAuth1SessionOptions,
-  type OAuth1Settings,
-  type StartCall,
+  type TokenCallOptions,
 } from '../oauth1/token-call';
+import type { SessionTask } from '../task/session-task';
 import { startAs } from './calls';
 import { HTTPSessionManager } from './http-session-manager';
-import { amendedOptions } from './snapshot';
+import { HTTP_SESSION_RULES, type HTTPSessionOptions } from './session-options';
+import { copyManager, optionsFor, unarchiveManager } from './snapshot';
 import { sessionOf } from './url-session-manager';
 
-type Amend = (given: Partial<OAuth1Settings>) => Partial<OAuth1Settings>;
+export interface OAuth1SessionOptions extends HTTPSessionOptions, OAuth1Settings {
+  /** What paths are resolved against. Requests are signed for its origin and for `trustedOrigins`. */
+  baseURL: string | URL;
+}
 
-/** The settings for the manager that `copy` or `unarchive` is making, whose subclass may not pass its arguments on. */
-let inherited: { type: unknown; amend: Amend } | undefined;
+const RULES: Rules<OAuth1SessionOptions> = { ...HTTP_SESSION_RULES, ...SETTINGS_RULES };
+
+/** What `copy` and `unarchive` hand to the constructor. */
+type Rebuilt = OAuth1SessionOptions & { keepsToken?: boolean };
 
 /**
  * A client for an API that uses OAuth 1. It runs the three-legged login, keeps the access token, and signs each
@@ -42,18 +53,17 @@ export class OAuth1SessionManager extends HTTPSessionManager {
   readonly #account: OAuth1Account;
 
   constructor(options: OAuth1SessionOptions) {
-    const [settings, { authenticators = [], ...rest }] = splitOptions(finalOptions(new.target, options));
+    const { keepsToken = false, ...final } = optionsFor<Rebuilt>(new.target, checkOptions(options ?? null, RULES));
+    const [settings, { authenticators = [], ...rest }] = splitOptions(final);
     if (rest.baseURL === undefined) {
-      throw new HTTPSessionError(
-        'ERR_INVALID_CONFIG',
-        'OAuth1SessionManager needs a baseURL, to know whom to sign for.',
-      );
+      const reason = 'OAuth1SessionManager needs a baseURL, to know whom to sign for.';
+      throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
     }
     const baseURL = resolveURL(rest.baseURL, undefined, 'ERR_INVALID_CONFIG');
     const account = new OAuth1Account(settings as OAuth1Settings, baseURL);
-    // A copy is handed the original's authenticators, and the original's account is among them.
-    super({ ...rest, authenticators: [...authenticators.filter((each) => !(each instanceof OAuth1Account)), account] });
+    super({ ...rest, authenticators: [...authenticators, account] });
     this.#account = account;
+    account.keepsToken = keepsToken;
   }
 
   /**
@@ -64,10 +74,17 @@ export class OAuth1SessionManager extends HTTPSessionManager {
     archive: SessionArchive | string,
     overrides: Partial<OAuth1SessionOptions> = {},
   ): Manager {
-    overrides = checkOptions(overrides, OAUTH1_SESSION_RULES);
-    const [settings, rest] = splitOptions(overrides);
-    const amend: Amend = (given) => restoredSettings(archive, given, settings);
-    return inheriting(this, amend, () => super.unarchive<Manager>(archive, rest));
+    const [changes, rest] = splitOptions(overrides);
+    const contents = unseal(archive) as ArchiveContents & { oauth1?: ArchivedAccount };
+    const manager = unarchiveManager(this, contents, rest, (given) => {
+      const [own] = splitOptions(given);
+      const settings = restoredSettings(contents, own, changes);
+      // A token that the constructor saves is meant for its own place in its own store.
+      const isOwnPlace = settings.storeKey === own.storeKey && !changes.credentialStore;
+      return { ...settings, keepsToken: settings.token !== undefined || !isOwnPlace };
+    });
+    if (#account in manager) manager.#account.keepsToken = false;
+    return manager;
   }
 
   /**
@@ -76,10 +93,13 @@ export class OAuth1SessionManager extends HTTPSessionManager {
    * @example api.copy({ token: { token, secret } }) // Signs as that user.
    */
   override copy(overrides: Partial<OAuth1SessionOptions> = {}): this {
-    overrides = checkOptions(overrides, OAUTH1_SESSION_RULES);
-    const [settings, rest] = splitOptions(overrides);
-    const amend: Amend = () => mergeSettings(this.#account.settings, settings);
-    return inheriting(this.constructor, amend, () => super.copy(rest));
+    const [changes, rest] = splitOptions(overrides);
+    const copy = copyManager(this, rest, () => ({
+      ...mergeSettings(this.#account.settings, changes),
+      keepsToken: true,
+    }));
+    copy.#account.keepsToken = false;
+    return copy;
   }
 
   /** The settings as versioned JSON. It never holds what is in the credential store. */
@@ -93,7 +113,7 @@ export class OAuth1SessionManager extends HTTPSessionManager {
     const { callbackURL = 'oob', scope, ...call } = options;
     const parameters = { ...call.parameters, ...(scope !== undefined && { scope }) };
     const leg = { account: this.#account, protocol: { oauth_callback: String(callbackURL) } };
-    const { data: requestToken } = await tokenCall(this.#start, { ...call, parameters }, leg);
+    const { data: requestToken } = await this.#fetchToken({ ...call, parameters }, leg);
     await this.#account.logins.add(requestToken);
     return requestToken;
   }
@@ -110,7 +130,7 @@ export class OAuth1SessionManager extends HTTPSessionManager {
     }
     const account = this.#account;
     const token = await withSecret(requestToken, account);
-    const response = await tokenCall(this.#start, call, { account, token, protocol: { oauth_verifier: verifier } });
+    const response = await this.#fetchToken(call, { account, token, protocol: { oauth_verifier: verifier } });
     try {
       if (save) await account.setAccessToken(response.data);
     } catch (error) {
@@ -122,7 +142,10 @@ export class OAuth1SessionManager extends HTTPSessionManager {
     return response.data;
   }
 
-  readonly #start: StartCall = (kind, ...call) => startAs(sessionOf(this), kind, () => this.request(...call));
+  #fetchToken({ path, ...call }: TokenCallOptions, leg: Leg): SessionTask<OAuth1Token> {
+    const { method, parameters, options, kind } = tokenCall(call, leg);
+    return startAs(sessionOf(this), kind, () => this.request(method, path, parameters, options));
+  }
 
   /** The token that requests are signed with, even if it has expired. */
   accessToken(): Promise<OAuth1Token | undefined> {
@@ -146,25 +169,13 @@ export class OAuth1SessionManager extends HTTPSessionManager {
   }
 }
 
-function inheriting<Manager>(type: unknown, amend: Amend, make: () => Manager): Manager {
-  inherited = { type, amend };
-  try {
-    return make();
-  } finally {
-    inherited = undefined;
-  }
-}
-
-/** The constructor's options, or for a copy or an unarchived manager, what takes their place. */
-function finalOptions(type: unknown, given: OAuth1SessionOptions): Partial<OAuth1SessionOptions> {
-  given = checkOptions(given ?? null, OAUTH1_SESSION_RULES);
-  let options: unknown = given;
-  if (inherited && inherited.type === type && isRecord(options)) {
-    const { amend } = inherited;
-    inherited = undefined;
-    options = { ...amendedOptions(type, given), ...amend(splitOptions(given)[0]) };
-  }
-  return checkOptions(options, OAUTH1_SESSION_RULES) as Partial<OAuth1SessionOptions>;
+/** Checks the options, and parts the OAuth 1 settings that are set from all the others. */
+function splitOptions(options: Partial<OAuth1SessionOptions>): [Partial<OAuth1Settings>, HTTPSessionOptions] {
+  const entries = Object.entries(checkOptions(options, RULES));
+  return [
+    Object.fromEntries(entries.filter(([name, value]) => Object.hasOwn(SETTINGS_RULES, name) && value !== undefined)),
+    Object.fromEntries(entries.filter(([name]) => !Object.hasOwn(SETTINGS_RULES, name))),
+  ];
 }
 
 async function withSecret(requestToken: OAuth1TokenInit, { logins }: OAuth1Account): Promise<OAuth1Token> {

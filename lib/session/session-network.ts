@@ -17,6 +17,8 @@ export class SessionNetwork {
   #connector: Connector;
   #reachabilityManager: ReachabilityManager;
   #ownMonitor: ReachabilityManager | undefined;
+  #transportOwner: SessionNetwork = this;
+  #isClosed = false;
 
   constructor(options: URLSessionOptions, baseURL: URL | undefined) {
     this.transport = options.transport ?? new AxiosTransport();
@@ -61,10 +63,16 @@ export class SessionNetwork {
     this.#ownMonitor = monitor;
   }
 
+  /** A copy that shares its original's transport must leave it open for as long as the original is. */
+  borrowTransport(original: SessionNetwork): void {
+    if (this.transport === original.transport) this.#transportOwner = original.#transportOwner;
+  }
+
   async close(): Promise<void> {
+    this.#isClosed = true;
     this.#stopOwnMonitor();
     this.closeConnections();
-    await this.transport.close();
+    if (this.#transportOwner.#isClosed) await this.transport.close();
   }
 
   closeConnections(): void {

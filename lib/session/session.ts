@@ -7,9 +7,11 @@ import { HTTPRequestSerializer } from '../../serializers/request/http-request-se
 import { CompoundResponseSerializer } from '../../serializers/response/compound-response-serializer';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
+import { namesIn } from '../archive/archived-options';
 import { httpCache } from '../cache/http-cache';
 import { writesTo } from '../cache/store-writes';
 import { decompress } from '../compression/decompression';
+import { OAuth1Account } from '../oauth1/account';
 import { chain, type Send } from '../pipeline/chain';
 import { waitForConnectivity } from '../pipeline/connectivity';
 import { exchangeCookies, jarFor, type CookieJar } from '../pipeline/cookies';
@@ -38,10 +40,11 @@ export class Session implements TaskHost {
   readonly origins: Origins;
   readonly network: SessionNetwork;
   readonly authentication: SessionAuthentication;
-  readonly cookieJar: CookieJar | undefined;
   readonly queue: TaskQueue;
   /** The one path that every request takes. */
   readonly send: Send;
+  readonly #everSet = new Set<string>();
+  cookieJar: CookieJar | undefined;
   delegate: SessionDelegate | undefined;
   requestSerializer: HTTPRequestSerializer;
   responseSerializer: HTTPResponseSerializer;
@@ -70,7 +73,7 @@ export class Session implements TaskHost {
       resend,
       this.authentication.stage,
       // Inside authentication, so that a cookie which comes with a 401 goes with the answer to it.
-      this.cookieJar && exchangeCookies(this.cookieJar),
+      this.cookieJar && exchangeCookies(() => this.cookieJar!),
       httpCache(options.cache, this.cookieJar !== undefined),
       decompress,
     ]);
@@ -84,13 +87,22 @@ export class Session implements TaskHost {
       new CompoundResponseSerializer([new JSONResponseSerializer()]);
   }
 
-  /** The options as they stand now, but for the serializers. */
+  /** The options that give a manager in this state. */
   get currentOptions(): HTTPSessionOptions {
-    const { baseURL, headers, delegate, network, queue } = this;
+    const { baseURL, headers, delegate, requestSerializer, responseSerializer, network, queue } = this;
     const { securityPolicy, givenReachabilityManager: reachabilityManager } = network;
     const { credential, storage: credentialStorage } = this.authentication.challenges;
-    const assignable = { delegate, securityPolicy, reachabilityManager, credential, credentialStorage };
-    return { ...this.options, ...assignable, baseURL, headers, maxConcurrentTasks: queue.maxConcurrent };
+    // An OAuth 1 manager adds its own account.
+    const authenticators = this.options.authenticators?.filter((each) => !(each instanceof OAuth1Account));
+    const parts = { requestSerializer, responseSerializer, securityPolicy, authenticators };
+    const assignable = { delegate, reachabilityManager, credential, credentialStorage };
+    return { ...this.options, ...parts, ...assignable, baseURL, headers, maxConcurrentTasks: queue.maxConcurrent };
+  }
+
+  /** Names all that this manager has ever had set. Call it before a change, so that an archive can tell what was cleared. */
+  rememberOptions(inherited: Iterable<string> = []): ReadonlySet<string> {
+    for (const name of [...inherited, ...namesIn(this.currentOptions)]) this.#everSet.add(name);
+    return this.#everSet;
   }
 
   get isClosed(): boolean {

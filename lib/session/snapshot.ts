@@ -1,56 +1,90 @@
-import { checkOptions } from '../../core/check-options';
+import { isPlainObject } from '../../core/check-options';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import { checkHeaders, type HeaderChanges } from '../../core/http/headers';
-import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
-import { HTTP_SESSION_RULES, type HTTPSessionOptions } from './session-options';
+import { CredentialStorage } from '../../security/challenges/credential-storage';
+import { assertFits, namesIn, restoredOptions, type ArchiveContents } from '../archive/archived-options';
+import { restoredPart, withHeaders } from '../archive/archived-part';
+import type { HTTPSessionOptions } from './session-options';
 import { sessionOf, type URLSessionManager } from './url-session-manager';
 
+type ManagerClass<Manager> = new (options: never) => Manager;
+
+/** Gives options for a new manager, from those that its subclass's constructor passed to `super`. */
+type Derive = (given: HTTPSessionOptions) => object;
+
+// Most subclasses ignore their argument, yet the rest of their constructor must see the new manager's base URL, and
+// must not fail on options of its own that are about to be replaced. No argument can reach past such a constructor.
+let underConstruction: { type: unknown; derive: Derive } | undefined;
+
+/** The options that a base constructor is to use: those given, unless `copy` or `unarchive` is making the manager. */
+export function optionsFor<Options extends HTTPSessionOptions>(type: unknown, given: Options): Options {
+  if (!underConstruction || underConstruction.type !== type) return given;
+  const { derive } = underConstruction;
+  underConstruction = undefined;
+  return derive(given) as Options;
+}
+
+/** `more` gives the options that only a subclass of ours knows. */
 export function copyManager<Manager extends URLSessionManager>(
   original: Manager,
   overrides: HTTPSessionOptions,
+  more?: Derive,
 ): Manager {
-  overrides = checkOptions(overrides, HTTP_SESSION_RULES);
-  const session = sessionOf(original);
-  const serializers = () => ({
-    requestSerializer: overrides.requestSerializer ?? session.requestSerializer.copy(),
-    responseSerializer: overrides.responseSerializer ?? session.responseSerializer.copy(),
+  const source = sessionOf(original);
+  const snapshot = (): HTTPSessionOptions => ({
+    ...source.currentOptions,
+    requestSerializer: overrides.requestSerializer ? undefined : source.requestSerializer.copy(),
+    responseSerializer: overrides.responseSerializer ? undefined : source.responseSerializer.copy(),
   });
-  const options = { ...withOverrides(session.currentOptions, overrides), ...serializers() };
-  const copy = reconstruct(original.constructor as ManagerClass<Manager>, options, () => options);
+  const draft = snapshot();
+  const argument = argumentFor(draft, overrides);
+  draft.delegate = standIns({ delegate: source.delegate }).delegate;
+  const copy = construct(original.constructor as ManagerClass<Manager>, argument, (given) => ({
+    ...withOverrides(draft, standIns(overrides)),
+    ...more?.(given),
+  }));
 
-  // The subclass's constructor has run again, and may have set these back to how the original began.
-  const { securityPolicy, credential, credentialStorage } = options;
-  Object.assign(copy, serializers(), { securityPolicy, credential, credentialStorage });
-  reassign(copy, { ...overrides, maxConcurrentTasks: options.maxConcurrentTasks });
-  enforceHeaders(copy.requestSerializer, overrides);
-  copyFields(original, copy, options);
-  return copy;
-}
+  // A delegate or a monitor that the constructor has made may be bound to `this`, so the copy keeps its own.
+  const session = sessionOf(copy);
+  const delegate = source.delegate && (session.delegate === draft.delegate ? source.delegate : session.delegate);
+  install(copy, { ...snapshot(), delegate }, overrides);
+  session.rememberOptions(source.rememberOptions());
+  session.network.borrowTransport(source.network);
 
-/**
- * A subclass's own plain values. An object that its constructor made again, perhaps bound to `this`, stays the copy's.
- */
-function copyFields(original: object, copy: object, argument: unknown): void {
+  // Public fields are carried over, except an object that the constructor has made again, for the same reason.
   for (const [name, value] of Object.entries(original)) {
     if (name === '_eventsCount') continue;
     const made: unknown = Reflect.get(copy, name);
     if (Object(value) !== value || Object(made) !== made || made === argument) Reflect.set(copy, name, value);
   }
+  return copy;
 }
 
-const ASSIGNABLE = ['credential', 'credentialStorage', 'delegate', 'reachabilityManager'] as const;
+/** The archive gives the settings. The subclass's constructor gives what an archive cannot hold: code and secrets. */
+export function unarchiveManager<Manager extends URLSessionManager>(
+  type: ManagerClass<Manager>,
+  contents: ArchiveContents,
+  overrides: HTTPSessionOptions,
+  more?: Derive,
+): Manager {
+  const everSet = [...(contents.cleared ?? [])];
+  const manager = construct(type, argumentFor(restoredOptions(contents, {}), overrides), (given) => {
+    assertFits(contents, given, overrides);
+    everSet.push(...namesIn(given));
+    return { ...withOverrides(restoredOptions(contents, given), standIns(overrides)), ...more?.(given) };
+  });
+  const session = sessionOf(manager);
+  const snapshot = restoredOptions(contents, session.currentOptions);
+  for (const name of ['requestSerializer', 'responseSerializer', 'securityPolicy'] as const) {
+    if (!overrides[name]) Reflect.set(snapshot, name, restoredPart(name, contents[name], manager[name], contents));
+  }
+  install(manager, snapshot, overrides);
+  session.rememberOptions(everSet);
+  return manager;
+}
 
-type Amend = (given: HTTPSessionOptions) => HTTPSessionOptions;
-export type ManagerClass<Manager> = new (options: never) => Manager;
-
-let pending: { type: unknown; amend: Amend } | undefined;
-
-/**
- * Makes another instance of a user's subclass with options of our choosing. Most subclasses pass `super` a fixed set
- * of options and ignore their arguments, so the base constructor swaps them, through `amendedOptions`.
- */
-export function reconstruct<Manager>(type: ManagerClass<Manager>, argument: HTTPSessionOptions, amend: Amend): Manager {
-  pending = { type, amend };
+function construct<Manager>(type: ManagerClass<Manager>, argument: HTTPSessionOptions, derive: Derive): Manager {
+  underConstruction = { type, derive };
   try {
     return new type(argument as never);
   } catch (cause) {
@@ -58,34 +92,60 @@ export function reconstruct<Manager>(type: ManagerClass<Manager>, argument: HTTP
     const reason = `could not make another ${type.name}: ${messageOf(cause)}. Its constructor must take no arguments, or the options.`;
     throw new HTTPSessionError('ERR_INVALID_CONFIG', reason, { cause });
   } finally {
-    pending = undefined;
+    underConstruction = undefined;
   }
 }
 
-export function amendedOptions(type: unknown, given: HTTPSessionOptions): HTTPSessionOptions {
-  if (!pending || pending.type !== type) return given;
-  const { amend } = pending;
-  pending = undefined;
-  return amend(given);
+/** Sets all that a constructor can change after `super`. What the snapshot lacks is cleared, and nothing is merged. */
+function install(manager: URLSessionManager, snapshot: HTTPSessionOptions, overrides: HTTPSessionOptions): void {
+  const options = withOverrides(snapshot, overrides);
+  // A serializer's headers outrank the `headers` option, so an override has to be made there too.
+  const serializer = options.requestSerializer!;
+  const outranked = Object.entries(headersOf(overrides)).filter(([name]) => name in serializer.headerChanges);
+  manager.requestSerializer = withHeaders(serializer, Object.fromEntries(outranked));
+  manager.responseSerializer = options.responseSerializer!;
+  manager.securityPolicy = options.securityPolicy!;
+  manager.credential = options.credential;
+  manager.credentialStorage = options.credentialStorage ?? false;
+  manager.delegate = options.delegate;
+  manager.queue.maxConcurrent = options.maxConcurrentTasks ?? Infinity;
+  if (overrides.reachabilityManager) manager.reachabilityManager = overrides.reachabilityManager;
+  const session = sessionOf(manager);
+  if (typeof overrides.cookieJar === 'object') session.options.cookieJar = session.cookieJar = overrides.cookieJar;
 }
 
-/** Applies those of `options` that a subclass's constructor may have assigned over, after its call to `super`. */
-export function reassign(manager: URLSessionManager, options: HTTPSessionOptions): void {
-  for (const name of ASSIGNABLE) if (options[name] !== undefined) Reflect.set(manager, name, options[name]);
-  if (options.maxConcurrentTasks !== undefined) manager.queue.maxConcurrent = options.maxConcurrentTasks;
+/** The constructor may write its own secrets into these, so it gets objects that are thrown away afterwards. */
+function standIns(options: HTTPSessionOptions): HTTPSessionOptions {
+  const { requestSerializer, responseSerializer, credentialStorage, cookieJar, delegate } = options;
+  return {
+    ...options,
+    requestSerializer: copyIfPossible(requestSerializer),
+    responseSerializer: copyIfPossible(responseSerializer),
+    credentialStorage: credentialStorage && new CredentialStorage(),
+    cookieJar: cookieJar && true,
+    delegate: isPlainObject(delegate) ? { ...delegate } : delegate,
+  };
+}
+
+/** A constructor may keep its argument, so that has the real jar, storage and delegate. */
+function argumentFor(options: HTTPSessionOptions, overrides: HTTPSessionOptions): HTTPSessionOptions {
+  const { requestSerializer, responseSerializer } = standIns(overrides);
+  return withOverrides(options, { ...overrides, requestSerializer, responseSerializer });
+}
+
+/** `copy` fails for a subclass whose constructor needs other arguments, which is one reason to pass an override. */
+function copyIfPossible<Serializer extends { copy(): Serializer }>(serializer?: Serializer): Serializer | undefined {
+  try {
+    return serializer?.copy();
+  } catch {
+    return undefined;
+  }
 }
 
 /** Each override replaces its option, except `headers`, which are laid over the present ones. */
-export function withOverrides(options: HTTPSessionOptions, overrides: HTTPSessionOptions): HTTPSessionOptions {
+function withOverrides(options: HTTPSessionOptions, overrides: HTTPSessionOptions): HTTPSessionOptions {
   const defined = Object.entries(overrides).filter(([, value]) => value !== undefined);
   return { ...options, ...Object.fromEntries(defined), headers: { ...headersOf(options), ...headersOf(overrides) } };
-}
-
-/** A serializer's headers outrank the `headers` option, so an override has to be made there too. */
-export function enforceHeaders(serializer: HTTPRequestSerializer, overrides: HTTPSessionOptions): void {
-  for (const [name, value] of Object.entries(headersOf(overrides))) {
-    if (name in serializer.headerChanges) serializer.setHeader(name, value);
-  }
 }
 
 function headersOf({ headers = {} }: HTTPSessionOptions): HeaderChanges {

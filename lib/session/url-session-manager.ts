@@ -47,8 +47,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
   }
 
   set requestSerializer(requestSerializer: HTTPRequestSerializer) {
-    checkAssigned('requestSerializer', requestSerializer);
-    this.#session.requestSerializer = requestSerializer;
+    this.#beforeSetting('requestSerializer', requestSerializer).requestSerializer = requestSerializer;
   }
 
   /** Validates and decodes responses. */
@@ -57,8 +56,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
   }
 
   set responseSerializer(responseSerializer: HTTPResponseSerializer) {
-    checkAssigned('responseSerializer', responseSerializer);
-    this.#session.responseSerializer = responseSerializer;
+    this.#beforeSetting('responseSerializer', responseSerializer).responseSerializer = responseSerializer;
   }
 
   /** Which servers to trust. Assigning one drops every connection that the last one let through. */
@@ -67,8 +65,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
   }
 
   set securityPolicy(securityPolicy: SecurityPolicy) {
-    checkAssigned('securityPolicy', securityPolicy);
-    this.#session.network.securityPolicy = securityPolicy;
+    this.#beforeSetting('securityPolicy', securityPolicy).network.securityPolicy = securityPolicy;
   }
 
   /** Advice on whether the network is there. It never blocks a request. */
@@ -77,8 +74,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
   }
 
   set reachabilityManager(reachabilityManager: ReachabilityManager) {
-    checkAssigned('reachabilityManager', reachabilityManager);
-    this.#session.network.reachabilityManager = reachabilityManager;
+    this.#beforeSetting('reachabilityManager', reachabilityManager).network.reachabilityManager = reachabilityManager;
   }
 
   /** Answers Basic and Digest challenges. */
@@ -88,7 +84,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
 
   set credential(credential: Credential | undefined) {
     const checked = checkOptions({ credential }, URL_SESSION_RULES).credential;
-    this.#session.authentication.challenges.credential = checked && { ...checked };
+    this.#beforeSetting('credential', checked).authentication.challenges.credential = checked && { ...checked };
   }
 
   /** Answers them by origin and realm. `false` switches it off. */
@@ -97,8 +93,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
   }
 
   set credentialStorage(credentialStorage: CredentialStorage | false) {
-    checkAssigned('credentialStorage', credentialStorage);
-    this.#session.authentication.challenges.storage = credentialStorage;
+    this.#beforeSetting('credentialStorage', credentialStorage).authentication.challenges.storage = credentialStorage;
   }
 
   /** Callbacks for every task that is made from now on. */
@@ -107,8 +102,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
   }
 
   set delegate(delegate: SessionDelegate | undefined) {
-    checkOptions({ delegate }, URL_SESSION_RULES);
-    this.#session.delegate = delegate;
+    this.#beforeSetting('delegate', delegate).delegate = delegate;
   }
 
   /** The jar that was given, or the one made for `cookieJar: true`. */
@@ -175,11 +169,13 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
       isClosed,
     };
   }
+
+  #beforeSetting(name: keyof URLSessionOptions, value: unknown): Session {
+    const mayBeCleared = name === 'credential' || name === 'delegate';
+    checkOptions({ [name]: mayBeCleared ? value : (value ?? null) }, URL_SESSION_RULES);
+    this.#session.rememberOptions();
+    return this.#session;
+  }
 }
 
 printAsJSON(URLSessionManager);
-
-/** Unlike an option, a property cannot be undefined. */
-function checkAssigned(name: keyof URLSessionOptions, value: unknown): void {
-  checkOptions({ [name]: value ?? null }, URL_SESSION_RULES);
-}

@@ -74,7 +74,7 @@ export class OAuth1Authenticator implements Authenticator {
 
   async authenticate(request: HTTPRequest, next: Next, context: AuthenticationContext): Promise<RawResponse> {
     const token = this.#token ?? (await this.#storedToken(context.baseOrigin ?? request.target.origin));
-    return this.#signer.send(request, token, next);
+    return this.#signer.send(request, token, next, context.control);
   }
 
   async #storedToken(origin: string): Promise<OAuth1Token | undefined> {

@@ -1,3 +1,4 @@
+import type { TaskControl } from '../../core/async/task-control';
 import { BytesBody } from '../../core/body/request-body';
 import { FORM_URLENCODED } from '../../core/body/to-request-body';
 import { HTTPSessionError } from '../../core/http-session-error';
@@ -59,10 +60,12 @@ export function hasFormBody({ body, headers }: HTTPRequest): boolean {
 }
 
 /** The signature goes out ahead of the body, so a streamed form is read first, and those same bytes are sent. */
-export async function withBodyInMemory(request: HTTPRequest): Promise<HTTPRequest> {
+export async function withBodyInMemory(request: HTTPRequest, control?: TaskControl): Promise<HTTPRequest> {
   const { method, url, headers, body } = request;
   if (!body || body.bytes) return request;
   const opened = await body.open();
+  const reading = { abort: () => opened.close() };
+  control?.join(reading);
   try {
     const chunks: Uint8Array[] = [];
     let size = 0;
@@ -73,8 +76,10 @@ export async function withBodyInMemory(request: HTTPRequest): Promise<HTTPReques
       }
       chunks.push(Buffer.from(chunk)); // A copy, since a stream may fill the same buffer again.
     }
+    control?.throwIfAborted(); // A stream that was closed early may seem to have ended.
     return HTTPRequest.fromChecked(method, url, { ...headers }, new BytesBody(Buffer.concat(chunks), body.contentType));
   } finally {
+    control?.leave(reading);
     opened.close();
   }
 }

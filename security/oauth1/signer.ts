@@ -1,5 +1,6 @@
 import { createHmac, createPrivateKey, randomBytes, sign, type KeyObject } from 'node:crypto';
 import { types } from 'node:util';
+import type { TaskControl } from '../../core/async/task-control';
 import type { NextAs } from '../../core/authenticator';
 import { aFunction, aString, oneOf, rule, type Rules } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
@@ -57,7 +58,7 @@ export type ProtocolParameters = Readonly<Record<string, string | undefined>>;
 export class Signer {
   readonly method: OAuth1SignatureMethod;
   readonly #options: SigningOptions;
-  readonly #privateKey: KeyObject | undefined;
+  readonly privateKey: KeyObject | undefined;
 
   /** `options` have been checked against their rules. */
   constructor(options: SigningOptions) {
@@ -65,12 +66,8 @@ export class Signer {
     this.method = signatureMethod ?? (privateKey === undefined ? 'HMAC-SHA1' : 'RSA-SHA1');
     this.#options = { ...options };
     if (consumerKey === undefined) throw invalid('OAuth 1 needs the option "consumerKey".');
-    if (this.method === 'RSA-SHA1') this.#privateKey = rsaKey(privateKey);
+    if (this.method === 'RSA-SHA1') this.privateKey = rsaKey(privateKey);
     else if (consumerSecret === undefined) throw invalid(`${this.method} needs the option "consumerSecret".`);
-  }
-
-  get privateKey(): KeyObject | undefined {
-    return this.#privateKey;
   }
 
   /** §3.4.4: a PLAINTEXT signature is the secrets themselves. */
@@ -80,10 +77,15 @@ export class Signer {
   }
 
   /** The request with an Authorization header that has a nonce and timestamp of its own. */
-  async sign(unsigned: HTTPRequest, token: OAuth1Token | undefined, more?: ProtocolParameters): Promise<HTTPRequest> {
+  async sign(
+    unsigned: HTTPRequest,
+    token: OAuth1Token | undefined,
+    control?: TaskControl,
+    more?: ProtocolParameters,
+  ): Promise<HTTPRequest> {
     this.assertMaySignFor(unsigned.target);
     const signsBody = this.method !== 'PLAINTEXT' && hasFormBody(unsigned);
-    const request = signsBody ? await withBodyInMemory(unsigned) : unsigned;
+    const request = signsBody ? await withBodyInMemory(unsigned, control) : unsigned;
     const pairs = Object.entries({ ...this.protocolParameters(), oauth_token: token?.token, ...more }).flatMap(
       ([name, value]) => (value === undefined ? [] : [[name, percentEncode(value)] as const]),
     );
@@ -96,11 +98,16 @@ export class Signer {
   }
 
   /** Signs and sends an ordinary call, whose response a cache may keep for this consumer and token. */
-  async send(request: HTTPRequest, token: OAuth1Token | undefined, next: NextAs): Promise<RawResponse> {
+  async send(
+    request: HTTPRequest,
+    token: OAuth1Token | undefined,
+    next: NextAs,
+    control?: TaskControl,
+  ): Promise<RawResponse> {
     const { consumerKey, consumerSecret, realm } = this.#options;
-    const secret = (): unknown => this.#privateKey?.export({ type: 'pkcs8', format: 'pem' }) ?? consumerSecret;
+    const secret = (): unknown => this.privateKey?.export({ type: 'pkcs8', format: 'pem' }) ?? consumerSecret;
     const sender = (): unknown[] => ['oauth1', realm, consumerKey, secret(), token?.token, token?.secret];
-    return next(await this.sign(request, token), sender);
+    return next(await this.sign(request, token, control), sender);
   }
 
   protocolParameters(): Record<string, string> {
@@ -118,7 +125,7 @@ export class Signer {
   }
 
   #signature(baseString: string, tokenSecret = ''): string {
-    if (this.#privateKey) return sign('sha1', Buffer.from(baseString), this.#privateKey).toString('base64');
+    if (this.privateKey) return sign('sha1', Buffer.from(baseString), this.privateKey).toString('base64');
     const key = `${percentEncode(this.#options.consumerSecret ?? '')}&${percentEncode(tokenSecret)}`;
     if (this.method === 'PLAINTEXT') return key;
     const hash = this.method === 'HMAC-SHA256' ? 'sha256' : 'sha1';

@@ -151,6 +151,11 @@ export class HTTPRequestSerializer {
     return this.#headers;
   }
 
+  /** @internal */
+  set headerChanges(headers: HeaderChanges) {
+    this.#headers = Object.freeze(checkHeaders(headers, 'ERR_INVALID_CONFIG'));
+  }
+
   /** Sets a header for every later request. `null` removes it, even if it is a default. */
   setHeader(name: string, value: HeaderValue): void {
     this.#headers = Object.freeze({ ...this.#headers, ...checkHeaders([[name, value]], 'ERR_INVALID_CONFIG') });

@@ -129,3 +129,40 @@ describe('an archive', () => {
     expect(JSON.stringify(api.archive())).not.toContain('PRIVATE KEY');
   });
 });
+
+describe('a token that the constructor saves', () => {
+  async function signedIn() {
+    const { url } = await serve();
+    return class API extends OAuth1SessionManager {
+      ready = this.saveAccessToken(ALICE);
+      constructor() {
+        super({ baseURL: url, ...CONSUMER });
+      }
+    };
+  }
+
+  test("does not replace another user's, or reach their store", async () => {
+    const API = await signedIn();
+    const [api, credentialStore] = [new API(), openStore()];
+    const others = [{ token: BOB }, { token: null }, { storeKey: 'bob' }, { credentialStore }].flatMap((overrides) => [
+      api.copy(overrides),
+      API.unarchive(api.archive(), overrides),
+    ]);
+    await Promise.all(others.map(({ ready }) => ready));
+
+    expect(await Promise.all(others.map(tokenSentBy))).toEqual([BOB.token, BOB.token, ...Array(6).fill(undefined)]);
+    expect(credentialStore.entries.size).toBe(0);
+  });
+
+  test('does not undo a logout in a copy, and fills the new store of an unarchived manager', async () => {
+    const API = await signedIn();
+    const api = new API();
+    await api.ready;
+    await api.deauthorize();
+
+    const managers = [api, api.copy(), API.unarchive(api.archive())];
+    await Promise.all(managers.map(({ ready }) => ready));
+
+    expect(await Promise.all(managers.map(tokenSentBy))).toEqual([undefined, undefined, ALICE.token]);
+  });
+});

@@ -89,6 +89,18 @@ describe('what is signed', () => {
     expect(isSignedWith(requests[0], ALICE.secret)).toBe(true);
   });
 
+  test.each([
+    ['an authenticator', () => offline()],
+    ['a manager', () => oauthManager('http://127.0.0.1', { transport: { send: jest.fn(), close() {} } })],
+  ])('cancelling closes a streamed form that %s is reading', async (_, manager) => {
+    const body = new Readable({ read: () => task.cancel() });
+    const closed = new Promise((resolve) => body.on('close', resolve));
+    const task = manager().post('p', null, { body, headers: FORM });
+
+    expect((await failureOf(task)).code).toBe('ERR_CANCELLED');
+    await closed;
+  });
+
   test('a streamed form that is too large to hold is refused', async () => {
     const body = Readable.from(Array(17).fill(Buffer.alloc(1 << 20, 'a')));
 
