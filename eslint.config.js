@@ -1,3 +1,4 @@
+const { readdirSync } = require('node:fs');
 const js = require('@eslint/js');
 const importX = require('eslint-plugin-import-x');
 const globals = require('globals');
@@ -6,6 +7,19 @@ const ts = require('typescript-eslint');
 const MIDDLE = ['serializers', 'security', 'reachability'];
 const SOURCE = ['lib', 'core', ...MIDDLE].map((folder) => `${folder}/**/*.ts`);
 
+// Inside lib, a folder may import from its own row and from those below it.
+const LIB_LAYERS = [
+  ['session'],
+  ['cache', 'compression', 'download', 'streaming', 'polling', 'pagination', 'oauth1', 'archive', 'url', 'cli'],
+  ['task', 'queue'],
+  ['pipeline'],
+  ['exchange'],
+  ['transport'],
+].map((row) => row.map((folder) => `./lib/${folder}`));
+const ENTRY_POINTS = readdirSync(`${__dirname}/lib`)
+  .filter((name) => name.endsWith('.ts'))
+  .map((name) => `./lib/${name}`);
+
 // Imports go one way: lib → serializers, security, reachability → core.
 const zones = [
   { target: './core', from: ['lib', ...MIDDLE].map((folder) => `./${folder}`) },
@@ -13,6 +27,7 @@ const zones = [
     target: `./${layer}`,
     from: ['lib', ...MIDDLE.filter((other) => other !== layer)].map((folder) => `./${folder}`),
   })),
+  ...LIB_LAYERS.map((row, index) => ({ target: row, from: [...ENTRY_POINTS, ...LIB_LAYERS.slice(0, index).flat()] })),
 ];
 
 module.exports = ts.config(
