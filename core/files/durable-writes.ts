@@ -4,8 +4,6 @@ import { basename, dirname, join, resolve, toNamespacedPath } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { systemCodeOf } from '../http-session-error';
 
-type Contents = string | Uint8Array | Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
-
 const BUSY = new Set<unknown>(['EACCES', 'EBUSY', 'EPERM']);
 
 /**
@@ -14,16 +12,13 @@ const BUSY = new Set<unknown>(['EACCES', 'EBUSY', 'EPERM']);
  *
  * A link at `path` is replaced: to write through it, call `followLinks` first. Errors are Node's own.
  */
-export async function writeAtomically(path: string, contents: Contents): Promise<void> {
+export async function writeAtomically(path: string, contents: string | Uint8Array[]): Promise<void> {
   const draft = join(dirname(path), `${draftPrefix(path)}${randomBytes(8).toString('hex')}.tmp`);
   const handle = await open(draft, 'wx', 0o600);
   try {
-    try {
-      await writeFile(handle, contents);
-      await syncFile(handle);
-    } finally {
-      await handle.close();
-    }
+    await writeFile(handle, contents)
+      .then(() => syncFile(handle))
+      .finally(() => handle.close());
     await replace(draft, path);
   } catch (error) {
     await unlink(draft).catch(() => {});

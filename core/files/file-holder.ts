@@ -1,13 +1,15 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { createHash, randomBytes, randomUUID } from 'node:crypto';
 import { readFileSync, readlinkSync } from 'node:fs';
-import { access, constants, lutimes, readlink, type FileHandle } from 'node:fs/promises';
+import { access, constants, lutimes, open, readlink, rename, unlink, type FileHandle } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { basename } from 'node:path';
 import { unref } from '../async/timers';
 import { systemCodeOf } from '../http-session-error';
 import { lazy } from '../lazy';
 
-/** What `holderOf` gives, as the source of a RegExp. */
+const HEARTBEAT_INTERVAL = 1000;
+
+/** Who has a file open, as the source of a RegExp: the pid's space, the pid and the descriptor. */
 export const HOLDER = String.raw`[\da-f]{16}\.[1-9]\d{0,9}\.\d{1,10}`;
 
 /** Undefined unless /proc is Linux's and numbers processes as this one does. */
@@ -31,9 +33,62 @@ const pidSpace = lazy(() =>
     .slice(0, 16),
 );
 
-/** Says, for a file's name, that this process has it open: the pid's space, the pid and the descriptor. */
-export function holderOf(handle: FileHandle): string {
-  return `${pidSpace()}.${process.pid}.${handle.fd}`;
+/** A file that this process has open, and whose name says so. */
+export interface HeldFile {
+  readonly id: string;
+  readonly path: string;
+  readonly handle: FileHandle;
+  close(): Promise<void>;
+  /** Deletes and closes it. It never rejects: a file that nobody holds is swept up later. */
+  discard(): Promise<void>;
+}
+
+/** The path of the file with this id: with its holder, or while it has none. */
+export type PathFor = (id: string, holder?: string) => string;
+
+/** A new, empty file with a random id. An exclusive create follows no symbolic link. */
+export async function createHeldFile(pathFor: PathFor, mode: number): Promise<HeldFile> {
+  for (;;) {
+    const id = randomBytes(8).toString('hex');
+    const handle = await open(pathFor(id), 'wx+', mode);
+    try {
+      return await holdFile(handle, pathFor(id), id, pathFor);
+    } catch (error) {
+      if (systemCodeOf(error) === 'ENOENT') continue; // A rival took it for a leftover.
+      await unlink(pathFor(id)).catch(() => {});
+      throw error;
+    }
+  }
+}
+
+/**
+ * Renames a file that is open so that its name gives its holder, or else closes it. It is then touched each second,
+ * as a heartbeat for those who cannot ask the system about the holder.
+ */
+export async function holdFile(handle: FileHandle, from: string, id: string, pathFor: PathFor): Promise<HeldFile> {
+  const path = pathFor(id, `${pidSpace()}.${process.pid}.${handle.fd}`);
+  // By name, since Node's permission model denies this on a descriptor.
+  const touch = (file: string): Promise<void> => lutimes(file, new Date(), new Date()).catch(() => {});
+  await touch(from); // Under its new name, an old file must not look abandoned until the first beat.
+  await rename(from, path).catch(async (error: unknown) => {
+    await handle.close();
+    throw error;
+  });
+  const heartbeat = unref(setInterval(() => void touch(path), HEARTBEAT_INTERVAL));
+  const close = (): Promise<void> => {
+    clearInterval(heartbeat);
+    return handle.close();
+  };
+  return {
+    id,
+    path,
+    handle,
+    close,
+    discard: () =>
+      unlink(path)
+        .finally(close)
+        .catch(() => {}),
+  };
 }
 
 /**
@@ -63,17 +118,4 @@ function hasExited(pid: number): boolean {
   } catch (error) {
     return systemCodeOf(error) === 'ESRCH';
   }
-}
-
-const INTERVAL = 1000;
-
-/** Touches a file each second, for those who cannot ask the system about its holder. It returns the way to stop. */
-export function startHeartbeat(path: string): () => void {
-  const timer = unref(setInterval(() => void touch(path), INTERVAL));
-  return () => clearInterval(timer);
-}
-
-/** One beat. It goes by name, since Node's permission model denies this on a descriptor. It never rejects. */
-export async function touch(path: string): Promise<void> {
-  await lutimes(path, new Date(), new Date()).catch(() => {});
 }

@@ -1,18 +1,15 @@
-import { createHash, randomBytes } from 'node:crypto';
-import { open, readdir, rename, rm, stat } from 'node:fs/promises';
-import { join } from 'node:path';
+import { createHash } from 'node:crypto';
+import { readdir, rm, stat } from 'node:fs/promises';
+import { basename, join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { lockWaitCancelled } from '../async/keyed-lock';
 import { HTTPSessionError, messageOf, systemCodeOf } from '../http-session-error';
 import { makePrivateFolder } from './durable-writes';
-import { HOLDER, holderOf, startHeartbeat, stillHolds } from './file-holder';
+import { createHeldFile, HOLDER, stillHolds, type HeldFile } from './file-holder';
 
 const SILENCE_LIMIT = 15_000;
 const LONGEST_PAUSE = 100;
 const CLAIM = new RegExp(String.raw`^[\da-f]{32}\.([\da-f]{16})\.(${HOLDER})\.claim$`);
-
-/** Gives a lock up. It never fails. */
-export type Release = () => Promise<void>;
 
 /**
  * A lock between processes and threads, made of files because Node has no `flock`.
@@ -21,7 +18,7 @@ export type Release = () => Promise<void>;
  * withdraws and tries again. Of any two, the later to post sees the other's, so they cannot both win. No claim's name
  * is ever used twice, so any number of waiters can delete a dead one without harm to whoever holds the lock by then.
  */
-export class FileLock {
+class FileLock {
   readonly #folder: string;
   readonly #prefix: string;
   /** When each claim was first seen with its present time stamp, by this process's clock. */
@@ -33,51 +30,32 @@ export class FileLock {
     this.#prefix = `${createHash('sha256').update(name).digest('hex').slice(0, 32)}.`;
   }
 
-  /** Waits for the lock. Errors are Node's own, also when `signal` aborts. */
-  async acquire(signal?: AbortSignal): Promise<Release> {
+  /** Waits for the lock, and gives the claim that holds it. Errors are Node's own, also when `signal` aborts. */
+  async acquire(signal?: AbortSignal): Promise<HeldFile> {
     await makePrivateFolder(this.#folder);
     for (let pause = 4; ; pause = Math.min(pause * 2, LONGEST_PAUSE)) {
       signal?.throwIfAborted();
       // Looking first keeps waiters from getting in each other's way.
-      const release = (await this.#hasRival(await this.#list())) ? undefined : await this.#contend();
-      if (release) return release;
+      const claim = (await this.#hasRival(await this.#list())) ? undefined : await this.#contend();
+      if (claim) return claim;
       await delay(pause * (0.5 + Math.random() / 2));
     }
   }
 
-  async #contend(): Promise<Release | undefined> {
-    const claim = await this.#post();
-    if (!claim) return undefined;
+  async #contend(): Promise<HeldFile | undefined> {
+    const claim = await createHeldFile(
+      (id, holder) => join(this.#folder, `${this.#prefix}${id}.${holder ? `${holder}.claim` : 'draft'}`),
+      0o600,
+    );
     let hasWon = false;
     try {
-      const others = (await this.#list()).filter((name) => name !== claim.name);
+      const others = (await this.#list()).filter((name) => name !== basename(claim.path));
       if (await this.#hasRival(others)) return undefined;
       for (const name of others) if (name.endsWith('.draft')) await this.#remove(name);
       hasWon = true;
-      return claim.withdraw;
+      return claim;
     } finally {
-      if (!hasWon) await claim.withdraw();
-    }
-  }
-
-  /** The file is opened as a draft and then renamed, so that a live claim is never seen without its descriptor. */
-  async #post(): Promise<{ name: string; withdraw: Release } | undefined> {
-    const stem = this.#prefix + randomBytes(8).toString('hex');
-    const handle = await open(join(this.#folder, `${stem}.draft`), 'wx', 0o600);
-    const name = `${stem}.${holderOf(handle)}.claim`;
-    const stopHeartbeat = startHeartbeat(join(this.#folder, name));
-    const withdraw = async (): Promise<void> => {
-      stopHeartbeat();
-      await this.#remove(name);
-      await handle.close().catch(() => {});
-    };
-    try {
-      await rename(join(this.#folder, `${stem}.draft`), join(this.#folder, name));
-      return { name, withdraw };
-    } catch (error) {
-      await withdraw();
-      if (systemCodeOf(error) === 'ENOENT') return undefined; // The winner took the draft for a leftover.
-      throw error;
+      if (!hasWon) await claim.discard();
     }
   }
 
@@ -127,7 +105,7 @@ export async function withFileLock<T>(
   work: () => Promise<T>,
   signal?: AbortSignal,
 ): Promise<T> {
-  const release = await new FileLock(folder, name).acquire(signal).catch((cause: unknown) => {
+  const claim = await new FileLock(folder, name).acquire(signal).catch((cause: unknown) => {
     if (signal?.aborted) throw lockWaitCancelled(signal);
     const advice = `Check that this user can write to the folder ${JSON.stringify(folder)}.`;
     const reason = `the credential store could not be locked: ${messageOf(cause)}. ${advice}`;
@@ -136,6 +114,6 @@ export async function withFileLock<T>(
   try {
     return await work();
   } finally {
-    await release();
+    await claim.discard();
   }
 }

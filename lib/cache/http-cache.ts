@@ -42,7 +42,7 @@ async function answer(
 ): Promise<RawResponse> {
   const { request, cacheMode } = hop;
   const limit = settings.maxResponseSize;
-  // A response is only served under the pins and the client certificate that fetched it.
+  // A response is served only under the pins and the client certificate that fetched it.
   const { policy } = network.connector;
   const takesAnyAge = cacheMode === 'force-cache' || cacheMode === 'only-if-cached';
   const lookup = await index.find(hop, policy, takesAnyAge);

@@ -1,14 +1,15 @@
-import { chmod, open, rename, unlink, type FileHandle } from 'node:fs/promises';
+import { chmod, open, rename, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { KeyedLock } from '../../core/async/keyed-lock';
 import type { TaskControl } from '../../core/async/task-control';
 import { syncFile, syncFolder } from '../../core/files/durable-writes';
+import type { HeldFile } from '../../core/files/file-holder';
 import { unlessMissing } from '../../core/files/paths';
 import { systemCodeOf } from '../../core/http-session-error';
 import type { Checksum } from './checksum';
 import type { Destination } from './destination';
 import type { ResumeRecord } from './resume-record';
-import { WorkFiles, type HeldFile } from './work-files';
+import { WorkFiles } from './work-files';
 
 const READ_SIZE = 1024 * 1024;
 // Flushing along the way leaves little for the last flush, which a cancel would have to wait for.
@@ -150,9 +151,15 @@ export class PartialFile {
     await this.#flushing.catch(ignore);
     // A download that started later may have put its own record in place of this one's.
     const keeps = file && this.record && (await this.#files.readRecord().catch(ignore))?.id === file.id;
-    if (file) await (keeps ? this.#files.release(file) : unlink(file.path)).catch(ignore);
-    await file?.close().catch(ignore);
-    if (!keeps) await this.#files.leave(file?.id).catch(ignore);
+    if (keeps)
+      await this.#files
+        .release(file)
+        .finally(() => file.close())
+        .catch(ignore);
+    else {
+      await file?.discard();
+      await this.#files.leave(file?.id).catch(ignore);
+    }
     this.#markClosed();
   }
 
@@ -176,8 +183,7 @@ export class PartialFile {
       this.#size = this.#flushedSize = 0;
       this.#overlap = undefined;
       this.#flushing = Promise.resolve();
-      await unlink(old.path).catch(() => {});
-      await old.close();
+      await old.discard();
     }
     this.#isUsed = true;
     const record = describe(this.#file.id);

@@ -1,19 +1,18 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { constants, lstat, open, readdir, rename, unlink, writeFile, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { TaskControl } from '../../core/async/task-control';
-import { HOLDER, holderOf, startHeartbeat, stillHolds, touch } from '../../core/files/file-holder';
+import {
+  createHeldFile,
+  HOLDER,
+  holdFile,
+  stillHolds,
+  type HeldFile,
+  type PathFor,
+} from '../../core/files/file-holder';
 import { systemCodeOf } from '../../core/http-session-error';
 import { parseRecord, type ResumeRecord } from './resume-record';
-
-/** A partial file that this process holds open. */
-export interface HeldFile {
-  readonly id: string;
-  readonly path: string;
-  readonly handle: FileHandle;
-  readonly close: () => Promise<void>;
-}
 
 const PART = new RegExp(String.raw`^\.([\da-f]{16})(?:\.(${HOLDER}))?\.part$`);
 const MAX_RECORD_SIZE = 64 * 1024;
@@ -28,6 +27,9 @@ export class WorkFiles {
   readonly #folder: string;
   readonly #stem: string;
   readonly #recordPath: string;
+  readonly #partPath: PathFor = (id, holder) =>
+    `${join(this.#folder, this.#stem)}.${id}${holder ? `.${holder}` : ''}.part`;
+  /** Whether there was no record, and so no other download's file, when this one began. */
   #cameFirst = false;
 
   constructor(destination: string) {
@@ -36,7 +38,7 @@ export class WorkFiles {
     const hash = createHash('sha256').update(name).digest('hex').slice(0, 16);
     this.#folder = dirname(destination);
     this.#stem = `.${name.replace(/[^\w.-]/g, '_').slice(0, 40)}.${hash}`;
-    this.#recordPath = this.#path('resume');
+    this.#recordPath = join(this.#folder, `${this.#stem}.resume`);
   }
 
   /**
@@ -56,8 +58,11 @@ export class WorkFiles {
     }
     const record = await this.readRecord();
     const { kept } = await this.#sweep(record && isWanted(record) ? record.id : undefined, control);
-    const file = record && kept && (await this.#claim(kept, record.id));
-    return file ? [file, record] : undefined;
+    const handle = kept && (await openOwn(kept, constants.O_RDWR));
+    if (!record || !handle) return undefined;
+    // The rename fails if another download was quicker.
+    const file = await holdFile(handle, kept, record.id, this.#partPath).catch(() => undefined);
+    return file && [file, record];
   }
 
   /** Removes the record, unless another download has a use for it. `id` is that of the file which has just gone. */
@@ -67,25 +72,13 @@ export class WorkFiles {
     if (wasAlone || (await this.#sweep(record?.id)).isEmpty) await unlink(this.#recordPath);
   }
 
-  /** A new, empty file. An exclusive create follows no symbolic link. */
-  async create(mode: number): Promise<HeldFile> {
-    for (;;) {
-      const id = randomBytes(8).toString('hex');
-      const path = this.#path(id, 'part');
-      const handle = await open(path, 'wx+', mode);
-      try {
-        return await this.#hold(path, id, handle);
-      } catch (error) {
-        if (systemCodeOf(error) === 'ENOENT') continue; // Another download took it for a leftover.
-        await unlink(path).catch(() => {});
-        throw error;
-      }
-    }
+  create(mode: number): Promise<HeldFile> {
+    return createHeldFile(this.#partPath, mode);
   }
 
   /** Lets any later download take the file over. It writes no data, so it works on a full disk. */
   release({ id, path }: HeldFile): Promise<void> {
-    return rename(path, this.#path(id, 'part'));
+    return rename(path, this.#partPath(id));
   }
 
   async readRecord(): Promise<ResumeRecord | undefined> {
@@ -104,23 +97,22 @@ export class WorkFiles {
    * kill is swept up too.
    */
   async writeRecord(record: ResumeRecord): Promise<boolean> {
-    const { path, handle, close } = await this.create(0o600);
+    const draft = await this.create(0o600);
     try {
-      await handle.writeFile(`${JSON.stringify(record)}\n`);
-      await rename(path, this.#recordPath);
+      await draft.handle.writeFile(`${JSON.stringify(record)}\n`);
+      await rename(draft.path, this.#recordPath);
       return true;
     } catch {
-      await unlink(path).catch(() => {});
       return false;
     } finally {
-      await close();
+      await draft.discard();
     }
   }
 
   /** The folder's names. In one that may be written but not listed, only the recorded partial file can be found. */
   #list(): Promise<string[]> {
     return readdir(this.#folder).catch(async () => {
-      const path = this.#path(String((await this.readRecord())?.id), 'part');
+      const path = this.#partPath(String((await this.readRecord())?.id));
       return (await stampOf(path)) === undefined ? [] : [basename(path)];
     });
   }
@@ -143,34 +135,6 @@ export class WorkFiles {
       else await unlink(path).catch(() => {});
     }
     return { kept, isEmpty: !isInUse && !kept };
-  }
-
-  async #claim(from: string, id: string): Promise<HeldFile | undefined> {
-    const handle = await openOwn(from, constants.O_RDWR);
-    return handle && this.#hold(from, id, handle).catch(() => undefined); // Another download was quicker.
-  }
-
-  /** Puts this process in the name of a file that it has open, or else closes it. */
-  async #hold(from: string, id: string, handle: FileHandle): Promise<HeldFile> {
-    const path = this.#path(id, holderOf(handle), 'part');
-    const stopHeartbeat = startHeartbeat(path);
-    const close = (): Promise<void> => {
-      stopHeartbeat();
-      return handle.close();
-    };
-    try {
-      // Under its new name, an old file must not look abandoned until the first beat.
-      await touch(from);
-      await rename(from, path);
-      return { id, path, handle, close };
-    } catch (error) {
-      await close();
-      throw error;
-    }
-  }
-
-  #path(...suffixes: string[]): string {
-    return join(this.#folder, [this.#stem, ...suffixes].join('.'));
   }
 }
 

@@ -99,7 +99,7 @@ const INSTALL = 'Run "npm install @napi-rs/keyring@latest".';
 // The version is checked here and not by a peer range, which would stop the install of a project that has an old one.
 const keyring = lazy(() => {
   const { version } = load(() => require('@napi-rs/keyring/package.json') as { version: string });
-  // Older ones take no notice of PERSISTENT.
+  // Older versions ignore the PERSISTENT option, and so could lose secrets at a reboot.
   if (/^(?:[01]|2\.0)\./.test(version)) {
     const reason = `KeychainCredentialStore needs @napi-rs/keyring 2.1 or later, but found ${version}. ${INSTALL}`;
     throw new HTTPSessionError('ERR_STORAGE', reason);
@@ -123,7 +123,7 @@ const PERSISTENT = { linux: { store: 'secret-service' } } as const;
 const entries = new Map<string, WeakRef<AsyncEntry>>();
 const collected = new FinalizationRegistry<string>((id) => entries.get(id)?.deref() ?? entries.delete(id));
 
-/** @internal Runs `operation`, which must be safe to repeat, on the keychain's entry for `service` and `key`. */
+/** Runs `operation`, which must be safe to repeat, on the keychain's entry for `service` and `key`. */
 async function withKeychainEntry<T>(
   service: string,
   key: string,
@@ -134,7 +134,7 @@ async function withKeychainEntry<T>(
   try {
     if (known) return await operation(known);
   } catch (error) {
-    // A connection does not outlive a restart of the keychain. A refusal is final, lest the user be prompted twice.
+    // A connection does not outlive a restart of the keychain. A refusal is not retried, or it would prompt twice.
     if (messageOf(error).startsWith("Couldn't access")) throw error;
   }
   const entry = new (keyring().AsyncEntry)(service, key, PERSISTENT);
