@@ -1,4 +1,5 @@
 import { LRU } from '../lru';
+import { firstValues, parseParameters } from './header-parameters';
 
 /** A Content-Type, in lower case. */
 export interface MediaType {
@@ -11,8 +12,6 @@ export interface MediaType {
 
 // Servers also send the whole value in quotes, or twice with a comma between, so this reads only as far as it must.
 const ESSENCE = /^[\s"']*([\w!#$&^.+*-]{1,127})\/([\w!#$&^.+*-]{1,127})(?=$|[\s;,"'])/;
-// A quoted value is taken whole, so that a "charset=" inside another parameter is not mistaken for the real one.
-const PARAMETER = /([\w-]+)(?:\s*=\s*("(?:[^"\\]|\\.)*"?|[^\s;,]*))?/g;
 const PATTERN = /^(?:\*\/\*|(?:(?:\*|[\w.-]+)\/\*)?\+[\w.-]+|[\w.-]+\/(?:\*|[\w!#$&^.+-]+))$/;
 
 const CACHED_LENGTH = 128;
@@ -46,12 +45,6 @@ function parse(text: string): MediaType | undefined {
   if (!essence || !type || !subtype) return undefined;
   const plus = subtype.lastIndexOf('+');
   const suffix = plus < 0 ? undefined : subtype.slice(plus + 1);
-  return { type, subtype, suffix, charset: charsetOf(text.slice(essence.length)) };
-}
-
-function charsetOf(parameters: string): string | undefined {
-  for (const [, name, value] of parameters.matchAll(PARAMETER)) {
-    if (name === 'charset') return value?.replace(/["'\\]/g, '').trim() || undefined;
-  }
-  return undefined;
+  const charset = firstValues(parseParameters('content-type', text, essence.length)).get('charset');
+  return { type, subtype, suffix, charset: charset?.replace(/["'\\]/g, '').trim() || undefined };
 }

@@ -1,4 +1,5 @@
 import type Semantics from 'http-cache-semantics';
+import { firstValues, parseParameters } from '../../core/http/header-parameters';
 import type { HeaderChanges, ResponseHeaders } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { ResponseHead } from '../../core/http/http-response';
@@ -138,18 +139,13 @@ export class StoredResponse {
   }
 }
 
-const DIRECTIVE = /([^\s,="]+)(?:=(?:"([^"]*)"?|([^\s,]*)))?/g;
-
 /** A message's Cache-Control (RFC 9111 §5.2). Names are in lower case, and of two with one name the first counts. */
 export class CacheDirectives {
-  readonly #values = new Map<string, string | undefined>();
+  readonly #values: ReadonlyMap<string, string | undefined>;
 
   constructor({ 'cache-control': header, pragma = '' }: Readonly<Record<string, string | undefined>>) {
     const text = header ?? (/no-cache/i.test(pragma) ? 'no-cache' : '');
-    for (const [, written = '', quoted, plain] of text.matchAll(DIRECTIVE)) {
-      const name = written.toLowerCase();
-      if (!this.#values.has(name)) this.#values.set(name, quoted ?? plain);
-    }
+    this.#values = firstValues(parseParameters('cache-control', text));
   }
 
   has(name: string): boolean {

@@ -1,11 +1,11 @@
 import { HTTPSessionError } from '../../core/http-session-error';
+import { firstValues, parseParameters } from '../../core/http/header-parameters';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { resolveReference } from '../../core/http/location';
 import { tryURL } from '../../core/web-classes';
 
 // Each is tried at one position only, and a failure gives up little, so a header is read in linear time.
 const TARGET = /[\s,]*<([^<>]*)>/y;
-const PARAMETER = /\s*;\s*([^\s=;,]*)\s*(?:=\s*(?:"((?:[^"\\]|\\.)*)"|([^";,]*)))?/y;
 const UNREADABLE = /[\s,]*[^,]*/y;
 
 /** Where the response's Link header says that the next page is (RFC 8288 §3). */
@@ -26,13 +26,10 @@ export function nextLink(response: HTTPResponse): URL | undefined {
       skipped += take(UNREADABLE)![0];
       continue;
     }
-    const parameters = new Map<string, string>();
-    for (let match; (match = take(PARAMETER));) {
-      const name = match[1]!.toLowerCase();
-      // Only the first rel counts (§3.3).
-      if (!parameters.has(name)) parameters.set(name, match[2]?.replace(/\\(.)/g, '$1') ?? match[3] ?? '');
-    }
-    if (isNextPage(parameters, response)) return resolveReference(target.trim(), response);
+    const parameters = parseParameters('link', header, position);
+    position = parameters.at(-1)?.end ?? position;
+    // Only the first rel counts (§3.3).
+    if (isNextPage(firstValues(parameters), response)) return resolveReference(target.trim(), response);
   }
   // To take this for the last page would lose the rest without a word.
   if (!/\bnext\b/i.test(skipped)) return undefined;
@@ -40,7 +37,7 @@ export function nextLink(response: HTTPResponse): URL | undefined {
   throw new HTTPSessionError('ERR_DECODE', reason, { response });
 }
 
-function isNextPage(parameters: ReadonlyMap<string, string>, { url }: HTTPResponse): boolean {
+function isNextPage(parameters: ReadonlyMap<string, string | undefined>, { url }: HTTPResponse): boolean {
   if (!parameters.get('rel')?.toLowerCase().split(/\s+/).includes('next')) return false;
   // An anchor can make it a link from some other resource (§3.2).
   const anchor = parameters.get('anchor');

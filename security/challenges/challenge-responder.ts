@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { AuthenticationContext, Authenticator, NextAs } from '../../core/authenticator';
 import { basicAuthorization, basicAuthorizationOf, credentialInURL, type Credential } from '../../core/http/credential';
+import { parseParameters } from '../../core/http/header-parameters';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
@@ -125,16 +126,13 @@ export interface Challenge {
   readonly parameters: ReadonlyMap<string, string>;
 }
 
-// A word, alone or with a value. Every part after the word is optional, so a match never fails and backtracks.
-const ITEM = /([^\s,="]+)(?:[ \t]*(=+)[ \t]*(?:"((?:[^"\\]|\\.)*)"?|([^\s,]*)))?/gs;
-
 /** Reads RFC 9110 §11.6.1, where commas separate both the challenges and their parameters. */
 export function parseChallenges(header = ''): Challenge[] {
   const challenges: { scheme: string; parameters: Map<string, string> }[] = [];
-  for (const [, word = '', equals, quoted, bare] of header.matchAll(ITEM)) {
+  for (const { name, value } of parseParameters('www-authenticate', header)) {
     // A token68, as in "Negotiate abc==", reads as a scheme or a parameter that nobody asks for.
-    if (!equals) challenges.push({ scheme: word.toLowerCase(), parameters: new Map() });
-    else challenges.at(-1)?.parameters.set(word.toLowerCase(), quoted?.replace(/\\(.)/gs, '$1') ?? bare ?? '');
+    if (value === undefined) challenges.push({ scheme: name, parameters: new Map() });
+    else challenges.at(-1)?.parameters.set(name, value);
   }
   return challenges;
 }

@@ -1,5 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import type { Credential } from '../../core/http/credential';
+import { quote } from '../../core/http/header-parameters';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { percentEncode } from '../../core/url/encoding';
 import type { Challenge } from './challenge-responder';
@@ -58,8 +59,4 @@ function usernameField(username: string): string {
   return /^[\x20-\x7e]*$/.test(username)
     ? `username=${quote(username)}`
     : `username*=UTF-8''${percentEncode(username)}`;
-}
-
-function quote(text: string): string {
-  return `"${text.replace(/["\\]/g, '\\$&')}"`;
 }

@@ -13,6 +13,7 @@ import {
 } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { basicAuthorization } from '../../core/http/credential';
+import { quote } from '../../core/http/header-parameters';
 import {
   checkHeaders,
   isToken,
@@ -179,7 +180,7 @@ export class HTTPRequestSerializer {
 
   /** Sends `Authorization: Token token="…"`. */
   setTokenAuthorization(token: string): void {
-    this.setHeader('Authorization', `Token token="${checkToken(token).replace(/["\\]/g, '\\$&')}"`);
+    this.setHeader('Authorization', `Token token=${quote(checkToken(token))}`);
   }
 
   clearAuthorization(): void {
