@@ -120,6 +120,10 @@ Object.defineProperty(HTTPSessionError.prototype, 'name', {
   configurable: true,
 });
 
+export function invalidRequest(reason: string): HTTPSessionError {
+  return new HTTPSessionError('ERR_INVALID_REQUEST', reason);
+}
+
 /** Adds the request and response to one of our errors. A user's own error passes unchanged. */
 export function inContext(error: unknown, details: HTTPSessionErrorDetails): unknown {
   return error instanceof HTTPSessionError ? error.within(details) : error;

@@ -72,12 +72,10 @@ export {
 export { PropertyListResponseSerializer } from '../serializers/response/property-list-response-serializer';
 export { CompoundResponseSerializer } from '../serializers/response/compound-response-serializer';
 
-export {
-  ReachabilityManager,
-  type ConnectionType,
-  type HostReachabilityOptions,
-  type ReachabilityStatus,
-} from '../reachability/reachability-manager';
+export { ReachabilityManager } from '../reachability/reachability-manager';
+export type { ReachabilityStatus } from '../reachability/check-loop';
+export type { HostReachabilityOptions } from '../reachability/host-probe';
+export type { ConnectionType } from '../reachability/network-interfaces';
 
 export { SecurityPolicy, type SecurityPolicyOptions } from '../security/trust/security-policy';
 export type { ServerTrust } from '../security/trust/server-trust';
@@ -86,7 +84,8 @@ export type { CertificateInput } from '../security/trust/read-certificates';
 export type { ClientCertificate } from '../security/trust/secure-context';
 
 export type { AuthenticationContext, Authenticator } from '../core/authenticator';
-export { CredentialStorage, type Credential, type ProtectionSpace } from '../security/challenges/credential-storage';
+export type { Credential } from '../core/http/credential';
+export { CredentialStorage, type ProtectionSpace } from '../security/challenges/credential-storage';
 export type { CredentialStore } from '../security/stores/credential-store';
 export { MemoryCredentialStore } from '../security/stores/memory-credential-store';
 export { OAuth2Authenticator } from '../security/oauth2/oauth2-authenticator';

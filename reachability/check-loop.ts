@@ -6,24 +6,24 @@ import { INTERFACE_POLL_INTERVAL, watchLocalAddresses, type ConnectionType } fro
 export type ReachabilityStatus = 'unknown' | 'not-reachable' | 'reachable';
 
 /** What one check found. */
-export interface Finding {
+export interface ProbeResult {
   readonly status: ReachabilityStatus;
   readonly connectionType?: ConnectionType;
-  /** A fault that waiting will not mend, such as a wrong password for the proxy. */
-  readonly fault?: HTTPSessionError;
+  /** A failure that waiting will not fix, such as a wrong password for the proxy. */
+  readonly error?: HTTPSessionError;
 }
 
-/** One way of finding out. */
+/** One way to check reachability: by the machine's interfaces, or by connecting to a host. */
 export interface Probe {
   /** Milliseconds until the next check, after this many in a row have found nothing reachable. */
   delayAfter(failures: number): number;
   /** Never rejects. It must hold nothing open once `signal` has aborted. */
-  check(signal: AbortSignal): Finding | Promise<Finding>;
+  check(signal: AbortSignal): ProbeResult | Promise<ProbeResult>;
 }
 
 interface Check {
   readonly controller: AbortController;
-  readonly finding: Promise<Finding>;
+  readonly result: Promise<ProbeResult>;
   /** Set once a caller waits for it. It then keeps the process alive, and is never abandoned. */
   keepAlive?: NodeJS.Timeout;
   /** The interfaces changed while it ran. */
@@ -33,16 +33,16 @@ interface Check {
 /** Decides when a probe runs: on demand, or again and again, and never twice at once. */
 export class CheckLoop {
   readonly #probe: Probe;
-  readonly #onFinding: (finding: Finding) => void;
+  readonly #onResult: (result: ProbeResult) => void;
   #current: Check | undefined;
   #nextCheck: NodeJS.Timeout | undefined;
   /** Set exactly while the loop runs. */
   #addressWatch: NodeJS.Timeout | undefined;
   #failures = 0;
 
-  constructor(probe: Probe, onFinding: (finding: Finding) => void) {
+  constructor(probe: Probe, onResult: (result: ProbeResult) => void) {
     this.#probe = probe;
-    this.#onFinding = onFinding;
+    this.#onResult = onResult;
   }
 
   /** Checks now, and then repeatedly. It does not keep the process alive. */
@@ -62,11 +62,11 @@ export class CheckLoop {
     this.#current = undefined;
   }
 
-  /** The finding of the check under way, or else of a new one. */
-  check(): Promise<Finding> {
+  /** The result of the check under way, or else of a new one. */
+  check(): Promise<ProbeResult> {
     const check = this.#begin();
     check.keepAlive ??= keepAlive();
-    return check.finding;
+    return check.result;
   }
 
   #onAddressChange(): void {
@@ -80,23 +80,23 @@ export class CheckLoop {
     clearTimeout(this.#nextCheck);
     const controller = new AbortController();
     // Deferred, so that a proxy or listener which is set on the caller's next line applies to this check too.
-    const check: Check = { controller, finding: Promise.resolve().then(() => this.#run(check)) };
+    const check: Check = { controller, result: Promise.resolve().then(() => this.#run(check)) };
     return (this.#current = check);
   }
 
-  async #run(check: Check): Promise<Finding> {
+  async #run(check: Check): Promise<ProbeResult> {
     const { signal } = check.controller;
-    const finding = signal.aborted ? undefined : await this.#probe.check(signal);
-    if (!finding || signal.aborted) return { status: 'unknown' };
+    const result = signal.aborted ? undefined : await this.#probe.check(signal);
+    if (!result || signal.aborted) return { status: 'unknown' };
     clearInterval(check.keepAlive);
     this.#current = undefined;
-    this.#failures = finding.status === 'reachable' ? 0 : this.#failures + 1;
+    this.#failures = result.status === 'reachable' ? 0 : this.#failures + 1;
     if (this.#addressWatch) {
       const delay = check.isOutdated ? 0 : this.#probe.delayAfter(this.#failures);
       this.#nextCheck = unref(startTimer(delay, () => this.#begin()));
     }
     // Last, because a listener may stop the loop or ask for another check.
-    this.#onFinding(finding);
-    return finding;
+    this.#onResult(result);
+    return result;
   }
 }

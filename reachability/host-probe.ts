@@ -8,7 +8,7 @@ import { readStatus } from '../core/net/open-tunnel';
 import { PROXY_RULE, proxySelector, type ProxySelector, type ProxyServer } from '../core/net/proxy-server';
 import { isHTTP } from '../core/url/resolve-url';
 import { isURL, tryURL } from '../core/web-classes';
-import type { Finding, Probe } from './check-loop';
+import type { Probe, ProbeResult } from './check-loop';
 import { connectionTypeOf, localAddresses, type ConnectionType } from './network-interfaces';
 
 export interface HostReachabilityOptions {
@@ -63,7 +63,7 @@ export class HostProbe implements Probe {
     return this.#interval * 2 ** Math.min(Math.max(failures - 1, 0), MOST_DOUBLINGS);
   }
 
-  async check(signal: AbortSignal): Promise<Finding> {
+  async check(signal: AbortSignal): Promise<ProbeResult> {
     const attempt = new AbortController();
     const end = (): void => attempt.abort();
     const stopListening = onAbort(signal, end);
@@ -71,8 +71,8 @@ export class HostProbe implements Probe {
     try {
       return await this.#connect(attempt.signal);
     } catch (error) {
-      const isLasting = error instanceof HTTPSessionError && !error.couldNotConnect;
-      return { status: 'not-reachable', ...(isLasting && { fault: error }) };
+      const isPermanent = error instanceof HTTPSessionError && !error.couldNotConnect;
+      return { status: 'not-reachable', ...(isPermanent && { error }) };
     } finally {
       clearTimeout(limit);
       stopListening();
@@ -81,7 +81,7 @@ export class HostProbe implements Probe {
   }
 
   /** The socket is closed when `signal` aborts. */
-  async #connect(signal: AbortSignal): Promise<Finding> {
+  async #connect(signal: AbortSignal): Promise<ProbeResult> {
     const url = this.#url;
     const proxy = this.#selectProxy(url);
     const socket = await dial(url, { proxy, signal, secureProxy: this.#secureProxy, unref: true });

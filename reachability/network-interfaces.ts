@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
 import { unref } from '../core/async/timers';
 import { HTTPSessionError } from '../core/http-session-error';
-import type { Finding, Probe } from './check-loop';
+import type { Probe, ProbeResult } from './check-loop';
 
 /** How often the interfaces are read, in milliseconds. Node has no event for a change in them. */
 export const INTERFACE_POLL_INTERVAL = 1000;
@@ -77,11 +77,11 @@ export class InterfaceProbe implements Probe {
     return INTERFACE_POLL_INTERVAL;
   }
 
-  check(): Finding {
+  check(): ProbeResult {
     const addresses = localAddresses();
     if (!addresses) {
       const reason = 'this system does not list its network interfaces. Use ReachabilityManager.forHost.';
-      return { status: 'unknown', fault: new HTTPSessionError('ERR_NETWORK', reason) };
+      return { status: 'unknown', error: new HTTPSessionError('ERR_NETWORK', reason) };
     }
     const usable = addresses.filter(({ address, isLoopback }) => !isLoopback && !LINK_LOCAL.test(address));
     if (usable.length === 0) return { status: 'not-reachable' };

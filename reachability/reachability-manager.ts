@@ -8,11 +8,9 @@ import type { Secure } from '../core/net/dial';
 import type { ProxySelector } from '../core/net/proxy-server';
 import { observe } from '../core/observe';
 import { printAsJSON } from '../core/redaction';
-import { CheckLoop, type Finding, type ReachabilityStatus } from './check-loop';
+import { CheckLoop, type ProbeResult, type ReachabilityStatus } from './check-loop';
 import { HostProbe, type HostReachabilityOptions } from './host-probe';
 import { InterfaceProbe, type ConnectionType } from './network-interfaces';
-
-export type { ConnectionType, HostReachabilityOptions, ReachabilityStatus };
 
 const sharedInstance = lazy(() => new ReachabilityManager());
 
@@ -31,8 +29,8 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
   readonly #waiters = new Set<(failure?: HTTPSessionError) => void>();
   #keepAlive: NodeJS.Timeout | undefined;
   #state: 'new' | 'monitoring' | 'stopped' = 'new';
-  #latest: Finding = { status: 'unknown' };
-  #announced: Finding | undefined;
+  #latest: ProbeResult = { status: 'unknown' };
+  #announced: ProbeResult | undefined;
 
   /** The process's one watcher of the machine's interfaces. It sends nothing. */
   static shared(): ReachabilityManager {
@@ -59,7 +57,7 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
       throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
     }
     this.#host = host;
-    this.#loop = new CheckLoop(host ?? new InterfaceProbe(), (finding) => this.#record(finding));
+    this.#loop = new CheckLoop(host ?? new InterfaceProbe(), (result) => this.#record(result));
   }
 
   /** What the latest check found. It is kept up to date only while monitoring. */
@@ -136,8 +134,7 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
 
   /** What is safe to log. */
   toJSON(): Record<string, unknown> {
-    const { status, connectionType } = this;
-    const { isMonitoring } = this;
+    const { status, connectionType, isMonitoring } = this;
     return { ...(this.#host && { origin: this.#host.origin }), status, connectionType, isMonitoring };
   }
 
@@ -147,23 +144,23 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
     if (this.#state !== 'monitoring') this.#loop.stop();
   }
 
-  #record(finding: Finding): void {
-    this.#latest = finding;
-    if (this.isReachable || finding.fault) for (const settle of [...this.#waiters]) settle(finding.fault);
-    this.#announce(finding);
+  #record(result: ProbeResult): void {
+    this.#latest = result;
+    if (this.isReachable || result.error) for (const settle of [...this.#waiters]) settle(result.error);
+    this.#announce(result);
   }
 
-  #announce(finding: Finding): void {
-    const { status, connectionType } = finding;
+  #announce(result: ProbeResult): void {
+    const { status, connectionType } = result;
     if (this.#state === 'stopped') return;
     if (status === this.#announced?.status && connectionType === this.#announced.connectionType) return;
     const listeners: ((status: ReachabilityStatus) => unknown)[] = this.rawListeners('change');
-    // A check that nobody heard of must not use up the first result of monitoring.
+    // With no listener yet, leave it unannounced, so that monitoring still starts with a 'change'.
     if (this.#state === 'new' && listeners.length === 0) return;
-    this.#announced = finding;
+    this.#announced = result;
     // Unlike `emit`, this lets the other listeners and the loop carry on when one throws or rejects.
     for (const listener of listeners) {
-      if (this.#announced !== finding) return; // A listener stopped the monitor.
+      if (this.#announced !== result) return; // A listener stopped the monitor.
       observe('A reachability "change" listener', () => listener.call(this, status));
     }
   }

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { HTTPSessionError } from '../http-session-error';
+import { HTTPSessionError, invalidRequest } from '../http-session-error';
 import { percentDecode } from '../url/encoding';
 import { cut } from '../url/url-parts';
 
@@ -25,7 +25,7 @@ export function basicAuthorization(user: string, password: string): string {
   return `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}`;
 }
 
-/** The same for the user and password in a URL, if it has any. */
+/** The Basic header for the user and password in a URL, if it has any. */
 export function basicAuthorizationOf({ username, password }: Pick<URL, 'username' | 'password'>): string | undefined {
   return username || password ? basicAuthorization(percentDecode(username), percentDecode(password)) : undefined;
 }
@@ -47,8 +47,7 @@ export function basicCredentialHeader(credential: Credential): string {
   if (typeof username === 'string' && typeof password === 'string' && !username.includes(':')) {
     return basicAuthorization(username, password);
   }
-  throw new HTTPSessionError(
-    'ERR_INVALID_REQUEST',
+  throw invalidRequest(
     'a Basic credential must be { username, password }: two strings, with no colon in the first (RFC 7617 §2).',
   );
 }

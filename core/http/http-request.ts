@@ -1,7 +1,7 @@
 import type { RequestBody } from '../body/request-body';
 import { toRequestBody, type BodyInput } from '../body/to-request-body';
 import { aBoolean, anObject, anything, checkOptions, type Rules } from '../check-options';
-import { HTTPSessionError } from '../http-session-error';
+import { invalidRequest } from '../http-session-error';
 import { bareURL, printAsJSON, redactHeaders, redactURL } from '../redaction';
 import {
   appendQuery,
@@ -240,10 +240,7 @@ function withInitialQuery(url: URL, parameters: string | QueryParameters): strin
 function checkMethod(method: string): string {
   const name = isToken(method) ? method.toUpperCase() : undefined;
   if (name && name !== 'CONNECT') return name;
-  throw new HTTPSessionError(
-    'ERR_INVALID_REQUEST',
-    `${JSON.stringify(String(method))} is not a method that can be sent.`,
-  );
+  throw invalidRequest(`${JSON.stringify(String(method))} is not a method that can be sent.`);
 }
 
 function checkBody(body: BodyInput | null | undefined): RequestBody | undefined {

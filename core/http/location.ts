@@ -1,6 +1,7 @@
 import { HTTPSessionError } from '../http-session-error';
 import { redactURLText } from '../redaction';
 import { isHTTP } from '../url/resolve-url';
+import { tryURL } from '../web-classes';
 import { HTTPResponse, type ResponseHead } from './http-response';
 
 /** Where a response's Location header points, if it has one. */
@@ -14,12 +15,8 @@ export function resolveReference(reference: string, response: ResponseHead): URL
   const from = response.request.target;
   // Node reads a header as one character for each byte. Escaping the bytes keeps raw UTF-8, or any charset, intact.
   const text = reference.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
-  let url: URL | undefined;
-  try {
-    url = new URL(text, from.href);
-  } catch {
-    // Reported below, since the parser's own error holds the whole URL.
-  }
+  // The parser's own error is not passed on, since it holds the whole URL.
+  const url = tryURL(text, from.href);
   if (!url || !isHTTP(url)) {
     const reason = `the response points to ${redactURLText(text)}, which is not a valid http or https URL.`;
     throw new HTTPSessionError('ERR_REDIRECT', reason, { response: new HTTPResponse(response, undefined) });

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { BytesBody, type RequestBody } from '../body/request-body';
 import { FORM_URLENCODED } from '../body/to-request-body';
-import { HTTPSessionError } from '../http-session-error';
+import { HTTPSessionError, invalidRequest } from '../http-session-error';
 import type { RequestHeaders } from './headers';
 import type { HTTPRequest } from './http-request';
 import { parseMediaType } from './media-type';
@@ -33,8 +33,7 @@ export function formChanges(text: string, headers: RequestHeaders): { body: Requ
 export function initialForm(text: string, headers: RequestHeaders, body: RequestBody | undefined): RequestBody {
   const type = headers['content-type'];
   if (!body && (type === undefined || isFormType(type))) return formChanges(text, headers).body;
-  throw new HTTPSessionError(
-    'ERR_INVALID_REQUEST',
+  throw invalidRequest(
     `with this method the parameters are sent as a UTF-8 form, so the request cannot have another ${body ? 'body' : 'Content-Type'}. ` +
       'Give it only a body, and add any query with withQueryParameters.',
   );

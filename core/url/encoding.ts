@@ -1,12 +1,17 @@
 import { aBoolean, checkOptions } from '../check-options';
-import { HTTPSessionError } from '../http-session-error';
+import { invalidRequest } from '../http-session-error';
 import { isURL } from '../web-classes';
 
 /** Refuses anything but a string, which would otherwise be written into a URL as "undefined" or "[object Object]". */
 function checkText(value: unknown, name: string): string {
   if (typeof value === 'string') return value;
   const type = value === null ? 'null' : typeof value;
-  throw new HTTPSessionError('ERR_INVALID_REQUEST', `the ${name} must be a string, not ${type}.`);
+  throw invalidRequest(`the ${name} must be a string, not ${type}.`);
+}
+
+/** Whether `String(value)` is fit to send. */
+export function isScalar(value: unknown): boolean {
+  return ['string', 'bigint', 'boolean'].includes(typeof value) || Number.isFinite(value);
 }
 
 /** The text of a URL, which may be partial. */
@@ -76,7 +81,7 @@ export function escapePart(text: string, part: keyof typeof FORBIDDEN): string {
   return checkText(text, part).replace(FORBIDDEN[part], percentEncode);
 }
 
-/** The same for text that may start with the character that introduces its part. */
+/** Like `escapePart`, but first drops a leading `delimiter`, such as the "?" of a query. */
 export function escapePartAfter(delimiter: string, text: string, part: keyof typeof FORBIDDEN): string {
   return escapePart(checkText(text, part).startsWith(delimiter) ? text.slice(1) : text, part);
 }

@@ -1,5 +1,5 @@
-import { HTTPSessionError } from '../http-session-error';
-import { escapePart, escapePartAfter, percentEncode } from './encoding';
+import { HTTPSessionError, invalidRequest } from '../http-session-error';
+import { escapePart, escapePartAfter, isScalar, percentEncode } from './encoding';
 import { cut, joinURL, splitURL } from './url-parts';
 
 /**
@@ -13,8 +13,7 @@ export function path(literals: TemplateStringsArray, ...values: (string | number
 }
 
 function segment(value: unknown, position: number, literals: readonly string[]): string {
-  const isScalar = ['string', 'bigint', 'boolean'].includes(typeof value) || Number.isFinite(value);
-  if (isScalar && value !== '' && value !== '.' && value !== '..') return percentEncode(String(value));
+  if (isScalar(value) && value !== '' && value !== '.' && value !== '..') return percentEncode(String(value));
   const isQuotable = value === null || ['string', 'number', 'undefined'].includes(typeof value);
   const shown = typeof value === 'string' ? `"${value}"` : isQuotable ? String(value) : `of type ${typeof value}`;
   const template = literals.join('${…}').replace(/\?.*/s, '');
@@ -34,10 +33,7 @@ export function appendPathComponent(url: string | URL, component: string): strin
   const parts = splitURL(url);
   const added = escapePart(component, 'path component');
   if (added.split('/').some(isDotSegment)) {
-    throw new HTTPSessionError(
-      'ERR_INVALID_REQUEST',
-      'a path component cannot be "." or "..". To go up, use deleteLastPathComponent.',
-    );
+    throw invalidRequest('a path component cannot be "." or "..". To go up, use deleteLastPathComponent.');
   }
   if (added === '') return joinURL(parts, {});
   const needsSlash = parts.path === '' ? parts.authority !== undefined : !parts.path.endsWith('/');
@@ -85,10 +81,7 @@ export function appendPathExtension(url: string | URL, extension: string): strin
   const added = escapePartAfter('.', extension, 'path extension');
   if (added === '') return renamed(name);
   if (isName(name)) return renamed(`${name}.${added}`);
-  throw new HTTPSessionError(
-    'ERR_INVALID_REQUEST',
-    'the URL has no last path component to take an extension. Add one with appendPathComponent.',
-  );
+  throw invalidRequest('the URL has no last path component to take an extension. Add one with appendPathComponent.');
 }
 
 /** Removes what `pathExtension` finds, and its dot. */
@@ -116,15 +109,8 @@ function isName(text: string): boolean {
   return text !== '' && !isDotSegment(text);
 }
 
-/** A path around its last segment. The three joined are the path. */
-export interface LastSegment {
-  readonly parent: string;
-  /** Empty only if the path has nothing but slashes. */
-  readonly segment: string;
-  readonly slashes: string;
-}
-
-function lastSegment(path: string): LastSegment {
+/** A path cut around its last segment, which is empty only if the path has nothing but slashes. */
+function lastSegment(path: string): { parent: string; segment: string; slashes: string } {
   // A loop, since /\/*$/ takes quadratic time on a long run of slashes.
   let end = path.length;
   while (path[end - 1] === '/') end--;

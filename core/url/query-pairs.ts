@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { aBoolean, checkOptions, isRecord, oneOf, type Rules } from '../check-options';
-import { HTTPSessionError } from '../http-session-error';
-import { percentDecode, percentEncode } from './encoding';
+import { invalidRequest } from '../http-session-error';
+import { isScalar, percentDecode, percentEncode } from './encoding';
 import { cut, introduced } from './url-parts';
 
 export type QueryDuplicates = 'last' | 'first' | 'arrays' | 'always-arrays';
@@ -66,8 +66,13 @@ export function isBlank({ key, value }: QueryPair): boolean {
   return key === '' && value === undefined;
 }
 
+/** The order of `sortKeys`, which is the same in every locale. */
+export function byCodeUnit(a: string, b: string): number {
+  return a < b ? -1 : Number(a > b);
+}
+
 export function joinPairs(pairs: QueryPair[], { sortKeys }: QueryOptions): string {
-  const ordered = sortKeys ? pairs.filter((pair) => !isBlank(pair)).sort(byName) : pairs;
+  const ordered = sortKeys ? pairs.filter((pair) => !isBlank(pair)).sort((a, b) => byCodeUnit(a.name, b.name)) : pairs;
   return ordered.map(({ key, value }) => key + introduced('=', value)).join('&');
 }
 
@@ -104,10 +109,6 @@ export function pairsToWrite(group: PairGroup, options: QueryOptions): QueryPair
   return pairs.map((pair) => (pair.hasBrackets ? pair : { ...pair, key: `${pair.key}[]`, hasBrackets: true }));
 }
 
-function byName(a: QueryPair, b: QueryPair): number {
-  return a.name < b.name ? -1 : Number(a.name > b.name);
-}
-
 type Scalar = string | number | bigint | boolean | Date | null | undefined;
 type Value = Scalar | readonly Scalar[];
 
@@ -140,10 +141,7 @@ function entriesOf(parameters: unknown): [string, unknown][] {
   } else if (isRecord(parameters)) {
     return Object.entries(parameters);
   }
-  throw new HTTPSessionError(
-    'ERR_INVALID_REQUEST',
-    'the parameters must be an object, a Map, a URLSearchParams or a list of [name, value] pairs.',
-  );
+  throw invalidRequest('the parameters must be an object, a Map, a URLSearchParams or a list of [name, value] pairs.');
 }
 
 function isEntry(entry: unknown): entry is [string, unknown] {
@@ -151,10 +149,9 @@ function isEntry(entry: unknown): entry is [string, unknown] {
 }
 
 function textOf(value: unknown, name: string): string {
-  if (['string', 'bigint', 'boolean'].includes(typeof value) || Number.isFinite(value)) return String(value);
+  if (isScalar(value)) return String(value);
   if (types.isDate(value) && !Number.isNaN(value.getTime())) return value.toISOString();
-  throw new HTTPSessionError(
-    'ERR_INVALID_REQUEST',
+  throw invalidRequest(
     `the parameter ${JSON.stringify(name)} must be text, a finite number, a boolean, a valid Date or an array of those. ` +
       'For nested values and files, use a request serializer.',
   );

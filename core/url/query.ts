@@ -48,8 +48,8 @@ export function appendQuery(url: string | URL, query: string | QueryParameters, 
   const parts = splitURL(url);
   const added = queryText(query, options).replace(/^&+/, '');
   const present = parts.query ?? '';
-  const joint = present === '' || present.endsWith('&') ? '' : '&';
-  return joinURL(parts, added ? { query: present + joint + added } : {});
+  const separator = present === '' || present.endsWith('&') ? '' : '&';
+  return joinURL(parts, added ? { query: present + separator + added } : {});
 }
 
 /**
@@ -100,7 +100,7 @@ export function parseQuery<Duplicates extends QueryDuplicates = 'last'>(
   return parsePairs(queryIn(urlOrQuery), options);
 }
 
-/** @internal The same for text that is known to be nothing but pairs, such as a form body. */
+/** @internal Like `parseQuery`, for text that is known to be nothing but pairs, such as a form body. */
 export function parsePairs<Duplicates extends QueryDuplicates>(
   text: string,
   options: QueryOptions<Duplicates> | undefined,
@@ -149,7 +149,7 @@ export function mergePairs(text: string, added: string | QueryParameters, option
     return pairs;
   });
   const atEnd = [...unwritten.values()].flat();
-  // A trailing "&" serves as the joint.
+  // A trailing "&" already separates the new pairs from the old.
   if (atEnd.length > 0 && text.endsWith('&')) inPlace.pop();
   return joinPairs(inPlace.concat(atEnd), checked);
 }

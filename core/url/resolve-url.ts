@@ -1,8 +1,8 @@
 import { homedir } from 'node:os';
 import { pathToFileURL } from 'node:url';
-import { HTTPSessionError, type HTTPSessionErrorCode } from '../http-session-error';
+import { HTTPSessionError, invalidRequest, type HTTPSessionErrorCode } from '../http-session-error';
 import { redactURLText } from '../redaction';
-import { isURL } from '../web-classes';
+import { isURL, tryURL } from '../web-classes';
 import { checkURLText } from './encoding';
 
 const ABSOLUTE = /^ *[a-z][a-z0-9+.-]*:\/\//i;
@@ -27,13 +27,9 @@ export function resolveURL(target: string | URL, base?: URL, code: HTTPSessionEr
     const advice = code === 'ERR_INVALID_REQUEST' ? 'Give the manager a baseURL, or start it' : 'Start it';
     throw new HTTPSessionError(code, `${redactURLText(text)} is not an absolute URL. ${advice} with https://.`);
   }
-  let url: URL;
-  try {
-    // Without the "./", "users:search" would be read as a scheme.
-    url = isAbsolute ? new URL(text) : new URL(COLON_IN_FIRST_SEGMENT.test(text) ? `./${text}` : text, base);
-  } catch {
-    throw new HTTPSessionError(code, `${redactURLText(text)} is not a valid URL.`);
-  }
+  // Without the "./", "users:search" would be read as a scheme.
+  const url = isAbsolute ? tryURL(text) : tryURL(COLON_IN_FIRST_SEGMENT.test(text) ? `./${text}` : text, base?.href);
+  if (!url) throw new HTTPSessionError(code, `${redactURLText(text)} is not a valid URL.`);
   if (!isHTTP(url)) throw new HTTPSessionError(code, `only http and https URLs are sent, not ${url.protocol}`);
   return url;
 }
@@ -65,7 +61,7 @@ export function toURL(text: string | URL | null | undefined, base?: string | URL
   const reference = checkURLText(text);
   const baseURL = toURL(base);
   if (base && !baseURL) {
-    throw new HTTPSessionError('ERR_INVALID_REQUEST', 'the base must be an absolute URL or a file path.');
+    throw invalidRequest('the base must be an absolute URL or a file path.');
   }
   try {
     return (baseURL ? undefined : fileURL(reference)) ?? new URL(reference, baseURL);

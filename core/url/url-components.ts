@@ -1,5 +1,5 @@
 import { anObject, aString, checkOptions, either, isRecord, rule, type Rule, type Rules } from '../check-options';
-import { HTTPSessionError } from '../http-session-error';
+import { invalidRequest } from '../http-session-error';
 import { escapePart, escapePartAfter, percentDecode, percentEncode } from './encoding';
 import { queryText } from './query';
 import type { QueryParameters } from './query-pairs';
@@ -48,11 +48,8 @@ const HOST_NAME = /^[^\s\p{Cc}/\\?#@:[\]]*$/u;
 // Two colons at least, so that "cafe:80" is not taken for one. A zone may follow (RFC 6874).
 const IPV6_ADDRESS = /^[0-9a-f]*:[0-9a-f]*:[0-9a-f:.]*(?:%25[\w.~-]+)?$/i;
 
-const orNull = (...rules: Rule[]): Rule =>
-  either(
-    ...rules,
-    rule('null', (value) => value === null),
-  );
+const aNull = rule('null', (value) => value === null);
+const orNull = (...rules: Rule[]): Rule => either(...rules, aNull);
 const textThat = (expected: string, test: (text: string) => boolean): Rule =>
   rule(expected, (value) => typeof value === 'string' && test(value));
 
@@ -106,7 +103,9 @@ export function urlFromComponents(components: URLComponentChanges): string {
  * @example withComponents('http://example.com/a#top', { user: 'me@home', fragment: null }); // 'http://me%40home@example.com/a'
  */
 export function withComponents(url: string | URL, changes: URLComponentChanges): string {
-  checkChanges(changes);
+  const given: unknown = changes;
+  if (!isRecord(given)) throw invalidRequest('the components must be an object, such as { host, path }.');
+  checkOptions(changes, RULES, 'ERR_INVALID_REQUEST');
   const parts = splitURL(url);
   const [path, parameterString] = splitParameterString(parts.path);
   const parameters = changed(parameterString, changes.parameterString, (text) => escapePart(text, 'parameter string'));
@@ -117,13 +116,6 @@ export function withComponents(url: string | URL, changes: URLComponentChanges):
     query: changed(parts.query, changes.query, (query) => queryText(query) || (query === '' ? '' : undefined)),
     fragment: changed(parts.fragment, changes.fragment, (text) => escapePartAfter('#', text, 'fragment')),
   });
-}
-
-function checkChanges(changes: unknown): void {
-  if (!isRecord(changes)) {
-    throw new HTTPSessionError('ERR_INVALID_REQUEST', 'the components must be an object, such as { host, path }.');
-  }
-  changes = checkOptions(changes, RULES, 'ERR_INVALID_REQUEST');
 }
 
 function changed<Value>(
@@ -139,14 +131,13 @@ function changedAuthority(authority: string | undefined, changes: URLComponentCh
   const present = splitAuthority(authority);
   const host = changed(present.host, changes.host, (text) => (IPV6_ADDRESS.test(text) ? `[${text}]` : text));
   if (host === undefined && (changes.user ?? changes.password ?? changes.port ?? null) !== null) {
-    throw new HTTPSessionError('ERR_INVALID_REQUEST', 'a user, password or port needs a host. Give the URL one too.');
+    throw invalidRequest('a user, password or port needs a host. Give the URL one too.');
   }
-  return joinAuthority({
-    user: changed(present.user, changes.user, percentEncode),
-    password: changed(present.password, changes.password, percentEncode),
-    host,
-    port: changed(present.port, changes.port, String),
-  });
+  if (host === undefined) return undefined;
+  const user = changed(present.user, changes.user, percentEncode);
+  const password = changed(present.password, changes.password, percentEncode);
+  const userInfo = user === undefined && password === undefined ? '' : `${user ?? ''}${introduced(':', password)}@`;
+  return userInfo + host + introduced(':', changed(present.port, changes.port, String));
 }
 
 function splitParameterString(path: string): [string, string | undefined] {
@@ -171,14 +162,9 @@ function isPort(value: unknown): boolean {
 }
 
 /** The parts of RFC 3986 §3.2, as written. */
-export interface Authority {
-  readonly user?: string | undefined;
-  readonly password?: string | undefined;
-  readonly host?: string | undefined;
-  readonly port?: string | undefined;
-}
-
-function splitAuthority(authority: string | undefined): Authority {
+function splitAuthority(
+  authority: string | undefined,
+): Partial<Record<'user' | 'password' | 'host' | 'port', string | undefined>> {
   if (authority === undefined) return {};
   // The last "@" and the first ":", as `new URL` has it, so that a password may hold both.
   const at = authority.lastIndexOf('@');
@@ -187,13 +173,6 @@ function splitAuthority(authority: string | undefined): Authority {
   const afterIPv6 = address.startsWith('[') ? address.indexOf(']') + 1 : 0;
   const [name, port] = cut(address.slice(afterIPv6), ':');
   return { user, password, host: address.slice(0, afterIPv6) + name, port };
-}
-
-/** Undefined without a host. */
-function joinAuthority({ user, password, host, port }: Authority): string | undefined {
-  if (host === undefined) return undefined;
-  const userInfo = user === undefined && password === undefined ? '' : `${user ?? ''}${introduced(':', password)}@`;
-  return userInfo + host + introduced(':', port);
 }
 
 /** What follows the first `#`, as it is written. Undefined if there is no `#`. */

@@ -1,4 +1,4 @@
-import { HTTPSessionError } from '../http-session-error';
+import { invalidRequest } from '../http-session-error';
 import { checkURLText } from './encoding';
 
 /** The five parts of RFC 3986 §3, as written. An absent part is undefined, which differs from an empty one. */
@@ -35,8 +35,7 @@ export function splitURL(url: string | URL): URLParts {
 export function joinURL(original: URLParts, changes: Partial<URLParts>): string {
   const parts = { ...original, ...changes };
   if (pathReadsAsHost(parts) && !pathReadsAsHost(original)) {
-    throw new HTTPSessionError(
-      'ERR_INVALID_REQUEST',
+    throw invalidRequest(
       'without a host, the path of this URL would be read as one. Give it a host, or remove the scheme.',
     );
   }

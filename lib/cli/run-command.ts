@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { messageOf } from '../../core/http-session-error';
-import { harmless } from '../../security/trust/certificate-fields';
+import { escapeControls } from '../../security/trust/certificate-fields';
 import { formatFindings, inspectFile, inspectServer } from './findings';
 
 const HELP = `Usage: http-session-manager pins <https-url | certificate-file> [options]
@@ -43,7 +43,7 @@ export async function runCommand(args: string[]): Promise<Outcome> {
     const findings = typeof target === 'string' ? inspectFile(target) : await inspectServer(target, seconds);
     return { code: requiresTrust && findings.problems.length > 0 ? 3 : 0, stdout: formatFindings(findings) };
   } catch (error) {
-    const stderr = `http-session-manager: ${harmless(messageOf(error))}\n`;
+    const stderr = `http-session-manager: ${escapeControls(messageOf(error))}\n`;
     return command ? { code: 1, stderr } : { code: 2, stderr: `${stderr}\n${HELP}` };
   }
 }

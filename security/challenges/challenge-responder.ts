@@ -32,14 +32,14 @@ export class ChallengeResponder implements Authenticator {
   }
 
   async authenticate(request: HTTPRequest, next: Next, context: AuthenticationContext): Promise<RawResponse> {
-    // To answer its refusal with another credential would change whom the call acts for.
+    // The caller set its own credential. To answer a 401 with another would change whom the call acts for.
     if (request.headers.authorization !== undefined) return next(request);
     let answering = this.#remembered(request.target);
     let answer = answering && (await this.#answer(answering, request, context));
     for (let answers = 0; ; answers++) {
       const response = await (answer
         ? send(request.withHeader('authorization', answer.header), answer.credential, next)
-        : send(request, this.#foreseen(request, context), next));
+        : send(request, this.#expectedCredential(request, context), next));
       if (response.status !== 401) {
         if (answer && answers > 0) this.#remember(request.target, answering!);
         return response;
@@ -72,7 +72,7 @@ export class ChallengeResponder implements Authenticator {
   }
 
   /** The credential that would answer any challenge, so that the cache can be asked before the server has made one. */
-  #foreseen({ target }: HTTPRequest, context: AuthenticationContext): Credential | undefined {
+  #expectedCredential({ target }: HTTPRequest, context: AuthenticationContext): Credential | undefined {
     return credentialInURL(target) ?? (!this.storage && context.isOwnOrigin(target) ? this.credential : undefined);
   }
 

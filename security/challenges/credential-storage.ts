@@ -5,8 +5,6 @@ import { aCredentialStore, type CredentialStore } from '../stores/credential-sto
 import { MemoryCredentialStore } from '../stores/memory-credential-store';
 import { StoredRecord } from '../stores/stored-record';
 
-export type { Credential };
-
 /** Where a credential applies. */
 export interface ProtectionSpace {
   /** Of a whole URL, only the origin counts. */

@@ -2,6 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { types } from 'node:util';
+import { rule } from '../../core/check-options';
 import { absolutePath } from '../../core/files/paths';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import { readDER, SEQUENCE } from './der';
@@ -16,9 +17,10 @@ const END = /-\s*END\s+(?:X509\s+|TRUSTED\s+)?CERTIFICATE/;
 const FILLER = /[\s\p{Cf}]|\\[rn]/gu;
 const PRIVATE_KEY = /BEGIN [A-Z ]*PRIVATE KEY/;
 
-export function isCertificateInput(value: unknown): value is CertificateInput {
-  return typeof value === 'string' || types.isUint8Array(value) || value instanceof X509Certificate;
-}
+export const aCertificate = rule(
+  'a string, bytes or an X509Certificate',
+  (value) => typeof value === 'string' || types.isUint8Array(value) || value instanceof X509Certificate,
+);
 
 /** Every certificate in `input`, and at least one. `source` names it in an error, which never quotes it. */
 export function readCertificates(input: CertificateInput, source: string): X509Certificate[] {
@@ -88,7 +90,10 @@ function decodeBare(text: string, source: string): Buffer {
 const CERTIFICATE_FILE = /^[^.].*\.(?:cer|crt|der|pem)$/i;
 
 export function certificatesInFile(file: string): X509Certificate[] {
-  return readCertificates(contentsOf(file), file);
+  return readCertificates(
+    reading(file, () => readFileSync(file)),
+    file,
+  );
 }
 
 export function certificatesInDirectory(location: string | URL): X509Certificate[] {
@@ -97,16 +102,12 @@ export function certificatesInDirectory(location: string | URL): X509Certificate
   for (const name of reading(directory, () => readdirSync(directory)).sort()) {
     const file = join(directory, name);
     if (!CERTIFICATE_FILE.test(name) || !reading(file, () => statSync(file)).isFile()) continue;
-    const bytes = contentsOf(file);
+    const bytes = reading(file, () => readFileSync(file));
     if (isKeyFile(bytes)) continue;
     for (const certificate of readCertificates(bytes, file)) found.set(certificate.fingerprint256, certificate);
   }
   if (found.size === 0) throw invalidPolicy(`${directory} has no certificate in a .cer, .crt, .der or .pem file.`);
   return [...found.values()];
-}
-
-function contentsOf(file: string): Buffer {
-  return reading(file, () => readFileSync(file));
 }
 
 function reading<T>(path: string, read: () => T): T {

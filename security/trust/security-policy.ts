@@ -20,12 +20,7 @@ import { printAsJSON } from '../../core/redaction';
 import { subjectOf } from './certificate-fields';
 import { HostTable } from './host-table';
 import { keyPinOf, PinSet, type PinningMode } from './pin-set';
-import {
-  certificatesInDirectory,
-  isCertificateInput,
-  readCertificates,
-  type CertificateInput,
-} from './read-certificates';
+import { aCertificate, certificatesInDirectory, readCertificates, type CertificateInput } from './read-certificates';
 import {
   needsSecondCheck,
   readClientCertificate,
@@ -55,7 +50,6 @@ export interface TrustOptions {
   clientCertificate?: ClientCertificate | undefined;
 }
 
-const aCertificate = rule('a string, bytes or an X509Certificate', isCertificateInput);
 const certificates = either(aCertificate, listOf(aCertificate));
 const textOrBytes = either(aString, rule('bytes', types.isUint8Array));
 

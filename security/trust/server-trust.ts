@@ -32,7 +32,7 @@ export interface Evidence {
 }
 
 /** What a policy adds to the evidence. */
-export interface TrustSettings {
+interface TrustSettings {
   /** Undefined for Node's. */
   readonly roots: readonly X509Certificate[] | undefined;
   readonly pinned: readonly X509Certificate[];
@@ -64,13 +64,13 @@ export function serverTrustOf(endpoint: Endpoint, evidence: Evidence, settings: 
     get chain() {
       return chain();
     },
-    chainError: isTrusted && settings.needsSecondCheck ? faultIn(chain(), anchors()) : evidence.chainError,
+    chainError: isTrusted && settings.needsSecondCheck ? chainErrorOf(chain(), anchors()) : evidence.chainError,
     matchesHost: namesHost(leaf, host),
   });
 }
 
 /** OpenSSL's code for what is wrong with a chain, whose issuers `buildChain` has checked. */
-function faultIn(chain: readonly X509Certificate[], anchors: readonly X509Certificate[]): string | undefined {
+function chainErrorOf(chain: readonly X509Certificate[], anchors: readonly X509Certificate[]): string | undefined {
   const leaf = chain[0]!;
   if (!isAmong(anchors, chain.at(-1)!)) return 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY';
   if (!isCurrent(leaf)) return expiryOf(leaf) <= Date.now() ? 'CERT_HAS_EXPIRED' : 'CERT_NOT_YET_VALID';
@@ -80,7 +80,7 @@ function faultIn(chain: readonly X509Certificate[], anchors: readonly X509Certif
 /** Real chains hold three or four certificates. The bound keeps a hostile one from costing much. */
 const LONGEST_CHAIN = 12;
 
-export interface ChainSources {
+interface ChainSources {
   /** The trusted roots. */
   readonly anchors: readonly X509Certificate[];
   /** Certificates that may be issuers, in order of preference. Being here proves nothing. */
@@ -105,7 +105,7 @@ export function buildChain(leaf: X509Certificate, sources: ChainSources): X509Ce
       : isAmong(anchors, last)
         ? anchors
         : [...anchors, ...candidates];
-    const issuer = choices.find((choice) => last.checkIssued(choice) && continues(chain, choice, sources));
+    const issuer = choices.find((choice) => last.checkIssued(choice) && canExtend(chain, choice, sources));
     if (!issuer) break;
     chain.push((last = issuer));
   }
@@ -116,7 +116,7 @@ export function isAmong(certificates: readonly X509Certificate[], { raw }: X509C
   return certificates.some((each) => each.raw.equals(raw));
 }
 
-function continues(chain: X509Certificate[], issuer: X509Certificate, sources: ChainSources): boolean {
+function canExtend(chain: X509Certificate[], issuer: X509Certificate, sources: ChainSources): boolean {
   const { anchors, host, isTrusted } = sources;
   // A version 1 root has no extension to say that it is a CA. OpenSSL accepts one as an anchor.
   const isAuthority = issuer.ca || (isTrusted && anchors.includes(issuer));

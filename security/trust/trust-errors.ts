@@ -1,6 +1,6 @@
 import { HTTPSessionError } from '../../core/http-session-error';
 import { isDeno } from '../../core/runtime';
-import { expiryOf, harmless, isCurrent, subjectOf } from './certificate-fields';
+import { escapeControls, expiryOf, isCurrent, subjectOf } from './certificate-fields';
 import type { ServerTrust } from './server-trust';
 
 export function invalidPolicy(reason: string): HTTPSessionError {
@@ -36,6 +36,6 @@ export function chainProblem({ chain, chainError = '' }: ServerTrust): { problem
 }
 
 export function hostProblem({ certificate, host }: ServerTrust): string {
-  const names = certificate.subjectAltName ? harmless(certificate.subjectAltName) : subjectOf(certificate);
+  const names = certificate.subjectAltName ? escapeControls(certificate.subjectAltName) : subjectOf(certificate);
   return `the certificate is for ${names}, not for the host name ${host}`;
 }

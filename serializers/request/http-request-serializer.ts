@@ -11,7 +11,7 @@ import {
   rule,
   type Rules,
 } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { HTTPSessionError, invalidRequest } from '../../core/http-session-error';
 import { basicAuthorization } from '../../core/http/credential';
 import { quote } from '../../core/http/header-parameters';
 import {
@@ -67,8 +67,6 @@ const SERIALIZER_RULES: Rules<HTTPRequestSerializerOptions> = {
     (value) => (Array.isArray(value) || types.isSet(value)) && [...(value as Iterable<unknown>)].every(isToken),
   ),
 };
-
-export type { RequestParameters };
 
 /**
  * Puts a call's parameters in its URL or in a form body, and holds the headers that go with every request.
@@ -206,7 +204,7 @@ export class HTTPRequestSerializer {
     if (multipart || !parameters) return withBody(request, MultipartForm.build(this, parameters, multipart));
     if (request.body) {
       if (isPlainObject(parameters) && Object.values(parameters).every((value) => value === undefined)) return request;
-      throw invalid('the parameters and the body option would both be the body. Move the parameters to query.');
+      throw invalidRequest('the parameters and the body option would both be the body. Move the parameters to query.');
     }
     const isMultipart = isFormData(parameters) || containsFile(parameters);
     return withBody(request, isMultipart ? MultipartForm.build(this, parameters) : this.encodeBody(parameters));
@@ -220,7 +218,7 @@ export class HTTPRequestSerializer {
     if (!this.encodeQuery || containsFile(parameters)) return encodeForm(parameters, this);
     const query: unknown = this.encodeQuery(parameters);
     if (typeof query === 'string') return query;
-    throw invalid(`encodeQuery must return a string, but returned a value of type ${typeof query}.`);
+    throw invalidRequest(`encodeQuery must return a string, but returned a value of type ${typeof query}.`);
   }
 
   /**
@@ -274,8 +272,9 @@ function checkToken(token: string): string {
 }
 
 function assertTakesForm({ method, body }: HTTPRequest): void {
-  if (method === 'GET' || method === 'HEAD') throw invalid(`${method} cannot carry a multipart form. Use POST or PUT.`);
-  if (body) throw invalid('the multipart and body options would both be the body. Add the body as a part.');
+  if (method === 'GET' || method === 'HEAD')
+    throw invalidRequest(`${method} cannot carry a multipart form. Use POST or PUT.`);
+  if (body) throw invalidRequest('the multipart and body options would both be the body. Add the body as a part.');
 }
 
 function withQuery(request: HTTPRequest, query: string): HTTPRequest {
@@ -290,10 +289,6 @@ function withBody(request: HTTPRequest, input: BodyInput): HTTPRequest {
   const headers = { ...request.headers };
   if (body instanceof MultipartBody) headers['content-type'] = body.contentTypeFor(headers['content-type']);
   return HTTPRequest.fromChecked(request.method, request.target, headers, body);
-}
-
-function invalid(reason: string): HTTPSessionError {
-  return new HTTPSessionError('ERR_INVALID_REQUEST', reason);
 }
 
 /** Sends parameters as `multipart/form-data` (RFC 7578), even when there is no file among them. */

@@ -155,8 +155,8 @@ export class HTTPResponseSerializer {
 
   /** @internal Validates and decodes a response. */
   serialize(head: ResponseHead, body: Buffer, metrics: TaskMetrics): HTTPResponse {
-    const refusal = this.#refusal(head, body);
-    if (refusal) throw refusal.within({ response: new HTTPResponse(head, this.#decodeRefused(body, head), metrics) });
+    const error = this.#validate(head, body);
+    if (error) throw error.within({ response: new HTTPResponse(head, this.#decodeRefused(body, head), metrics) });
     try {
       return new HTTPResponse(head, this.decode(body, head), metrics);
     } catch (cause) {
@@ -169,7 +169,7 @@ export class HTTPResponseSerializer {
     }
   }
 
-  #refusal(head: ResponseHead, body: Buffer): HTTPSessionError | undefined {
+  #validate(head: ResponseHead, body: Buffer): HTTPSessionError | undefined {
     if (!this.acceptsStatus(head.status)) {
       const advice = `Its body is in the error's response.data. If ${head.status} is no failure, add it to the response serializer's acceptableStatusCodes.`;
       return new HTTPSessionError('ERR_STATUS', `the server answered ${statusLine(head)}. ${advice}`);

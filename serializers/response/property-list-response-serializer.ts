@@ -1,6 +1,6 @@
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { ResponseHead } from '../../core/http/http-response';
-import { checkName, isBlank, readXML, setMember, XMLFault, xmlText, type XMLBuilder } from './read-xml';
+import { checkName, isBlank, readXML, setMember, XMLError, xmlText, type XMLBuilder } from './read-xml';
 import { TextualResponseSerializer, type TextResponseSerializerOptions } from './text-response-serializer';
 
 /**
@@ -48,21 +48,21 @@ export class PropertyListBuilder implements XMLBuilder {
   open(name: string): void {
     const parent = this.#containers.at(-1);
     if (!parent) {
-      if (name !== 'plist') throw new XMLFault('the root is not <plist>. For other XML, use XMLResponseSerializer.');
+      if (name !== 'plist') throw new XMLError('the root is not <plist>. For other XML, use XMLResponseSerializer.');
       this.#containers.push({ name, value: [] });
       return;
     }
-    if (this.#scalar) throw new XMLFault(`<${this.#scalar.name}> cannot hold an element.`);
+    if (this.#scalar) throw new XMLError(`<${this.#scalar.name}> cannot hold an element.`);
     assertFits(name, parent);
     if (name === 'array') this.#containers.push({ name, value: [] });
     else if (name === 'dict') this.#containers.push({ name, value: {}, key: undefined });
     else if (SCALARS.has(name)) this.#scalar = { name, text: '' };
-    else throw new XMLFault('an element is not one of the types of a property list.');
+    else throw new XMLError('an element is not one of the types of a property list.');
   }
 
   text(text: string): void {
     if (this.#scalar) this.#scalar.text += text;
-    else if (!isBlank(text)) throw new XMLFault('there is text between values.');
+    else if (!isBlank(text)) throw new XMLError('there is text between values.');
   }
 
   close(): void {
@@ -81,22 +81,22 @@ export class PropertyListBuilder implements XMLBuilder {
     this.#scalar = undefined;
     const scalar = SCALARS.get(name)!;
     const value = scalar.read(text);
-    if (value === undefined) throw new XMLFault(`<${name}> must hold ${scalar.expected}.`);
+    if (value === undefined) throw new XMLError(`<${name}> must hold ${scalar.expected}.`);
     return value;
   }
 
   #closeContainer(): unknown {
     const container = this.#containers.pop()!;
-    if (container.name === 'dict' && container.key !== undefined) throw new XMLFault('a <key> has no value.');
+    if (container.name === 'dict' && container.key !== undefined) throw new XMLError('a <key> has no value.');
     return container.value;
   }
 }
 
 function assertFits(name: string, parent: Container): void {
   const wantsKey = parent.name === 'dict' && parent.key === undefined;
-  if (wantsKey && name !== 'key') throw new XMLFault('a value in a <dict> has no <key>.');
-  if (!wantsKey && name === 'key') throw new XMLFault('a <key> stands where a value should.');
-  if (parent.name === 'plist' && parent.value.length > 0) throw new XMLFault('<plist> holds more than one value.');
+  if (wantsKey && name !== 'key') throw new XMLError('a value in a <dict> has no <key>.');
+  if (!wantsKey && name === 'key') throw new XMLError('a <key> stands where a value should.');
+  if (parent.name === 'plist' && parent.value.length > 0) throw new XMLError('<plist> holds more than one value.');
 }
 
 /** One kind of element that holds text. */

@@ -7,7 +7,7 @@ import { decodeText, wideEncodingOf, type TextDecodingOptions } from './text-dec
  * Why a document cannot be read, in words that quote none of it. `readXML` adds the position, which is where it has
  * got to unless `offset` says otherwise.
  */
-export class XMLFault extends Error {
+export class XMLError extends Error {
   constructor(
     reason: string,
     readonly offset?: number,
@@ -23,14 +23,9 @@ const MAX_ENTITY_DEPTH = 32;
 // V8 hashes a string of more than 16,383 characters by its length alone, so many such keys take quadratic time.
 const MAX_NAME_LENGTH = 10_000;
 
-/** How many characters the entities of a document this long may stand for, all their uses together. */
-function maxExpansion(documentLength: number): number {
-  return 1_000_000 + 2 * documentLength;
-}
-
 export function checkName(name: string): string {
   if (name.length <= MAX_NAME_LENGTH) return name;
-  throw new XMLFault(`a name or key is longer than the limit of ${MAX_NAME_LENGTH} characters.`);
+  throw new XMLError(`a name or key is longer than the limit of ${MAX_NAME_LENGTH} characters.`);
 }
 
 const DECLARATION = /^<\?xml\s[^>]*?\bencoding\s*=\s*["']([^"'>]+)["']/;
@@ -49,7 +44,7 @@ function declaredEncoding(body: Buffer): string | undefined {
   return label && /^utf-?(?:16|32)/i.test(label) ? undefined : label;
 }
 
-/** Makes a value from the elements and text of a document, given in order. It refuses with an `XMLFault`. */
+/** Makes a value from the elements and text of a document, given in order. It refuses with an `XMLError`. */
 export interface XMLBuilder {
   /** Completes "the response cannot be read as". */
   readonly format: string;
@@ -73,7 +68,7 @@ export function isBlank(text: string): boolean {
 export function readXML(xml: string, builder: XMLBuilder): unknown {
   if (isBlank(xml)) return undefined;
   const parser = new (saxes().SaxesParser)({ xmlns: false, position: false });
-  const entities = new EntityTable(maxExpansion(xml.length));
+  const entities = new EntityTable(1_000_000 + 2 * xml.length);
   let depth = 0;
   let isInTag = false;
   let doctypeEnd = 0;
@@ -85,7 +80,7 @@ export function readXML(xml: string, builder: XMLBuilder): unknown {
   });
   parser.on('opentagstart', ({ name }) => {
     checkName(name);
-    if (++depth > MAX_ELEMENT_DEPTH) throw new XMLFault(`elements nest more than ${MAX_ELEMENT_DEPTH} levels deep.`);
+    if (++depth > MAX_ELEMENT_DEPTH) throw new XMLError(`elements nest more than ${MAX_ELEMENT_DEPTH} levels deep.`);
     isInTag = true;
   });
   parser.on('attribute', ({ name }) => checkName(name));
@@ -105,7 +100,7 @@ export function readXML(xml: string, builder: XMLBuilder): unknown {
     return builder.result;
   } catch (error) {
     const reached = Math.min(parser.position, xml.length);
-    const fault = bareAmpersand(xml, doctypeEnd, reached) ?? asFault(error);
+    const fault = bareAmpersand(xml, doctypeEnd, reached) ?? asXMLError(error);
     const where = position(xml, fault.offset ?? reached - 1);
     throw new HTTPSessionError(
       'ERR_DECODE',
@@ -116,18 +111,18 @@ export function readXML(xml: string, builder: XMLBuilder): unknown {
 }
 
 /** The parser takes all up to the next ";" for an entity's name, so it reports this common fault far too late. */
-function bareAmpersand(xml: string, from: number, to: number): XMLFault | undefined {
+function bareAmpersand(xml: string, from: number, to: number): XMLError | undefined {
   for (const { 0: match, index } of xml.slice(from, to).matchAll(BARE_AMPERSAND)) {
-    if (match === '&') return new XMLFault('an "&" is not written as "&amp;".', from + index);
+    if (match === '&') return new XMLError('an "&" is not written as "&amp;".', from + index);
   }
   return undefined;
 }
 
-function asFault(error: unknown): XMLFault {
-  if (error instanceof XMLFault) return error;
+function asXMLError(error: unknown): XMLError {
+  if (error instanceof XMLError) return error;
   // What follows a colon in the parser's messages is quoted from the response.
   const reason = (error as Error).message.split(':', 1)[0]!.replace(/\.$/, '');
-  return new XMLFault(reason === 'unclosed tag' ? 'it ends before its elements are closed.' : `${reason}.`);
+  return new XMLError(reason === 'unclosed tag' ? 'it ends before its elements are closed.' : `${reason}.`);
 }
 
 function position(xml: string, offset: number): string {
@@ -180,7 +175,7 @@ export class EntityTable {
   declare(doctype: string): void {
     for (const { groups } of doctype.matchAll(DOCTYPE_TOKEN)) {
       const { name, double, single, parameter } = groups!;
-      if (parameter) throw new XMLFault('the DOCTYPE uses a parameter entity, which is never fetched or expanded.');
+      if (parameter) throw new XMLError('the DOCTYPE uses a parameter entity, which is never fetched or expanded.');
       // The first declaration of a name is the binding one (§4.2).
       if (name === undefined || this.#values.has(checkName(name))) continue;
       const value = (double ?? single)?.replace(CHARACTER_REFERENCE, (_, code: string) => character(code));
@@ -196,22 +191,22 @@ export class EntityTable {
     known.set(name, text);
     this.#used += text.length;
     if (this.#used <= this.#limit) return text;
-    throw new XMLFault(`its entities expand to more than the limit of ${this.#limit} characters.`);
+    throw new XMLError(`its entities expand to more than the limit of ${this.#limit} characters.`);
   }
 
   #replacement(name: string, isInAttribute: boolean, depth: number): string {
     if (!this.#values.has(name)) {
-      throw new XMLFault("an entity is not declared in the document. Those of HTML or of an external DTD don't count.");
+      throw new XMLError("an entity is not declared in the document. Those of HTML or of an external DTD don't count.");
     }
     const value = this.#values.get(name);
-    if (value === undefined) throw new XMLFault('it uses an external entity, which is never fetched.');
+    if (value === undefined) throw new XMLError('it uses an external entity, which is never fetched.');
     if (depth > MAX_ENTITY_DEPTH) {
-      throw new XMLFault(`an entity refers to itself, or entities nest more than ${MAX_ENTITY_DEPTH} levels deep.`);
+      throw new XMLError(`an entity refers to itself, or entities nest more than ${MAX_ENTITY_DEPTH} levels deep.`);
     }
     return value.replace(REFERENCE_OR_MARKUP, (match, code?: string, inner?: string) => {
       if (code) return character(code);
       if (inner) return this.expand(inner, isInAttribute, depth + 1);
-      if (match === '<' || match === '&') throw new XMLFault('an entity holds markup, and only text is expanded.');
+      if (match === '<' || match === '&') throw new XMLError('an entity holds markup, and only text is expanded.');
       // White space in an attribute's value is normalised (§3.3.3).
       return isInAttribute ? ' ' : match;
     });
@@ -222,5 +217,5 @@ function character(code: string): string {
   const point = Number(`0${code}`);
   const text = point <= 0x10ffff ? String.fromCodePoint(point) : '';
   if (XML_CHARACTER.test(text)) return text;
-  throw new XMLFault('an entity holds a character that XML does not allow.');
+  throw new XMLError('an entity holds a character that XML does not allow.');
 }

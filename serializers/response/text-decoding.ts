@@ -28,8 +28,8 @@ const UTF_8: TextEncoding = {
 };
 const UTF_16LE = builtIn('utf-16le');
 const UTF_16BE = builtIn('utf-16be');
-const UTF_32LE = utf32('utf-32le');
-const UTF_32BE = utf32('utf-32be');
+const UTF_32LE = throughIconv('utf-32le');
+const UTF_32BE = throughIconv('utf-32be');
 
 /** iconv-lite has no character for five bytes, which the Encoding Standard reads as the controls of the same number. */
 const WINDOWS_1252: TextEncoding = {
@@ -50,11 +50,11 @@ export function textEncoding(label: string): TextEncoding | undefined {
   if (isUnicode) return UTF_8;
 
   const name = standardName(bare);
-  if (!name) return CODE_PAGE_LABEL.test(bare) && iconv().encodingExists(bare) ? legacy(bare) : undefined;
+  if (!name) return CODE_PAGE_LABEL.test(bare) && iconv().encodingExists(bare) ? throughIconv(bare) : undefined;
   if (name.startsWith('utf-')) return textEncoding(name);
   if (name === WINDOWS_1252.name) return WINDOWS_1252;
   // Node's own tables stray from the standard's (some versions read windows-1252 as Latin-1), so they come second.
-  return iconv().encodingExists(name) ? legacy(name === 'gbk' ? 'gb18030' : name) : builtIn(name);
+  return iconv().encodingExists(name) ? throughIconv(name === 'gbk' ? 'gb18030' : name) : builtIn(name);
 }
 
 /** The name that the WHATWG Encoding Standard gives to a label. */
@@ -79,23 +79,17 @@ function builtIn(name: string): TextEncoding {
   };
 }
 
-function legacy(name: string): TextEncoding {
-  // iconv-lite reports a bad byte only by writing U+FFFD, which GB18030 alone of these can also spell.
-  return throughIconv(name, (text, bytes) => {
-    return !text.includes('\uFFFD') || (name === 'gb18030' && iconv().encode(text, name).equals(bytes));
-  });
-}
-
-function utf32(name: string): TextEncoding {
-  return throughIconv(name, (text, bytes) => iconv().encode(text, name).equals(bytes));
-}
-
-function throughIconv(name: string, isFaithful: (text: string, bytes: Buffer) => boolean): TextEncoding {
+function throughIconv(name: string): TextEncoding {
   return {
     name,
     decode(bytes, replacesInvalidBytes) {
       const text = iconv().decode(bytes, name, { stripBOM: false });
-      return replacesInvalidBytes || isFaithful(text, bytes) ? text : undefined;
+      if (replacesInvalidBytes) return text;
+      // iconv-lite reports a bad byte only by writing U+FFFD. UTF-32 and GB18030 can also spell that character, so
+      // their text is valid if it encodes back to the same bytes.
+      const roundTrips = (): boolean => iconv().encode(text, name).equals(bytes);
+      if (name.startsWith('utf-32')) return roundTrips() ? text : undefined;
+      return !text.includes('\uFFFD') || (name === 'gb18030' && roundTrips()) ? text : undefined;
     },
   };
 }
@@ -122,22 +116,22 @@ const MARKS: readonly (readonly [readonly number[], TextEncoding])[] = [
 
 /**
  * Decodes by byte-order mark, then `stringEncoding`, then charset, then as UTF-8.
- * `evident` is an encoding that the format's own syntax gives away, and counts as a mark does.
+ * `sniffed` is an encoding detected from the bytes themselves, and ranks just after a byte-order mark.
  */
 export function decodeText(
   body: Buffer,
   contentType: string | undefined,
   { stringEncoding, replacesInvalidBytes = false }: TextDecodingOptions,
-  evident?: TextEncoding,
+  sniffed?: TextEncoding,
 ): string {
   if (body.length === 0) return '';
   const first = body[0]!;
   const isASCII = first > 0 && first < 0x80;
   const marked = isASCII ? undefined : MARKS.find(([mark]) => mark.every((byte, index) => body[index] === byte));
-  const encoding = marked?.[1] ?? evident ?? labelled(stringEncoding ?? parseMediaType(contentType)?.charset);
+  const encoding = marked?.[1] ?? sniffed ?? encodingFor(stringEncoding ?? parseMediaType(contentType)?.charset);
   const text = encoding.decode(marked ? body.subarray(marked[0].length) : body, replacesInvalidBytes);
   if (text !== undefined) return text;
-  const advice = (marked ?? evident) ? '' : "stringEncoding to the response's real encoding, or ";
+  const advice = (marked ?? sniffed) ? '' : "stringEncoding to the response's real encoding, or ";
   throw new HTTPSessionError(
     'ERR_DECODE',
     `the response holds bytes that are not valid ${encoding.name.toUpperCase()}. ` +
@@ -145,7 +139,7 @@ export function decodeText(
   );
 }
 
-function labelled(charset = 'utf-8'): TextEncoding {
+function encodingFor(charset = 'utf-8'): TextEncoding {
   const encoding = textEncoding(charset);
   if (encoding) return encoding;
   throw new HTTPSessionError(

@@ -6,7 +6,7 @@ import { isByteStream, StreamBody, type AnyStream, type ByteStreamFactory } from
 import { OCTET_STREAM, toRequestBody } from '../../../core/body/to-request-body';
 import { checkOptions, rule, type Rules } from '../../../core/check-options';
 import { absolutePath } from '../../../core/files/paths';
-import { HTTPSessionError } from '../../../core/http-session-error';
+import { invalidRequest } from '../../../core/http-session-error';
 import { lazy } from '../../../core/lazy';
 import { isBlob, type AnyBlob } from '../../../core/web-classes';
 
@@ -36,10 +36,6 @@ const RULES: Rules<PartOptions> = {
   length: rule('a whole number of bytes', (value) => Number.isSafeInteger(value) && (value as number) >= 0),
 };
 
-function checkPartOptions(options: PartOptions): void {
-  checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
-}
-
 const mimeTypes = lazy(() => require('mime-types') as typeof import('mime-types'));
 
 /**
@@ -63,7 +59,7 @@ export class FilePart {
 
   /** A file on disk, by path or `file:` URL. It is streamed when the request is sent, afresh for each attempt. */
   static fromPath(path: string | URL, options: PartOptions = {}): FilePart {
-    checkPartOptions(options);
+    checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
     // Resolved at once, so that a later change of the working directory does not change which file is sent.
     const absolute = absolutePath(path, 'file', 'a file to upload', 'ERR_INVALID_REQUEST');
     return new FilePart(new FileBody(absolute, undefined, options.length), options, basename(absolute));
@@ -71,12 +67,12 @@ export class FilePart {
 
   /** Bytes, text (as UTF-8), a `Blob` or a `File`. Bytes are not copied: leave them unchanged until they are sent. */
   static fromData(data: string | ArrayBufferView | ArrayBuffer | AnyBlob, options: PartOptions = {}): FilePart {
-    checkPartOptions(options);
+    checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
     const content = isBlob(data) ? data : typeof data === 'string' ? Buffer.from(data) : asBuffer(data);
-    if (!content) throw invalid('the data of a part must be bytes, text or a Blob.');
+    if (!content) throw invalidRequest('the data of a part must be bytes, text or a Blob.');
     const size = isBlob(content) ? content.size : content.length;
     if (options.length !== undefined && options.length !== size) {
-      throw invalid(`a part has ${size} bytes, but its length was given as ${options.length}. Omit the length.`);
+      throw invalidRequest(`a part has ${size} bytes, but its length was given as ${options.length}. Omit the length.`);
     }
     const { name, type }: { name?: string; type?: string } = isBlob(content) ? content : {};
     return new FilePart(toRequestBody(content), options, name, type);
@@ -85,11 +81,11 @@ export class FilePart {
   /** @internal Not public, since a stream cannot be sent many times. It is destroyed if the options are refused. */
   static fromStream(source: AnyStream | ByteStreamFactory, options: PartOptions = {}): FilePart {
     if (typeof source !== 'function' && !isByteStream(source)) {
-      throw invalid('appendStream takes a stream, or a function that makes one. Use appendData for bytes.');
+      throw invalidRequest('appendStream takes a stream, or a function that makes one. Use appendData for bytes.');
     }
     const body = new StreamBody(source, undefined, (Object(options) as PartOptions).length);
     try {
-      checkPartOptions(options);
+      checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
     } catch (error) {
       body.dispose();
       throw error;
@@ -107,8 +103,4 @@ export class FilePart {
 function typeOf(filename: string | undefined): string | false {
   // Without the test for a dot, a file named "json" would be taken for that extension.
   return !!filename?.includes('.') && mimeTypes().lookup(filename);
-}
-
-function invalid(reason: string): HTTPSessionError {
-  return new HTTPSessionError('ERR_INVALID_REQUEST', reason);
 }

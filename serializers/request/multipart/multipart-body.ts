@@ -65,18 +65,18 @@ export class MultipartBody extends RequestBody {
 
   /** Measures every part, so that a missing file fails before anything is sent. No file is held open until its turn. */
   async open(reader?: BodyReader): Promise<OpenedBody> {
-    const readings = await openAll(this.#sources, reader);
+    const openedParts = await openAll(this.#sources, reader);
     const state = { isClosed: false };
     let length: number | undefined = 0;
     for (const piece of this.#pieces) {
-      const size = Buffer.isBuffer(piece) ? piece.length : readings.get(piece)?.length;
+      const size = Buffer.isBuffer(piece) ? piece.length : openedParts.get(piece)?.length;
       length = length === undefined || size === undefined ? undefined : length + size;
     }
     const close = (): void => {
       state.isClosed = true;
-      for (const reading of readings.values()) reading.close();
+      for (const part of openedParts.values()) part.close();
     };
-    const opened = { length, chunks: this.#read(readings, state), close };
+    const opened = { length, chunks: this.#read(openedParts, state), close };
     return this.#bytesPerSecond === Infinity ? opened : throttled(opened, this.#bytesPerSecond);
   }
 
@@ -84,16 +84,16 @@ export class MultipartBody extends RequestBody {
     for (const source of this.#sources) source.body.dispose();
   }
 
-  async *#read(readings: Map<Source, OpenedBody>, state: { isClosed: boolean }): AsyncGenerator<Uint8Array> {
+  async *#read(openedParts: Map<Source, OpenedBody>, state: { isClosed: boolean }): AsyncGenerator<Uint8Array> {
     for (const piece of this.#pieces) {
       // A closed part may end early and quietly. A boundary after it would pass it off as whole.
       if (state.isClosed) throw new HTTPSessionError('ERR_CANCELLED', 'the upload was stopped.');
       if (Buffer.isBuffer(piece)) yield piece;
       else {
         try {
-          yield* readings.get(piece)?.chunks ?? [];
+          yield* openedParts.get(piece)?.chunks ?? [];
         } catch (error) {
-          throw naming(piece, error);
+          throw withLabel(piece, error);
         }
       }
     }
@@ -101,25 +101,26 @@ export class MultipartBody extends RequestBody {
 }
 
 async function openAll(sources: readonly Source[], reader: BodyReader | undefined): Promise<Map<Source, OpenedBody>> {
-  const readings = new Map<Source, OpenedBody>();
+  const openedParts = new Map<Source, OpenedBody>();
   const open = async (source: Source): Promise<void> => {
     try {
-      readings.set(source, await source.body.open(reader));
+      openedParts.set(source, await source.body.open(reader));
     } catch (error) {
-      throw naming(source, error);
+      throw withLabel(source, error);
     }
   };
   for (let start = 0; start < sources.length; start += OPENED_AT_ONCE) {
     const results = await Promise.allSettled(sources.slice(start, start + OPENED_AT_ONCE).map(open));
     const failure = results.find((result) => result.status === 'rejected');
     if (!failure) continue;
-    for (const reading of readings.values()) reading.close();
+    for (const part of openedParts.values()) part.close();
     throw failure.reason;
   }
-  return readings;
+  return openedParts;
 }
 
-function naming({ label }: Source, error: unknown): unknown {
+/** Says in an error which part it came from. */
+function withLabel({ label }: Source, error: unknown): unknown {
   if (!(error instanceof HTTPSessionError)) return error;
   return new HTTPSessionError(error.code, `${label}: ${error.reason}`, { cause: error.cause });
 }

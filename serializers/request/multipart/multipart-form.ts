@@ -3,7 +3,7 @@ import { BytesBody, type RequestBody } from '../../../core/body/request-body';
 import type { AnyStream, ByteStreamFactory } from '../../../core/body/stream-body';
 import { toRequestBody, type BodyInput } from '../../../core/body/to-request-body';
 import { checkOptions, rule } from '../../../core/check-options';
-import { HTTPSessionError } from '../../../core/http-session-error';
+import { invalidRequest } from '../../../core/http-session-error';
 import { checkHeaders, type HeadersInput } from '../../../core/http/headers';
 import { lazy } from '../../../core/lazy';
 import type { AnyBlob } from '../../../core/web-classes';
@@ -40,7 +40,7 @@ export class MultipartForm {
       const result = fill?.(form);
       if (types.isPromise(result)) {
         result.catch(() => {}); // Its later appends throw, and would only repeat this error as a crash.
-        throw new HTTPSessionError('ERR_INVALID_REQUEST', `the multipart function cannot be async. ${FILL_AT_ONCE}`);
+        throw invalidRequest(`the multipart function cannot be async. ${FILL_AT_ONCE}`);
       }
       return new MultipartBody(form.#framing, form.#parts, form.#bytesPerSecond);
     } catch (error) {
@@ -89,7 +89,7 @@ export class MultipartForm {
     this.#assertOpen();
     checkOptions(options, { bytesPerSecond: aRate }, 'ERR_INVALID_REQUEST');
     if (options?.bytesPerSecond === undefined) {
-      throw new HTTPSessionError('ERR_INVALID_REQUEST', 'throttle needs the option "bytesPerSecond".');
+      throw invalidRequest('throttle needs the option "bytesPerSecond".');
     }
     this.#bytesPerSecond = options.bytesPerSecond;
     return this;
@@ -126,13 +126,13 @@ export class MultipartForm {
   #assertOpen(): void {
     if (!this.#isFinished) return;
     const reason = `the form was changed after its multipart function had returned. ${FILL_AT_ONCE}`;
-    throw new HTTPSessionError('ERR_INVALID_REQUEST', reason);
+    throw invalidRequest(reason);
   }
 }
 
 function checkName(name: string): string {
   if (typeof name === 'string') return name;
-  throw new HTTPSessionError('ERR_INVALID_REQUEST', 'the name of a part must be a string.');
+  throw invalidRequest('the name of a part must be a string.');
 }
 
 const formData = lazy(() => require('form-data') as typeof import('form-data'));
@@ -151,7 +151,7 @@ export class MultipartFraming {
   /** The boundary and headers of a named part. form-data escapes quotes as browsers do, as `%22`. */
   head(name: string, filename: string | undefined, contentType: string | undefined): Buffer {
     if (name === '') {
-      throw new HTTPSessionError('ERR_INVALID_REQUEST', 'a part has an empty name, which servers drop. Name it.');
+      throw invalidRequest('a part has an empty name, which servers drop. Name it.');
     }
     // A bare backslash would escape the closing quote. In a filename, servers take even a doubled one for a folder.
     const field = name.replaceAll('\\', '\\\\').replace(CONTROL, escapeByte);
@@ -166,7 +166,7 @@ export class MultipartFraming {
   /** The boundary and exactly these headers. form-data would add a Content-Disposition that cannot be replaced. */
   customHead(headers: HeadersInput): Buffer {
     if (typeof headers !== 'object' || headers === null) {
-      throw new HTTPSessionError('ERR_INVALID_REQUEST', 'appendPart takes the headers of the part, then its body.');
+      throw invalidRequest('appendPart takes the headers of the part, then its body.');
     }
     let head = `--${this.boundary}\r\n`;
     for (const [name, value] of Symbol.iterator in headers ? headers : Object.entries(headers)) {

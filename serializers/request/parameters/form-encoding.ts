@@ -1,4 +1,5 @@
 import { lazy } from '../../../core/lazy';
+import { byCodeUnit } from '../../../core/url/query-pairs';
 import { FilePart } from '../multipart/file-part';
 import { parameterTree, RepeatedValues, type ParameterRecord, type ParameterTree } from './parameter-tree';
 import { invalidParameter, isPairList } from './request-parameters';
@@ -92,10 +93,6 @@ function commaList(name: string, items: ParameterTree[]): FormField[] {
     throw invalidParameter(name, 'holds null or a nested value, which commas cannot join. Use another arrayFormat.');
   });
   return texts.length > 0 ? [[name, texts]] : [];
-}
-
-function byCodeUnit(a: string, b: string): number {
-  return a < b ? -1 : a > b ? 1 : 0;
 }
 
 /** Parameters as a query without its "?", which is also the text of a form body. */

@@ -43,10 +43,10 @@ class TreeBuilder {
     switch (typeof value) {
       case 'function':
       case 'symbol':
-        throw this.#refusal(`is a ${typeof value}, which cannot be sent. Pass text, a number or plain data.`);
+        throw this.#invalid(`is a ${typeof value}, which cannot be sent. Pass text, a number or plain data.`);
       case 'number':
         if (Number.isFinite(value)) return value;
-        throw this.#refusal('is NaN or infinite, which cannot be sent. Pass a finite number, or null.');
+        throw this.#invalid('is NaN or infinite, which cannot be sent. Pass a finite number, or null.');
       case 'object':
         return value && this.#object(value, honoursToJSON);
       default:
@@ -59,7 +59,7 @@ class TreeBuilder {
     const bytes = asBuffer(value);
     if (bytes) return this.#bytes(bytes);
     if (types.isDate(value) && Number.isNaN(value.getTime())) {
-      throw this.#refusal('is an invalid Date. Pass a valid one, or null.');
+      throw this.#invalid('is an invalid Date. Pass a valid one, or null.');
     }
     // As in JSON.stringify, what toJSON returns is not asked for a toJSON of its own. A Date has no other content.
     if ((honoursToJSON || types.isDate(value)) && hasToJSON(value)) {
@@ -71,9 +71,9 @@ class TreeBuilder {
   }
 
   #nested(value: object): ParameterTree {
-    if (this.#ancestors.includes(value)) throw this.#refusal('refers to an object that holds it. Break the cycle.');
+    if (this.#ancestors.includes(value)) throw this.#invalid('refers to an object that holds it. Break the cycle.');
     if (this.#ancestors.push(value) > this.#limits.maxDepth) {
-      throw this.#refusal(`is nested more than ${this.#limits.maxDepth} levels deep. Flatten it, or break its cycle.`);
+      throw this.#invalid(`is nested more than ${this.#limits.maxDepth} levels deep. Flatten it, or break its cycle.`);
     }
     const tree = this.#collection(value);
     this.#ancestors.pop();
@@ -86,22 +86,22 @@ class TreeBuilder {
     if (types.isMap(value)) return this.#record(value);
     if (isPairList(value)) return this.#pairs(value);
     if (isByteStream(value)) {
-      throw this.#refusal('is a stream. Use FilePart.fromPath, or appendStream in the multipart option.');
+      throw this.#invalid('is a stream. Use FilePart.fromPath, or appendStream in the multipart option.');
     }
     const type = typeName(value);
     if (type === 'Object') return this.#record(Object.entries(value));
     const advice = type === 'Promise' ? 'Await it first' : 'Convert it to text or plain data';
-    throw this.#refusal(`is of type ${type}, which cannot be sent. ${advice}.`);
+    throw this.#invalid(`is of type ${type}, which cannot be sent. ${advice}.`);
   }
 
   #record(entries: Iterable<[unknown, unknown]>): ParameterRecord {
     const record = Object.create(null) as ParameterRecord;
     for (const [key, value] of entries) {
       if (!['string', 'number', 'bigint', 'boolean'].includes(typeof key)) {
-        throw this.#refusal('is a Map with a key that is not text or a number. Convert its keys.');
+        throw this.#invalid('is a Map with a key that is not text or a number. Convert its keys.');
       }
       const name = String(key);
-      if (name in record) throw this.#refusal('is a Map with two keys that are the same as text. Remove one.');
+      if (name in record) throw this.#invalid('is a Map with two keys that are the same as text. Remove one.');
       record[name] = this.#child(name, value);
     }
     return record;
@@ -126,15 +126,15 @@ class TreeBuilder {
 
   #file(file: FilePart | Blob): FilePart {
     if (this.#limits.allowsFiles) return file instanceof FilePart ? file : FilePart.fromData(file);
-    throw this.#refusal('is a file, which cannot go in a URL. Send it among the parameters of a POST, PUT or PATCH.');
+    throw this.#invalid('is a file, which cannot go in a URL. Send it among the parameters of a POST, PUT or PATCH.');
   }
 
   #bytes(bytes: Buffer): FilePart {
     if (this.#limits.allowsFiles) return FilePart.fromData(bytes);
-    throw this.#refusal('is raw bytes. Encode them as text, such as base64, or upload them with FilePart.fromData.');
+    throw this.#invalid('is raw bytes. Encode them as text, such as base64, or upload them with FilePart.fromData.');
   }
 
-  #refusal(problem: string): Error {
+  #invalid(problem: string): Error {
     return invalidParameter(keyAt(this.#path), problem);
   }
 }

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { asBuffer } from '../../../core/body/chunks';
 import { isByteStream } from '../../../core/body/stream-body';
 import { isPlainObject } from '../../../core/check-options';
-import { HTTPSessionError } from '../../../core/http-session-error';
+import { invalidRequest, type HTTPSessionError } from '../../../core/http-session-error';
 import { isBlob, isSearchParams, type AnyBlob } from '../../../core/web-classes';
 import { FilePart } from '../multipart/file-part';
 
@@ -15,8 +15,7 @@ export function checkParameters(parameters: unknown): void {
   if (typeof parameters === 'object' && !isFile(parameters) && !asBuffer(parameters) && !isByteStream(parameters)) {
     return;
   }
-  throw new HTTPSessionError(
-    'ERR_INVALID_REQUEST',
+  throw invalidRequest(
     'the parameters must be an object. Give a file a name, as in { photo: file }, ' +
       'and send text, bytes or a stream as they are with the body option.',
   );
@@ -48,7 +47,7 @@ export function typeName(value: unknown): string {
   return Object.prototype.toString.call(value).slice('[object '.length, -1);
 }
 
-type Finding = 'file' | 'too-deep' | undefined;
+type SearchResult = 'file' | 'too-deep' | undefined;
 
 /** Whether a `FilePart`, `Blob` or `File` is among the parameters. A cycle ends the search; encoding reports it. */
 export function containsFile(parameters: object): boolean {
@@ -56,7 +55,7 @@ export function containsFile(parameters: object): boolean {
 }
 
 // This runs over every body, so it allocates nothing for plain data.
-function search(value: object, key: string | number, depth: number): Finding {
+function search(value: object, key: string | number, depth: number): SearchResult {
   if (depth > MAX_DEPTH) return 'too-deep';
   const isPlain = Array.isArray(value) || isPlainObject(value);
   if (!isPlain) {
@@ -74,17 +73,17 @@ function search(value: object, key: string | number, depth: number): Finding {
   }
   for (const name in value) {
     const child = (value as Record<string, unknown>)[name];
-    const finding = typeof child === 'object' && child !== null ? search(child, name, depth + 1) : undefined;
-    if (finding) return finding;
+    const found = typeof child === 'object' && child !== null ? search(child, name, depth + 1) : undefined;
+    if (found) return found;
   }
   return undefined;
 }
 
-function searchItems(items: readonly unknown[], depth: number): Finding {
+function searchItems(items: readonly unknown[], depth: number): SearchResult {
   for (let index = 0; index < items.length; index++) {
     const item = items[index];
-    const finding = typeof item === 'object' && item !== null ? search(item, index, depth + 1) : undefined;
-    if (finding) return finding;
+    const found = typeof item === 'object' && item !== null ? search(item, index, depth + 1) : undefined;
+    if (found) return found;
   }
   return undefined;
 }
@@ -104,5 +103,5 @@ export function keyAt([first, ...rest]: readonly (string | number)[]): string | 
 /** `problem` completes "the parameter "key" …". Without a key, it is about the parameters as a whole. */
 export function invalidParameter(key: string | undefined, problem: string): HTTPSessionError {
   const subject = key === undefined ? 'the value given as the parameters' : `the parameter ${quoteKey(key)}`;
-  return new HTTPSessionError('ERR_INVALID_REQUEST', `${subject} ${problem}`);
+  return invalidRequest(`${subject} ${problem}`);
 }

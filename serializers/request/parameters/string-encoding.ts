@@ -37,7 +37,7 @@ export function encodeText(text: string, encoding: string, key: string): Buffer 
   throw invalidParameter(key, `holds a character that ${encoding} cannot encode. Remove it, or change stringEncoding.`);
 }
 
-/** The same bytes, with all but the unreserved characters of RFC 3986 escaped. */
+/** The bytes of `encodeText`, with all but the unreserved characters of RFC 3986 escaped. */
 export function escapeText(text: string, encoding: string, key: string): string {
   if (!isUTF8(encoding)) return encodeText(text, encoding, key).toString('latin1').replace(RESERVED, escapeByte);
   if (text.search(RESERVED) === -1) return text;
