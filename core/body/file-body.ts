@@ -1,8 +1,12 @@
+import { createReadStream } from 'node:fs';
 import { access, constants, open, stat } from 'node:fs/promises';
 import { HTTPSessionError, messageOf } from '../http-session-error';
-import { RequestBody, type BodyReader, type OpenedBody } from './request-body';
+import { ChunkList } from './chunks';
+import { BytesBody, RequestBody, type BodyReader, type OpenedBody } from './request-body';
 
 const READ_SIZE = 1024 * 1024;
+const LARGEST_PAGE = 64 * 1024;
+const LARGEST_UNMEASURED = 64 * 1024 * 1024;
 
 /** A file on disk, measured and read afresh for each attempt. */
 export class FileBody extends RequestBody {
@@ -23,11 +27,27 @@ export class FileBody extends RequestBody {
       throw this.#failure(messageOf(cause), cause);
     });
     if (!stats.isFile()) throw this.#failure('it is not a regular file. Send a pipe or device as a stream.');
-    if (this.#length !== undefined && this.#length !== stats.size) {
-      throw this.#failure(`it has ${stats.size} bytes, but its length was given as ${this.#length}.`);
+    // Files under /proc and /sys are made as they are read. They take no disk blocks, and claim no bytes or one page.
+    const bytes = stats.blocks === 0 && stats.size <= LARGEST_PAGE ? await this.#readWhole() : undefined;
+    const size = bytes?.length ?? stats.size;
+    if (this.#length !== undefined && this.#length !== size) {
+      throw this.#failure(`it has ${size} bytes, but its length was given as ${this.#length}.`);
     }
+    if (bytes) return new BytesBody(bytes, undefined).open();
     const chunks = this.#read(stats.size, reader);
     return { length: stats.size, chunks, close: () => void chunks.return().catch(() => {}) };
+  }
+
+  async #readWhole(): Promise<Buffer> {
+    const chunks = new ChunkList();
+    try {
+      for await (const chunk of createReadStream(this.#path, { end: LARGEST_UNMEASURED })) chunks.push(chunk as Buffer);
+    } catch (cause) {
+      throw this.#failure(messageOf(cause), cause);
+    }
+    const bytes = chunks.join();
+    if (bytes.length <= LARGEST_UNMEASURED) return bytes;
+    throw this.#failure('it does not tell its size, and holds more than 64 MiB. Send it as a stream.');
   }
 
   /** Reads the first `size` bytes, so a file that grows meanwhile is sent as it was when it was measured. */
