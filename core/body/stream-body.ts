@@ -90,7 +90,9 @@ export class StreamBody extends RequestBody {
 
   async #take(): Promise<ByteStream> {
     const source = typeof this.#source === 'function' ? await this.#source() : this.#source;
-    if (!isByteStream(source)) throw new TypeError('the function did not return a stream.');
+    if (!isByteStream(source)) {
+      throw new TypeError('the function did not return a stream. For a form, use the multipart option.');
+    }
     if (spent.has(source)) throw new TypeError('it has been used. A function must make a new stream each time.');
     spent.add(source);
     this.#wasRead = true;

@@ -1,6 +1,7 @@
 import { HTTPSessionError } from '../http-session-error';
 import { isBlob, isSearchParams, type AnyBlob } from '../web-classes';
 import { asBuffer } from './chunks';
+import { FormDataBody, isPackageForm } from './form-data-body';
 import { BytesBody, RequestBody } from './request-body';
 import { isByteStream, StreamBody, type AnyStream, type ByteStream, type ByteStreamFactory } from './stream-body';
 
@@ -16,6 +17,7 @@ export function toRequestBody(input: BodyInput): RequestBody {
   if (typeof input === 'string') return new BytesBody(Buffer.from(input), 'text/plain; charset=utf-8');
   if (isSearchParams(input)) return new BytesBody(Buffer.from(input.toString()), FORM_URLENCODED);
   if (isBlob(input)) return new StreamBody(() => streamOf(input), input.type || OCTET_STREAM, input.size);
+  if (isPackageForm(input)) return new FormDataBody(input);
   if (typeof input === 'function' || isByteStream(input)) return new StreamBody(input, OCTET_STREAM);
   const bytes = asBuffer(input);
   if (bytes) return new BytesBody(bytes, OCTET_STREAM);

@@ -1,3 +1,4 @@
+import { FormDataBody } from '../body/form-data-body';
 import type { RequestBody } from '../body/request-body';
 import { toRequestBody, type BodyInput } from '../body/to-request-body';
 import { aBoolean, anObject, anything, checkOptions, type Rules } from '../check-options';
@@ -79,6 +80,7 @@ export class HTTPRequest {
 
   constructor(init: HTTPRequestInit) {
     const { method, url, headers, body } = init instanceof CheckedParts ? init : check(init);
+    if (body instanceof FormDataBody) headers['content-type'] = body.contentTypeFor(headers['content-type']);
     if (body?.contentType) headers['content-type'] ??= body.contentType;
     this.method = method;
     this.#url = url;

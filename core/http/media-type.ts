@@ -1,5 +1,5 @@
 import { LRU } from '../lru';
-import { firstValues, parseParameters } from './header-parameters';
+import { firstValues, parseParameters, quote } from './header-parameters';
 
 /** A Content-Type, in lower case. */
 export interface MediaType {
@@ -38,6 +38,19 @@ export function matchesMediaType(pattern: MediaType, { type, subtype, suffix }: 
   if (pattern.type === 'application' && pattern.subtype === suffix) return true;
   if (pattern.type !== type && pattern.type !== '*') return false;
   return pattern.subtype === subtype || (pattern.subtype[0] === '*' && (!pattern.suffix || pattern.suffix === suffix));
+}
+
+// A quoted string is matched whole, so that a "; boundary=" inside another parameter is left alone.
+const PARAMETER = /(?:[^;"]|"(?:[^"\\]|\\.)*"?)+/g;
+const BOUNDARY = /^boundary\s*=/i;
+
+/** The Content-Type of a multipart body. Any multipart type that was requested is kept, but with this boundary. */
+export function multipartType(requested: string | undefined, boundary: string): string {
+  const type = requested && /^\s*multipart\//i.test(requested) ? requested : 'multipart/form-data';
+  const kept = Array.from(type.matchAll(PARAMETER), ([each]) => each.trim()).filter(
+    (each) => each && !BOUNDARY.test(each),
+  );
+  return [...kept, `boundary=${/^[\w.+-]+$/.test(boundary) ? boundary : quote(boundary)}`].join('; ');
 }
 
 function parse(text: string): MediaType | undefined {

@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { aBoolean, checkOptions, isRecord, oneOf, type Rules } from '../check-options';
 import { invalidRequest } from '../http-session-error';
 import { isScalar, percentDecode, percentEncode } from './encoding';
+import { HIDES_VALUES, hidesValues } from './hidden-values';
 import { cut, introduced } from './url-parts';
 
 export type QueryDuplicates = 'last' | 'first' | 'arrays' | 'always-arrays';
@@ -139,6 +140,7 @@ function entriesOf(parameters: unknown): [string, unknown][] {
     const entries = [...(parameters as Iterable<unknown>)];
     if (entries.every(isEntry)) return entries;
   } else if (isRecord(parameters)) {
+    if (hidesValues(parameters)) throw invalidRequest(`the value given as the parameters ${HIDES_VALUES}`);
     return Object.entries(parameters);
   }
   throw invalidRequest('the parameters must be an object, a Map, a URLSearchParams or a list of [name, value] pairs.');

@@ -1,12 +1,14 @@
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 import { isPlainObject, isRecord } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { checkHeaders, describesBody } from '../../core/http/headers';
 import type { HTTPResponse } from '../../core/http/http-response';
-import { QueryFields } from '../../core/url/query-fields';
+import { hidesValues } from '../../core/url/hidden-values';
+import { QueryFields, type ObjectFormat } from '../../core/url/query-fields';
 import { isSearchParams } from '../../core/web-classes';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
-import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
+import { parameterTree } from '../../serializers/request/parameters/parameter-tree';
+import { MAX_DEPTH, type RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import {
   carriesSecrets,
   firstHop,
@@ -54,14 +56,14 @@ export class PageTrail {
   /** The first call again, with `changes` laid over its parameters. */
   withParameters(changes: object, response: HTTPResponse): PageCall {
     const first = this.#first;
-    const parameters = isRecord(first.parameters) && isRecord(changes) ? merged(first.parameters, changes) : changes;
+    const parameters = hasFields(first.parameters) && hasFields(changes) ? merged(first.parameters, changes) : changes;
     this.#visit(parametersKey(parameters), response);
     this.#followed = undefined;
-    const { methodsEncodingParametersInURL } = first.options.requestSerializer ?? this.#manager.requestSerializer;
+    const { methodsEncodingParametersInURL, objectFormat } = this.#serializer;
     if (!methodsEncodingParametersInURL.has(first.method.toUpperCase())) return { ...first, parameters };
     // A server that met `page=1&page=2` might give the first page for ever.
-    const fields = fieldsOf(changes);
-    const options = { ...first.options, query: queryWithout(fields, first.options.query) };
+    const fields = new QueryFields(namesIn(changes, [], objectFormat), objectFormat);
+    const options = { ...first.options, query: queryWithout(fields, first.options.query, objectFormat) };
     return { ...first, path: pathWithout(fields, first.path), parameters, options };
   }
 
@@ -83,10 +85,12 @@ export class PageTrail {
     const page = { method: 'GET', path: hop.request.url, parameters: undefined };
     this.#followed = carriesSecrets(hop) ? undefined : hop;
     if (!this.#followed) {
+      const { objectFormat } = this.#serializer;
+      const others = queryWithout(QueryFields.of(url, objectFormat), query, objectFormat);
       // A request serializer holds headers too. A link usually repeats the query, or moves it on a page.
       return {
         ...page,
-        options: { ...rest, headers: kept, query: queryWithout(QueryFields.of(url), query), requestSerializer },
+        options: { ...rest, headers: kept, query: others, requestSerializer },
       };
     }
     // Without the manager's headers and credentials, such a page would be another listing than the one asked for.
@@ -99,6 +103,10 @@ export class PageTrail {
     const kind: TaskKind = (each, { request, cacheMode }) =>
       fetchData(each, withRequest({ ...hop, cacheMode }, request, origins));
     return { ...page, options: { ...rest, headers: portableHeaders(Object.fromEntries(kept)) }, kind };
+  }
+
+  get #serializer(): HTTPRequestSerializer {
+    return this.#first.options.requestSerializer ?? this.#manager.requestSerializer;
   }
 
   #visit(key: string, response: HTTPResponse): void {
@@ -117,7 +125,15 @@ function urlKey({ origin, pathname, search }: Readonly<URL>): string {
 /** A cursor that is null or undefined asks for the first page, as no cursor does. */
 function parametersKey(parameters: RequestParameters): string {
   const given = parameters ?? {};
-  const set = isRecord(given) ? Object.fromEntries(Object.entries(given).filter(([, value]) => value != null)) : given;
+  let set: unknown = hasFields(given)
+    ? Object.fromEntries(Object.entries(given).filter(([, value]) => value != null))
+    : given;
+  try {
+    // As they are sent, since cursors with private fields all print alike.
+    set = parameterTree(set, { maxDepth: MAX_DEPTH, allowsFiles: true });
+  } catch {
+    // A user's serializer may take what ours refuse.
+  }
   return inspect(set, { sorted: true, depth: null, maxArrayLength: null, maxStringLength: null });
 }
 
@@ -133,17 +149,23 @@ function merged(parameters: object, changes: object, depth = 1): object {
 /** Deeper objects count as a whole, which also ends a cycle. The serializer reports one. */
 const DEEPEST = 8;
 
-function fieldsOf(parameters: object): QueryFields {
-  return new QueryFields(namesIn(parameters, []));
+function hasFields(value: unknown): value is Record<string, unknown> {
+  return isRecord(value) && !hidesValues(value);
 }
 
-function queryWithout(fields: QueryFields, query: RequestParameters, parents: string[] = []): RequestParameters {
+function queryWithout(
+  fields: QueryFields,
+  query: RequestParameters,
+  format: ObjectFormat,
+  parents: string[] = [],
+): RequestParameters {
   if (!query) return undefined;
   const kept = entriesOf(query).flatMap(([key, value]): [string, unknown][] => {
     const keys = [...parents, key];
-    if (!fields.overlaps(nameOf(keys))) return [[key, value]];
-    return isRecord(value) && keys.length < DEEPEST ? [[key, queryWithout(fields, value, keys)]] : [];
+    if (!fields.overlaps(nameOf(keys, format))) return [[key, value]];
+    return isRecord(value) && keys.length < DEEPEST ? [[key, queryWithout(fields, value, format, keys)]] : [];
   });
+  if (types.isMap(query)) return new Map(kept);
   return isSearchParams(query) ? new URLSearchParams(kept as [string, string][]) : Object.fromEntries(kept);
 }
 
@@ -154,15 +176,15 @@ function pathWithout(fields: QueryFields, path: string | URL): string {
   });
 }
 
-function namesIn(parameters: object, parents: string[]): string[] {
+function namesIn(parameters: object, parents: string[], format: ObjectFormat): string[] {
   return entriesOf(parameters).flatMap(([key, value]) => {
     const keys = [...parents, key];
-    return isRecord(value) && keys.length < DEEPEST ? namesIn(value, keys) : [nameOf(keys)];
+    return hasFields(value) && keys.length < DEEPEST ? namesIn(value, keys, format) : [nameOf(keys, format)];
   });
 }
 
-function nameOf([root, ...keys]: string[]): string {
-  return root + keys.map((key) => `[${key}]`).join('');
+function nameOf([root, ...keys]: string[], format: ObjectFormat): string {
+  return root + keys.map((key) => (format === 'dots' ? `.${key}` : `[${key}]`)).join('');
 }
 
 function entriesOf(parameters: object): [string, unknown][] {

@@ -3,7 +3,7 @@ import { isRecord } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { applyHeaders, checkHeaders, copyHeaders, harmlessHeaders } from '../../core/http/headers';
 import { HTTPRequest } from '../../core/http/http-request';
-import { QueryFields } from '../../core/url/query-fields';
+import { QueryFields, type ObjectFormat } from '../../core/url/query-fields';
 import { resolveURL } from '../../core/url/resolve-url';
 import { defaultHeaders } from '../../serializers/request/default-headers';
 import { FilePart } from '../../serializers/request/multipart/file-part';
@@ -41,7 +41,7 @@ export function buildRequest(
   const bare = HTTPRequest.fromChecked(method, url, headers, body);
   if (parameters) refuseMisplacedOptions(parameters, serializer.methodsEncodingParametersInURL.has(bare.method));
   const request = serializer.serialize(bare, parameters, options.multipart);
-  return defaultQueries.length > 0 ? withDefaultQueries(request, defaultQueries) : request;
+  return defaultQueries.length > 0 ? withDefaultQueries(request, defaultQueries, serializer.objectFormat) : request;
 }
 
 function inheritedHeaders(
@@ -66,9 +66,9 @@ function appendQuery(url: URL, query: string): void {
 }
 
 /** Adds each default parameter that the URL does not have already, as a link to the next page may. */
-function withDefaultQueries(request: HTTPRequest, queries: string[]): HTTPRequest {
+function withDefaultQueries(request: HTTPRequest, queries: string[], format: ObjectFormat): HTTPRequest {
   const { url } = request;
-  for (const query of queries) appendQuery(url, QueryFields.of(url).othersIn(query));
+  for (const query of queries) appendQuery(url, QueryFields.of(url, format).othersIn(query));
   return request.with({ url });
 }
 

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { FormDataBody, isPackageForm } from '../../core/body/form-data-body';
 import { BytesBody } from '../../core/body/request-body';
 import { FORM_URLENCODED, toRequestBody, type BodyInput } from '../../core/body/to-request-body';
 import {
@@ -22,11 +23,14 @@ import {
   type HeaderValue,
 } from '../../core/http/headers';
 import { HTTPRequest, PARAMETERS_IN_URL } from '../../core/http/http-request';
+import { parseMediaType } from '../../core/http/media-type';
 import { printAsJSON, redactHeaders } from '../../core/redaction';
+import type { ObjectFormat } from '../../core/url/query-fields';
 import { defaultHeaders } from './default-headers';
 import { MultipartBody } from './multipart/multipart-body';
 import { MultipartForm } from './multipart/multipart-form';
 import { encodeForm, type ArrayFormat } from './parameters/form-encoding';
+import { jsonBody } from './parameters/json-encoding';
 import { checkParameters, containsFile, isFormData, type RequestParameters } from './parameters/request-parameters';
 import { anEncoding, withCharset } from './parameters/string-encoding';
 
@@ -40,6 +44,8 @@ export interface HTTPRequestSerializerOptions {
   stringEncoding?: string | undefined;
   /** How an array is written in a query or form. Default: `'brackets'`, as in `k[]=a&k[]=b`. */
   arrayFormat?: ArrayFormat | undefined;
+  /** How an object is written in a query or form: `k[x]=1`, or `k.x=1` with `'dots'`. Default: `'brackets'`. */
+  objectFormat?: ObjectFormat | undefined;
   /**
    * Whether an object's keys in a query or form are sorted at each level, by code unit, with files last. Default:
    * `true`.
@@ -60,6 +66,7 @@ const SERIALIZER_RULES: Rules<HTTPRequestSerializerOptions> = {
   headers: anObject,
   stringEncoding: anEncoding,
   arrayFormat: oneOf('brackets', 'indices', 'repeat', 'comma'),
+  objectFormat: oneOf('brackets', 'dots'),
   sortKeys: aBoolean,
   encodeQuery: aFunction,
   methodsEncodingParametersInURL: rule(
@@ -104,6 +111,15 @@ export class HTTPRequestSerializer {
     this.#change({ arrayFormat });
   }
 
+  /** How an object is written in a query or form. Default: `'brackets'`. */
+  get objectFormat(): ObjectFormat {
+    return this.#options.objectFormat ?? 'brackets';
+  }
+
+  set objectFormat(objectFormat: ObjectFormat) {
+    this.#change({ objectFormat });
+  }
+
   /** Whether the keys of a query or form are sorted at each level. Default: `true`. */
   get sortKeys(): boolean {
     return this.#options.sortKeys ?? true;
@@ -139,6 +155,8 @@ export class HTTPRequestSerializer {
       headers: { ...this.#headers },
       stringEncoding,
       arrayFormat,
+      // Left out when unset, or a subclass would no longer match the archives that were made without it.
+      ...(this.#options.objectFormat && { objectFormat: this.objectFormat }),
       sortKeys,
       ...(encodeQuery && { encodeQuery }),
       methodsEncodingParametersInURL: [...this.methodsEncodingParametersInURL],
@@ -206,8 +224,12 @@ export class HTTPRequestSerializer {
       if (isPlainObject(parameters) && Object.values(parameters).every((value) => value === undefined)) return request;
       throw invalidRequest('the parameters and the body option would both be the body. Move the parameters to query.');
     }
+    if (isPackageForm(parameters)) return withBody(request, new FormDataBody(parameters));
     const isMultipart = isFormData(parameters) || containsFile(parameters);
-    return withBody(request, isMultipart ? MultipartForm.build(this, parameters) : this.encodeBody(parameters));
+    return withBody(
+      request,
+      isMultipart ? MultipartForm.build(this, parameters) : this.#encodeAsLabelled(request, parameters),
+    );
   }
 
   /** The parameters as the query of a URL, without the "?". */
@@ -240,9 +262,16 @@ export class HTTPRequestSerializer {
 
   /** What is safe to log. */
   toJSON(): Record<string, unknown> {
-    const { stringEncoding, arrayFormat, sortKeys } = this;
+    const { stringEncoding, arrayFormat, objectFormat, sortKeys } = this;
     const headers = redactHeaders(Object.fromEntries(Object.entries(this.#headers).filter(([, v]) => v !== null)));
-    return { headers, stringEncoding, arrayFormat, sortKeys, methodsEncodingParametersInURL: [...this.#methodsInURL] };
+    return {
+      headers,
+      stringEncoding,
+      arrayFormat,
+      objectFormat,
+      sortKeys,
+      methodsEncodingParametersInURL: [...this.#methodsInURL],
+    };
   }
 
   /**
@@ -252,6 +281,15 @@ export class HTTPRequestSerializer {
    */
   protected encodeBody(parameters: object): BodyInput {
     return new BytesBody(Buffer.from(this.queryString(parameters)), withCharset(FORM_URLENCODED, this.stringEncoding));
+  }
+
+  /** The standard form gives way to a Content-Type that names JSON or multipart. A user's own encoding never does. */
+  #encodeAsLabelled(request: HTTPRequest, parameters: object): BodyInput {
+    const stock = HTTPRequestSerializer.prototype;
+    const isStock = this.encodeBody === stock.encodeBody && this.queryString === stock.queryString && !this.encodeQuery;
+    const label = isStock ? parseMediaType(request.headers['content-type']) : undefined;
+    if (label?.type === 'multipart') return MultipartForm.build(this, parameters);
+    return (label?.suffix ?? label?.subtype) === 'json' ? jsonBody(parameters) : this.encodeBody(parameters);
   }
 
   #change(options: HTTPRequestSerializerOptions): void {

@@ -1,10 +1,6 @@
-import { types } from 'node:util';
-import { BytesBody } from '../../core/body/request-body';
 import type { BodyInput } from '../../core/body/to-request-body';
-import { isPlainObject } from '../../core/check-options';
 import { HTTPRequestSerializer } from './http-request-serializer';
-import { parameterTree, type ParameterTree } from './parameters/parameter-tree';
-import { hasToJSON, invalidParameter, MAX_DEPTH } from './parameters/request-parameters';
+import { jsonBody } from './parameters/json-encoding';
 
 /**
  * Sends parameters as a JSON body, always in UTF-8 (RFC 8259 §8.1). A bigint is written as digits, a Set as an array
@@ -14,42 +10,6 @@ import { hasToJSON, invalidParameter, MAX_DEPTH } from './parameters/request-par
  */
 export class JSONRequestSerializer extends HTTPRequestSerializer {
   protected override encodeBody(parameters: object): BodyInput {
-    return new BytesBody(Buffer.from(encodeJSON(parameters)), 'application/json');
+    return jsonBody(parameters);
   }
-}
-
-/** JSON text in which nothing is lost: what `JSON.stringify` would drop or turn to null is written or refused. */
-function encodeJSON(parameters: object): string {
-  if (isPlainData(parameters, 1)) return JSON.stringify(parameters);
-  const tree = parameterTree(parameters, { maxDepth: MAX_DEPTH, allowsFiles: false });
-  if (tree === undefined) throw invalidParameter(undefined, 'has a toJSON that returns nothing. Return a value.');
-  return write(tree);
-}
-
-/** Whether `JSON.stringify` is exact for `value`. Looking first is several times faster than giving it a replacer. */
-function isPlainData(value: unknown, depth: number): boolean {
-  if (typeof value === 'number') return Number.isFinite(value);
-  if (typeof value !== 'object') return typeof value === 'string' || typeof value === 'boolean' || value === undefined;
-  if (value === null) return true;
-  if (hasToJSON(value)) return types.isDate(value) && !Number.isNaN(value.getTime());
-  if (depth > MAX_DEPTH) return false;
-  if (Array.isArray(value)) {
-    for (let index = 0; index < value.length; index++) if (!isPlainData(value[index], depth + 1)) return false;
-    return true;
-  }
-  if (!isPlainObject(value)) return false;
-  for (const key in value) if (!isPlainData(value[key], depth + 1)) return false;
-  return true;
-}
-
-/** Writes the text itself, so a bigint needs no placeholder that a user's string could imitate. */
-function write(tree: ParameterTree): string {
-  if (typeof tree === 'bigint') return String(tree);
-  if (typeof tree !== 'object' || tree === null) return JSON.stringify(tree ?? null);
-  if (Array.isArray(tree)) return `[${Array.from(tree, write).join(',')}]`;
-  const members: string[] = [];
-  for (const [key, value] of Object.entries(tree) as [string, ParameterTree][]) {
-    if (value !== undefined) members.push(`${JSON.stringify(key)}:${write(value)}`);
-  }
-  return `{${members.join(',')}}`;
 }

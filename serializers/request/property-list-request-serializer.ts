@@ -3,7 +3,7 @@ import { asBuffer } from '../../core/body/chunks';
 import { BytesBody } from '../../core/body/request-body';
 import type { BodyInput } from '../../core/body/to-request-body';
 import { HTTPRequestSerializer } from './http-request-serializer';
-import { parameterTree } from './parameters/parameter-tree';
+import { parameterTree, type ParameterRecord } from './parameters/parameter-tree';
 import { invalidParameter, keyAt, MAX_DEPTH } from './parameters/request-parameters';
 
 /**
@@ -56,7 +56,7 @@ function write(value: unknown, path: Path): string {
 function collection(value: object, path: Path): string {
   const isArray = Array.isArray(value);
   let content = '';
-  for (const [key, item] of isArray ? value.entries() : Object.entries(value)) {
+  for (const [key, item] of (value as unknown[] | ParameterRecord).entries()) {
     path.push(key);
     if (typeof key === 'number') content += write(item, path);
     else if (item !== undefined) content += `<key>${escape(key, path, 'has in its name')}</key>${write(item, path)}`;

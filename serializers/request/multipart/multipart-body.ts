@@ -1,5 +1,6 @@
 import { RequestBody, type BodyReader, type OpenedBody } from '../../../core/body/request-body';
 import { HTTPSessionError } from '../../../core/http-session-error';
+import { multipartType } from '../../../core/http/media-type';
 import { quoteKey } from '../parameters/request-parameters';
 import type { MultipartFraming } from './multipart-form';
 
@@ -7,9 +8,6 @@ const LINE_BREAK = Buffer.from('\r\n');
 // Below this, copying a piece costs less than writing it to the socket by itself.
 const JOINED_SIZE = 64 * 1024;
 const OPENED_AT_ONCE = 32;
-// A quoted string is matched whole, so that a "; boundary=" inside another parameter is left alone.
-const PARAMETER = /(?:[^;"]|"(?:[^"\\]|\\.)*"?)+/g;
-const BOUNDARY = /^boundary\s*=/i;
 
 export interface Part {
   /** For messages. A part from `appendPart` has none. */
@@ -44,14 +42,12 @@ export class MultipartBody extends RequestBody {
     this.#sources = this.#pieces.filter((piece): piece is Source => !Buffer.isBuffer(piece));
     this.#boundary = framing.boundary;
     this.#bytesPerSecond = bytesPerSecond;
-    this.contentType = `multipart/form-data; boundary=${framing.boundary}`;
+    this.contentType = this.contentTypeFor(undefined);
   }
 
-  /** The Content-Type to send in place of `requested`. Any multipart type is kept, but with this body's boundary. */
+  /** The Content-Type to send in place of `requested`. */
   contentTypeFor(requested: string | undefined): string {
-    if (!requested || !/^\s*multipart\//i.test(requested)) return this.contentType;
-    const parameters = Array.from(requested.matchAll(PARAMETER), ([each]) => each.trim());
-    return [...parameters.filter((each) => each && !BOUNDARY.test(each)), `boundary=${this.#boundary}`].join('; ');
+    return multipartType(requested, this.#boundary);
   }
 
   override get canOpen(): boolean {

@@ -1,7 +1,8 @@
 import { lazy } from '../../../core/lazy';
+import type { ObjectFormat } from '../../../core/url/query-fields';
 import { byCodeUnit } from '../../../core/url/query-pairs';
 import { FilePart } from '../multipart/file-part';
-import { parameterTree, RepeatedValues, type ParameterRecord, type ParameterTree } from './parameter-tree';
+import { parameterTree, RepeatedValues, type ParameterTree } from './parameter-tree';
 import { invalidParameter, isPairList } from './request-parameters';
 import { escapeText } from './string-encoding';
 
@@ -16,6 +17,7 @@ export type ArrayFormat = 'brackets' | 'indices' | 'repeat' | 'comma';
 export interface FormFormat {
   readonly stringEncoding: string;
   readonly arrayFormat: ArrayFormat;
+  readonly objectFormat: ObjectFormat;
   readonly sortKeys: boolean;
 }
 
@@ -47,14 +49,17 @@ export function formFields(parameters: object, format: FormFormat, allowsFiles: 
   const add = (name: string, value: ParameterTree): void => {
     if (take(name, value) === undefined) return;
     const root = { [name]: value };
-    // qs sorts the members of what `filter` last returned, and would put an array's item 10 before its item 2.
-    let isInArray = false;
+    // qs reads objects, and sorts the keys of what `filter` last returned. An array's are in order already.
+    let places: Map<string, number> | undefined;
     qs().stringify(root, {
       arrayFormat: format.arrayFormat,
-      sort: format.sortKeys ? (a, b) => (isInArray ? 0 : byCodeUnit(a, b)) : undefined,
-      filter: (key, member: ParameterTree) => {
-        isInArray = Array.isArray(member);
-        return member === root ? root : take(key, member);
+      allowDots: format.objectFormat === 'dots',
+      sort: (a, b) => (!places ? 0 : format.sortKeys ? byCodeUnit(a, b) : places.get(a)! - places.get(b)!),
+      filter: (key, member: ParameterTree | typeof root) => {
+        if (member === root) return root;
+        const rest = take(key, member as ParameterTree);
+        places = rest instanceof Map ? new Map(Array.from(rest.keys(), (each, place) => [each, place])) : undefined;
+        return rest instanceof Map ? Object.fromEntries(rest) : rest;
       },
     });
   };
@@ -74,8 +79,7 @@ function entriesOf(parameters: object, allowsFiles: boolean): [string, Parameter
     : [parameters];
   return records.flatMap((record) => {
     const tree = parameterTree(record, limits);
-    if (typeof tree === 'object' && tree !== null && !Array.isArray(tree))
-      return Object.entries(tree as ParameterRecord);
+    if (tree instanceof Map) return [...tree];
     throw invalidParameter(
       undefined,
       'has no names, which a query or form needs. Pass an object, or use JSONRequestSerializer to send an array.',

@@ -1,6 +1,8 @@
 import { types } from 'node:util';
 import { asBuffer } from '../../../core/body/chunks';
+import { isPackageForm } from '../../../core/body/form-data-body';
 import { isByteStream } from '../../../core/body/stream-body';
+import { HIDES_VALUES, hidesValues, ownText } from '../../../core/url/hidden-values';
 import { FilePart } from '../multipart/file-part';
 import { hasToJSON, invalidParameter, isFile, isPairList, keyAt, typeName } from './request-parameters';
 
@@ -8,10 +10,8 @@ import { hasToJSON, invalidParameter, isFile, isPairList, keyAt, typeName } from
 export type ParameterTree =
   string | number | boolean | bigint | null | undefined | FilePart | ParameterTree[] | ParameterRecord;
 
-/** It has no prototype, so `__proto__` is a key like any other. */
-export interface ParameterRecord {
-  [key: string]: ParameterTree;
-}
+/** A Map, since an object would move keys such as `10` to the front. */
+export type ParameterRecord = Map<string, ParameterTree>;
 
 /** The items of a Set, or the values of a repeated name. A form repeats their key whatever its `arrayFormat`. */
 export class RepeatedValues extends Array<ParameterTree> {}
@@ -85,34 +85,47 @@ class TreeBuilder {
     if (types.isSet(value)) return RepeatedValues.from([...value].map((item, index) => this.#child(index, item)));
     if (types.isMap(value)) return this.#record(value);
     if (isPairList(value)) return this.#pairs(value);
+    if (isPackageForm(value)) {
+      throw this.#invalid('is a form-data form, which must be the whole body. Pass it alone, as the body option.');
+    }
     if (isByteStream(value)) {
       throw this.#invalid('is a stream. Use FilePart.fromPath, or appendStream in the multipart option.');
     }
     const type = typeName(value);
-    if (type === 'Object') return this.#record(Object.entries(value));
+    if (type === 'Object') return this.#instance(value);
     const advice = type === 'Promise' ? 'Await it first' : 'Convert it to text or plain data';
     throw this.#invalid(`is of type ${type}, which cannot be sent. ${advice}.`);
   }
 
+  /** An object's fields or, if it has none, its text. */
+  #instance(value: object): ParameterTree {
+    const entries = Object.entries(value);
+    if (entries.length > 0) return this.#record(entries);
+    const isNested = this.#path.length > 0;
+    const text = isNested ? ownText(value) : undefined;
+    if (text === undefined && hidesValues(value, isNested)) throw this.#invalid(HIDES_VALUES);
+    return text ?? new Map();
+  }
+
   #record(entries: Iterable<[unknown, unknown]>): ParameterRecord {
-    const record = Object.create(null) as ParameterRecord;
+    const record = new Map<string, ParameterTree>();
     for (const [key, value] of entries) {
       if (!['string', 'number', 'bigint', 'boolean'].includes(typeof key)) {
         throw this.#invalid('is a Map with a key that is not text or a number. Convert its keys.');
       }
       const name = String(key);
-      if (name in record) throw this.#invalid('is a Map with two keys that are the same as text. Remove one.');
-      record[name] = this.#child(name, value);
+      if (record.has(name)) throw this.#invalid('is a Map with two keys that are the same as text. Remove one.');
+      record.set(name, this.#child(name, value));
     }
     return record;
   }
 
   #pairs(pairs: Iterable<[string, unknown]>): ParameterRecord {
-    const record = Object.create(null) as ParameterRecord;
+    const record = new Map<string, ParameterTree>();
     for (const [name, value] of pairs) {
-      const [earlier, next] = [record[name], this.#child(name, value)];
+      const [earlier, next] = [record.get(name), this.#child(name, value)];
       if (earlier instanceof RepeatedValues) earlier.push(next);
-      else record[name] = earlier === undefined ? next : RepeatedValues.of(earlier, next);
+      else record.set(name, earlier === undefined ? next : RepeatedValues.of(earlier, next));
     }
     return record;
   }

@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { asBuffer } from '../../../core/body/chunks';
+import { isPackageForm } from '../../../core/body/form-data-body';
 import { isByteStream } from '../../../core/body/stream-body';
 import { isPlainObject } from '../../../core/check-options';
 import { invalidRequest, type HTTPSessionError } from '../../../core/http-session-error';
@@ -60,7 +61,8 @@ function search(value: object, key: string | number, depth: number): SearchResul
   const isPlain = Array.isArray(value) || isPlainObject(value);
   if (!isPlain) {
     if (isFile(value)) return 'file';
-    if (types.isDate(value) || ArrayBuffer.isView(value) || isByteStream(value)) return undefined;
+    if (types.isDate(value) || ArrayBuffer.isView(value) || isByteStream(value) || isPackageForm(value))
+      return undefined;
   }
   if (hasToJSON(value)) {
     const replacement = value.toJSON(String(key));

@@ -1,4 +1,4 @@
-import { FilePart, HTTPRequestSerializer } from 'http-session-manager';
+import { FilePart, HTTPRequestSerializer, JSONRequestSerializer } from 'http-session-manager';
 import { setUp } from '../../support/manager';
 
 const namesOf = ({ text }) => [...text.matchAll(/ name="(.*?)"/g)].map(([, name]) => name);
@@ -27,4 +27,19 @@ test.each([
   const { api, requests } = await setUp(undefined, { requestSerializer: new HTTPRequestSerializer({ sortKeys }) });
   await api.post('x', { policy: 'p', file: FilePart.fromData('data'), key: 'k' });
   expect(namesOf(requests[0])).toEqual(names);
+});
+
+test('a Map keeps its order in JSON, and elsewhere without sortKeys', async () => {
+  const { api, requests } = await setUp(undefined, {
+    requestSerializer: new HTTPRequestSerializer({ sortKeys: false }),
+  });
+  const mapOf = (first) => new Map<unknown, unknown>().set('b', first).set(10, 2).set('2', 3);
+  const map = mapOf(mapOf(1));
+  await api.post('x', map, { query: map });
+  await api.post('x', map, { multipart() {} });
+  await api.post('x', map, { requestSerializer: new JSONRequestSerializer() });
+  const form = 'b[b]=1&b[10]=2&b[2]=3&10=2&2=3';
+  expect([requests[0].url, requests[0].text].map(decodeURIComponent)).toEqual([`/x?${form}`, form]);
+  expect(namesOf(requests[1])).toEqual(['b[b]', 'b[10]', 'b[2]', '10', '2']);
+  expect(requests[2].text).toBe('{"b":{"b":1,"10":2,"2":3},"10":2,"2":3}');
 });
