@@ -26,7 +26,6 @@ export function hidesValues(value: object, methodsCount = false): boolean {
 /** What an object's own `toString` or `Symbol.toPrimitive` makes of it. Undefined if it has only the default. */
 export function ownText(value: { toString?: unknown; [Symbol.toPrimitive]?: unknown }): string | undefined {
   if (typeof (value[Symbol.toPrimitive] ?? value.toString) !== 'function') return undefined;
-  // eslint-disable-next-line @typescript-eslint/no-base-to-string -- The next line rules out the default.
   const text = String(value);
   return /^\[object \w+\]$|^undefined$/.test(text) ? undefined : text;
 }
