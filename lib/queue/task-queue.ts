@@ -1,9 +1,9 @@
+import { Scheduler, type Slot } from '../../core/async/scheduler';
 import { aPositiveCount, aString, aURL, checkOptions, type Rules } from '../../core/check-options';
 import { printAsJSON } from '../../core/redaction';
 import { resolveURL } from '../../core/url/resolve-url';
 import { taskOf, type SessionTask } from '../task/session-task';
 import { LinkedList, type ListNode } from './linked-list';
-import { Scheduler, type Slot } from './scheduler';
 
 /** A manager's tasks, and the limit on how many of them run at once. */
 export class TaskQueue {

@@ -1,4 +1,5 @@
 import { onAbort } from '../../core/async/abort';
+import type { Slot } from '../../core/async/scheduler';
 import { TaskControl } from '../../core/async/task-control';
 import { startLimit } from '../../core/async/timers';
 import type { Authenticator } from '../../core/authenticator';
@@ -12,7 +13,6 @@ import type { Call, CallSettings, Send } from '../pipeline/chain';
 import { answeredHop, firstHop, type Hop, type Origins } from '../pipeline/hop';
 import { Retries } from '../pipeline/retry';
 import type { ListNode } from '../queue/linked-list';
-import type { Slot } from '../queue/scheduler';
 import type { TaskQueue } from '../queue/task-queue';
 import type { TaskOptions } from './call-options';
 import { joinCallbacks, type SessionDelegate, type SessionEvents, type TaskFailure } from './callbacks';
