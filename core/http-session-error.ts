@@ -27,9 +27,10 @@ export type TimeoutPhase = 'connect' | 'idle' | 'total';
 
 /**
  * @internal Why a request that failed on the wire may be fit to send again: a reused connection died before any byte
- * of the response, the server refused it unread, or a GOAWAY let earlier requests through but not this one.
+ * of the response, the server refused it unread, a GOAWAY let earlier requests through but not this one, or the
+ * process had no descriptor for a new connection.
  */
-export type ResendReason = 'stale-connection' | 'refused' | 'unprocessed-after-goaway';
+export type ResendReason = 'stale-connection' | 'refused' | 'unprocessed-after-goaway' | 'no-descriptor';
 
 export interface HTTPSessionErrorDetails {
   /** The request that failed, which the message then names. Default: none. */

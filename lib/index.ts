@@ -39,6 +39,7 @@ export type { CacheStore } from './cache/cache-store';
 export { FileCache, type FileCacheOptions } from './cache/file-cache';
 export { MemoryCache, type MemoryCacheOptions } from './cache/memory-cache';
 export { AxiosTransport, type AxiosTransportOptions } from './transport/axios/axios-transport';
+export type { ConnectionOptions } from '../core/net/connection';
 export type { Transport, TransportContext } from './transport/transport';
 
 export {

@@ -1,8 +1,9 @@
 import { isIPv6, type Socket } from 'node:net';
 import { onAbort } from '../core/async/abort';
-import { startLimit, unref } from '../core/async/timers';
+import { Countdown } from '../core/async/timers';
 import { aDuration, checkOptions, rule, type Rules } from '../core/check-options';
 import { HTTPSessionError } from '../core/http-session-error';
+import type { ConnectionOptions } from '../core/net/connection';
 import { dial, type Secure } from '../core/net/dial';
 import { readStatus } from '../core/net/open-tunnel';
 import { PROXY_RULE, proxySelector, type ProxySelector, type ProxyServer } from '../core/net/proxy-server';
@@ -39,6 +40,7 @@ export class HostProbe implements Probe {
   readonly #hasOwnProxy: boolean;
   #selectProxy: ProxySelector;
   #secureProxy: Secure | undefined;
+  #connection: ConnectionOptions = {};
 
   constructor(hostOrURL: string | URL, options: HostReachabilityOptions = {}) {
     checkOptions(options, RULES);
@@ -53,8 +55,10 @@ export class HostProbe implements Probe {
     return this.#url.origin;
   }
 
-  useProxyOf(selectProxy: ProxySelector, secureProxy: Secure): void {
-    if (this.#hasOwnProxy) return;
+  useRouteOf(selectProxy: ProxySelector, secureProxy: Secure, connection: ConnectionOptions): void {
+    this.#connection = connection;
+    // A socket is reached without a proxy.
+    if (this.#hasOwnProxy && !connection.socketPath) return;
     this.#selectProxy = selectProxy;
     this.#secureProxy = secureProxy;
   }
@@ -67,14 +71,14 @@ export class HostProbe implements Probe {
     const attempt = new AbortController();
     const end = (): void => attempt.abort();
     const stopListening = onAbort(signal, end);
-    const limit = unref(startLimit(this.#timeout, end));
+    const limit = new Countdown(this.#timeout, end).start().unref();
     try {
       return await this.#connect(attempt.signal);
     } catch (error) {
       const isPermanent = error instanceof HTTPSessionError && !error.couldNotConnect;
       return { status: 'not-reachable', ...(isPermanent && { error }) };
     } finally {
-      clearTimeout(limit);
+      limit.stop();
       stopListening();
       end();
     }
@@ -84,15 +88,24 @@ export class HostProbe implements Probe {
   async #connect(signal: AbortSignal): Promise<ProbeResult> {
     const url = this.#url;
     const proxy = this.#selectProxy(url);
-    const socket = await dial(url, { proxy, signal, secureProxy: this.#secureProxy, unref: true });
+    const socket = await dial(url, {
+      proxy,
+      signal,
+      connection: this.#connection,
+      secureProxy: this.#secureProxy,
+      unref: true,
+    });
     if (signal.aborted) socket.destroy();
     signal.throwIfAborted();
     onAbort(signal, () => socket.destroy());
     const { localAddress } = socket;
-    if (proxy && url.protocol === 'http:' && !(await proxyReaches(socket, proxy, url))) {
+    if (proxy?.forwards(url) && !(await proxyReaches(socket, proxy, url))) {
       return { status: 'not-reachable' };
     }
-    return { status: 'reachable', connectionType: connectionTypeFrom(localAddress) };
+    return {
+      status: 'reachable',
+      connectionType: this.#connection.socketPath ? 'loopback' : connectionTypeFrom(localAddress),
+    };
   }
 }
 

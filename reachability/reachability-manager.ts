@@ -4,6 +4,7 @@ import { keepAlive } from '../core/async/timers';
 import { aSignal, checkOptions } from '../core/check-options';
 import { HTTPSessionError } from '../core/http-session-error';
 import { lazy } from '../core/lazy';
+import type { ConnectionOptions } from '../core/net/connection';
 import type { Secure } from '../core/net/dial';
 import type { ProxySelector } from '../core/net/proxy-server';
 import { observe } from '../core/observe';
@@ -127,9 +128,9 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
     });
   }
 
-  /** @internal Sends checks by a session manager's route, unless `forHost` was given a `proxy`. */
-  useProxyOf(selectProxy: ProxySelector, secureProxy: Secure): void {
-    this.#host?.useProxyOf(selectProxy, secureProxy);
+  /** @internal Sends checks by a session manager's route. A `proxy` that `forHost` was given stays. */
+  useRouteOf(selectProxy: ProxySelector, secureProxy: Secure, connection: ConnectionOptions): void {
+    this.#host?.useRouteOf(selectProxy, secureProxy, connection);
   }
 
   /** What is safe to log. */

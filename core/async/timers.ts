@@ -34,6 +34,65 @@ export function nextTurn(): Promise<void> {
   return setImmediate();
 }
 
+const SLICES = 10;
+
+/**
+ * A limit on how long someone else may take. Time for which this process is blocked or frozen is not theirs, so the
+ * limit is counted in slices, of which a stall of any length uses up only one. 0 and Infinity mean that there is none.
+ */
+export class Countdown {
+  readonly #slice: number;
+  readonly #slices: number;
+  readonly #expire: () => void;
+  readonly #hasMoved: (() => boolean) | undefined;
+  #left = 0;
+  #timer: NodeJS.Timeout | undefined;
+
+  /** `hasMoved` is asked after each slice, about progress that has no event. It starts the count again. */
+  constructor(limit: number, expire: () => void, hasMoved?: () => boolean) {
+    this.#slice = limit === Infinity ? 0 : Math.min(Math.ceil(limit / SLICES), LONGEST_DELAY);
+    this.#slices = Math.ceil(limit / this.#slice);
+    this.#expire = expire;
+    this.#hasMoved = hasMoved;
+  }
+
+  get isRunning(): boolean {
+    return this.#timer !== undefined;
+  }
+
+  /** Counts from the beginning, whether or not it was running. */
+  start(): this {
+    this.#left = this.#slices;
+    if (this.#slice === 0 || (this.#timer && refresh(this.#timer))) return this;
+    clearInterval(this.#timer);
+    this.#timer = setInterval(() => this.#tick(), this.#slice);
+    return this;
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+  }
+
+  unref(): this {
+    unref(this.#timer);
+    return this;
+  }
+
+  #tick(): void {
+    if (this.#hasMoved?.()) this.#left = this.#slices;
+    // Timers run before I/O, so what has been waited for may be there, unread.
+    else if (--this.#left === 0) void nextTurn().then(() => this.#conclude());
+  }
+
+  #conclude(): void {
+    if (!this.#timer || this.#left > 0) return;
+    if (this.#hasMoved?.()) return void this.start();
+    this.stop();
+    this.#expire();
+  }
+}
+
 /** A timer that does nothing but keep the process alive until it is cleared. */
 export function keepAlive(): NodeJS.Timeout {
   return setInterval(() => {}, 2 ** 30);

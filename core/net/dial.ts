@@ -1,13 +1,17 @@
+import type { LookupAddress } from 'node:dns';
 import { once } from 'node:events';
-import { connect, isIP, type Socket } from 'node:net';
+import { connect, isIP, type LookupFunction, type Socket } from 'node:net';
 import { connect as connectTLS } from 'node:tls';
-import { onAbort } from '../async/abort';
-import { HTTPSessionError, systemCodeOf } from '../http-session-error';
+import { onAbort, unlessAborted } from '../async/abort';
+import { hasCode, HTTPSessionError, systemCodeOf } from '../http-session-error';
 import { isDeno } from '../runtime';
+import { allowed, canonicalAddress, lookUp } from './addresses';
+import { familyOf, type ConnectionOptions } from './connection';
 import { endpointOf, type Endpoint } from './endpoint';
 import { connectError, networkError } from './network-error';
 import { openTunnel } from './open-tunnel';
 import type { ProxyServer } from './proxy-server';
+import { openSocksTunnel } from './socks';
 
 /** Does a TLS handshake over `socket`, and resolves only if the server is to be trusted. */
 export type Secure = (socket: Socket, endpoint: Endpoint, signal: AbortSignal) => Promise<Socket>;
@@ -15,6 +19,7 @@ export type Secure = (socket: Socket, endpoint: Endpoint, signal: AbortSignal) =
 export interface DialOptions {
   readonly proxy: ProxyServer | undefined;
   readonly signal: AbortSignal;
+  readonly connection?: ConnectionOptions | undefined;
   /** For an https proxy. Default: the system's roots. */
   readonly secureProxy?: Secure | undefined;
   readonly onLookup?: (() => void) | undefined;
@@ -23,29 +28,61 @@ export interface DialOptions {
 }
 
 /**
- * Opens the way to a URL's server, short of TLS with the server itself. For https through a proxy that is a tunnel.
- * For http through a proxy it is a connection to the proxy, which expects absolute URLs.
+ * Opens the way to a URL's server, short of TLS with the server itself. Through a proxy that is a tunnel, except for
+ * plain http through an HTTP proxy, where it is a connection to the proxy, which expects absolute URLs.
  */
 export async function dial(url: Readonly<URL>, options: DialOptions): Promise<Socket> {
-  const { proxy, signal, secureProxy = secureBySystemRoots, onLookup } = options;
+  const { proxy, signal, connection = {} } = options;
   signal.throwIfAborted();
-  const endpoint = endpointOf(url);
+  const { host, port } = endpointOf(url);
+  if (!proxy) return open(url, { host, port }, options);
+  if (proxy.socks !== 'local-dns') {
+    if (connection.allowAddress && !isIP(host)) throw hiddenAddress(proxy);
+    allowed([{ address: host }], url, connection);
+    return open(url, { host, port }, options);
+  }
+  const find = (): Promise<LookupAddress[]> =>
+    lookUp(host, { family: familyOf({ family: connection.family }) }, signal, connection.lookup);
+  const found = await unlessAborted(signal, find).catch((error: unknown) => {
+    signal.throwIfAborted();
+    throw connectError(error, 'ERR_NETWORK', 'could not connect');
+  });
+  options.onLookup?.();
+  let failure: unknown;
+  for (const { address } of allowed(found, url, connection)) {
+    try {
+      return await open(url, { host: address, port }, options);
+    } catch (error) {
+      if (!hasCode(error, 'ERR_PROXY') || !error.couldNotConnect) throw error;
+      failure = error;
+    }
+  }
+  throw failure;
+}
+
+function hiddenAddress({ origin }: ProxyServer): HTTPSessionError {
+  const reason = `the proxy ${origin} would choose the address, so connection.allowAddress cannot judge it.`;
+  return new HTTPSessionError('ERR_TRUST', `${reason} Set proxy to false, or to a socks5: URL.`);
+}
+
+async function open(url: Readonly<URL>, server: Endpoint, options: DialOptions): Promise<Socket> {
+  const { proxy, signal, secureProxy = secureBySystemRoots } = options;
   let socket: Socket | undefined;
   const destroy = (): void => void socket?.destroy();
   signal.addEventListener('abort', destroy);
   try {
-    socket = await connectSocket(proxy?.endpoint ?? endpoint, signal, onLookup);
+    socket = await connectSocket(proxy?.endpoint ?? server, options, proxy ? undefined : url);
     signal.throwIfAborted();
     // No sooner, since Node makes a new handle for each address that it tries.
     if (options.unref) socket.unref();
     if (proxy?.isSecure) socket = await secureProxy(socket, proxy.endpoint, signal);
-    if (proxy && url.protocol === 'https:') await openTunnel(socket, proxy, endpoint);
+    if (proxy && !proxy.forwards(url)) await (proxy.socks ? openSocksTunnel : openTunnel)(socket, proxy, server);
     return socket;
   } catch (error) {
     destroy();
     signal.throwIfAborted();
     if (!proxy) throw connectError(error, 'ERR_NETWORK', 'could not connect');
-    if (error instanceof HTTPSessionError && error.code !== 'ERR_PROXY') {
+    if (error instanceof HTTPSessionError && error.code !== 'ERR_PROXY' && error.code !== 'ERR_INVALID_CONFIG') {
       const details = { cause: error, couldNotConnect: error.couldNotConnect };
       throw new HTTPSessionError('ERR_PROXY', `TLS with the proxy ${proxy.origin} failed: ${error.reason}`, details);
     }
@@ -77,9 +114,32 @@ async function secureBySystemRoots(socket: Socket, { host }: Endpoint, signal: A
 /**
  * Makes a TCP connection to whichever of a host's addresses answers first (RFC 8305). Node gives each address but the
  * last some 250 ms and then abandons it, which fails a distant host. So each one abandoned is tried again alongside.
+ *
+ * With `url`, each address must pass `allowAddress` before it is dialled.
  */
-function connectSocket({ host, port }: Endpoint, signal: AbortSignal, onLookup?: () => void): Promise<Socket> {
+function connectSocket(
+  { host, port }: Endpoint,
+  options: DialOptions,
+  url: Readonly<URL> | undefined,
+): Promise<Socket> {
+  const { signal, onLookup, connection = {} } = options;
+  const { socketPath: path, localAddress } = connection;
+  const family = familyOf(connection);
+  const judged = new Set<string>();
+  const judge = <Entry extends { address: string }>(addresses: Entry[]): Entry[] => {
+    const accepted = url ? allowed(addresses, url, connection) : addresses;
+    for (const { address } of accepted) judged.add(canonicalAddress(address));
+    return accepted;
+  };
+  const lookup: LookupFunction = (name, { all, hints }, done) =>
+    void lookUp(name, { family, hints }, signal, connection.lookup)
+      .then(judge)
+      .then(
+        (addresses) => (all ? done(null, addresses) : done(null, addresses[0]!.address, addresses[0]!.family)),
+        (error: Error) => done(error, []),
+      );
   return new Promise((resolve, reject) => {
+    if (isIP(host)) judge([{ address: host }]);
     const attempts = new Set<Socket>();
     const endAll = (): void => {
       stopListening();
@@ -91,11 +151,15 @@ function connectSocket({ host, port }: Endpoint, signal: AbortSignal, onLookup?:
       reject(error);
     };
     const attempt = (address: string): Socket => {
-      const socket = connect({ host: address, port, noDelay: true });
+      const socket = connect(path ? { path } : { host: address, port, noDelay: true, family, localAddress, lookup });
       attempts.add(socket);
       // It stays, for errors that come before the socket's next owner is listening.
       socket.on('error', (error) => attempts.delete(socket) && attempts.size === 0 && fail(error));
       return socket.once('connect', () => {
+        // A runtime or a patch that ignores `lookup` may have dialled an address of its own choice.
+        if (url && connection.allowAddress && !judged.has(canonicalAddress(socket.remoteAddress ?? ''))) {
+          return fail(new HTTPSessionError('ERR_TRUST', 'the connection went round connection.allowAddress.'));
+        }
         attempts.delete(socket);
         endAll();
         resolve(socket);

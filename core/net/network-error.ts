@@ -42,7 +42,10 @@ function describe(error: unknown): string {
   }
   if (code === 'ERR_ACCESS_DENIED') return `Node's permission model forbids it (${code}). Start Node with --allow-net`;
   const message = messageOf(error).trim();
-  return code && !message.includes(code) ? `${message} (${code})` : message;
+  const text = code && !message.includes(code) ? `${message} (${code})` : message;
+  // undici's parser errors have lost their code.
+  if (!code?.startsWith('HPE_') && (Object(error) as Error).name !== 'HTTPParserError') return text;
+  return `${text}. If you trust this server, connection.insecureHTTPParser on the default transport may read it`;
 }
 
 const KEPT_FIELDS = ['code', 'errno', 'syscall', 'address', 'port', 'hostname'];

@@ -22,6 +22,7 @@ const SETTINGS = {
   maxConcurrentTasks: [],
   waitsForConnectivity: [],
   cachePolicy: [],
+  connection: ['allowAddress'],
 } as const;
 
 type Setting = keyof typeof SETTINGS;
@@ -156,7 +157,9 @@ export function assertFits(contents: ArchiveContents, constructed: Options, over
     throw conflict(`its base URL is not on ${own}, which is where the constructor's secrets belong`, 'baseURL');
   }
   for (const { name, field, flag } of GUARDS) {
-    const isSupplied = isFunction(constructed[name], field) || overrides[name] !== undefined;
+    // An override of `connection` keeps the guard unless it names it.
+    const isOverridden = name === 'connection' ? field in Object(overrides[name]) : overrides[name] !== undefined;
+    const isSupplied = isFunction(constructed[name], field) || isOverridden;
     if (contents[flag] && !isSupplied) throw missing(`the function ${name}.${field}`, name);
   }
 }

@@ -2,6 +2,7 @@ import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:
 import { headerRole } from '../../core/http/identity';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Hop } from '../pipeline/hop';
+import type { Connector } from '../transport/connect/connector';
 
 /** Only saves work: a policy never changes, and its roots are slow to hash. */
 const fingerprints = new WeakMap<SecurityPolicy, string>();
@@ -9,7 +10,7 @@ const fingerprints = new WeakMap<SecurityPolicy, string>();
 /**
  * All that two requests must have in common to share a response. It holds their credentials, so it is only ever hashed.
  */
-export function requestIdentity({ request, sender }: Hop, policy: SecurityPolicy): unknown[] {
+export function requestIdentity({ request, sender }: Hop, connector: Connector): unknown[] {
   const { method, target } = request;
   const headers: Readonly<Record<string, unknown>> = sender
     ? { ...request.headers, authorization: sender() }
@@ -17,7 +18,15 @@ export function requestIdentity({ request, sender }: Hop, policy: SecurityPolicy
   const names = Object.keys(headers).filter((name) => headerRole(name) !== 'anonymous');
   const { origin, pathname, search, username, password } = target;
   const identifying = names.sort().map((name) => [name, headers[name]]);
-  return [method, origin + pathname + search, username, password, identifying, fingerprintOf(policy)];
+  return [
+    method,
+    origin + pathname + search,
+    username,
+    password,
+    identifying,
+    fingerprintOf(connector.policy),
+    ...connector.identityFor(target),
+  ];
 }
 
 /**

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { headerRole, varyOf } from '../../core/http/identity';
-import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Hop } from '../pipeline/hop';
+import type { Connector } from '../transport/connect/connector';
 import { CacheKey, requestIdentity, type Contents } from './cache-key';
 import type { CacheStore } from './cache-store';
 import { bestEffort, writesTo, type StoreWrites } from './store-writes';
@@ -56,8 +56,8 @@ export class ResponseIndex {
   }
 
   /** Undefined if the store failed. Nothing may be saved then, since an invalidation could go unnoticed. */
-  find(hop: Hop, policy: SecurityPolicy, isPatient: boolean): Promise<Lookup | undefined> {
-    const finding = this.#find(hop, new CacheKey(requestIdentity(hop, policy)));
+  find(hop: Hop, connector: Connector, isPatient: boolean): Promise<Lookup | undefined> {
+    const finding = this.#find(hop, new CacheKey(requestIdentity(hop, connector)));
     return bestEffort(finding, isPatient ? PATIENT_WAIT_LIMIT : WAIT_LIMIT);
   }
 

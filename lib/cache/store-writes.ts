@@ -1,4 +1,5 @@
 import { KeyedLock } from '../../core/async/keyed-lock';
+import { Countdown } from '../../core/async/timers';
 import { LRU } from '../../core/lru';
 import type { CacheStore } from './cache-store';
 
@@ -33,7 +34,7 @@ export function writesTo(store: CacheStore): StoreWrites {
 /** The result of some work on a store, or undefined if it fails or takes more than `limit` milliseconds. */
 export function bestEffort<T>(work: Promise<T>, limit: number): Promise<T | undefined> {
   return new Promise((resolve) => {
-    const timer = setTimeout(() => resolve(undefined), limit);
-    void work.then(resolve, () => resolve(undefined)).finally(() => clearTimeout(timer));
+    const timer = new Countdown(limit, () => resolve(undefined)).start();
+    void work.then(resolve, () => resolve(undefined)).finally(() => timer.stop());
   });
 }

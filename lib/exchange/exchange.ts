@@ -1,7 +1,6 @@
 import { Socket } from 'node:net';
-import { setImmediate } from 'node:timers';
 import type { Participant, TaskControl } from '../../core/async/task-control';
-import { refresh, startLimit } from '../../core/async/timers';
+import { Countdown } from '../../core/async/timers';
 import type { BodyWatcher, ResponseBody } from '../../core/body/response-body';
 import { HTTPSessionError, inContext, type ResendReason } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
@@ -11,8 +10,10 @@ import { networkError } from '../../core/net/network-error';
 import type { ProxyServer } from '../../core/net/proxy-server';
 import type { ProgressHandler } from '../../core/progress';
 import type { Connector, Route } from '../transport/connect/connector';
+import { descriptors } from '../transport/connect/descriptors';
 import type { Transport, TransportContext } from '../transport/transport';
 import { wireHeaders } from './header-lines';
+import type { OriginLimits } from './origin-limits';
 import { catchUp, timedOut, type TimeLimits } from './timeouts';
 import { Upload, type UploadWatcher } from './upload';
 
@@ -24,7 +25,11 @@ export interface ExchangeSettings {
 /** What an exchange needs of the call that it belongs to. */
 export interface ExchangeOwner {
   /** The connector is read for each request, since it is replaced along with the security policy. */
-  readonly network: { readonly transport: Transport; readonly connector: Connector };
+  readonly network: {
+    readonly transport: Transport;
+    readonly connector: Connector;
+    readonly limits: OriginLimits | undefined;
+  };
   readonly settings: ExchangeSettings;
   readonly control: TaskControl;
   readonly onUploadProgress?: ProgressHandler | undefined;
@@ -48,18 +53,23 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   #reject: ((error: unknown) => void) | undefined;
   #stopTransport: ((reason: unknown) => void) | undefined;
   #aborter: AbortController | undefined;
-  #idleTimer: NodeJS.Timeout | undefined;
-  #connectTimer: NodeJS.Timeout | undefined;
-  #connectingSince: number | undefined;
+  readonly #idleLimit: Countdown;
+  #connectLimit: Countdown | undefined;
+  #releaseSlot: (() => void) | undefined;
+  /** The connection, if it is this request's alone, and how much had been read from it at the last look. */
+  #socket: { readonly bytesRead: number } | undefined;
+  #bytesRead = 0;
   #phase: 'preparing' | 'connecting' | 'sending' | 'over' = 'preparing';
   #isResponsePaused = false;
-  #isSilent = false;
 
   constructor(request: HTTPRequest, call: ExchangeOwner, mayCarrySecrets: boolean, isResend: boolean) {
     this.mayCarrySecrets = mayCarrySecrets;
     this.#request = request;
     this.#call = call;
     this.#isResend = isResend;
+    const { limits } = call.settings;
+    const hasRead = (): boolean => this.#bytesRead !== (this.#bytesRead = this.#socket?.bytesRead ?? 0);
+    this.#idleLimit = new Countdown(limits.idle, () => this.abort(timedOut('idle', limits)), hasRead);
   }
 
   get headers(): Record<string, string> {
@@ -108,21 +118,35 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   async whileConnecting<T>(connecting: Promise<T>): Promise<T> {
     const { limits } = this.#call.settings;
     this.#enter('connecting');
-    // A wait for another request's connection may come first.
-    const spent = performance.now() - (this.#connectingSince ??= performance.now());
-    const left = limits.connect && Math.max(Math.ceil(limits.connect - spent), 1);
-    this.#connectTimer = startLimit(left, () => this.abort(timedOut('connect', limits)));
-    try {
-      const result = await connecting;
-      if (this.#phase === 'over') {
-        if (result instanceof Socket) result.destroy();
-        throw new HTTPSessionError('ERR_CANCELLED', 'the request was given up while it was connecting.');
-      }
-      this.#enter('sending');
-      return result;
-    } finally {
-      clearTimeout(this.#connectTimer);
+    // It may be running already, from a wait for another request's connection.
+    this.#connectLimit ??= new Countdown(
+      limits.connect,
+      () => this.#phase === 'connecting' && this.abort(timedOut('connect', limits)),
+    );
+    if (!this.#connectLimit.isRunning) this.#connectLimit.start();
+    const result = await connecting.catch((error: unknown) => {
+      if (descriptors.explain((Object(error) as Error).cause)) this.#resendReason = 'no-descriptor';
+      throw error;
+    });
+    if (this.#phase === 'over') {
+      if (result instanceof Socket) result.destroy();
+      throw new HTTPSessionError('ERR_CANCELLED', 'the request was given up while it was connecting.');
     }
+    if (result instanceof Socket) this.#connectLimit.stop();
+    this.#enter('sending');
+    return result;
+  }
+
+  uses(socket: Pick<Socket, 'bytesRead' | 'remoteAddress'>, isReused: boolean, streams?: number): boolean {
+    const { target } = this.#request;
+    this.#call.network.limits?.setStreams(target.origin, streams ?? 1);
+    if (streams === undefined) [this.#socket, this.#bytesRead] = [socket, socket.bytesRead];
+    try {
+      if (isReused) this.route.assertMayReuse(target, socket);
+    } catch (error) {
+      this.abort(error);
+    }
+    return this.#phase !== 'over';
   }
 
   onAbort(stop: (reason: unknown) => void): void {
@@ -163,8 +187,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   }
 
   moved(): void {
-    this.#isSilent = false;
-    if (this.#idleTimer && !refresh(this.#idleTimer)) this.#resetIdleTimer();
+    if (this.#idleLimit.isRunning) this.#idleLimit.start();
   }
 
   paused(isPaused: boolean): void {
@@ -174,7 +197,9 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
 
   closed(): void {
     this.#enter('over');
-    clearTimeout(this.#connectTimer);
+    this.#connectLimit?.stop();
+    this.#releaseSlot?.();
+    if (this.#response) descriptors.wakeOne();
     this.#upload?.close();
     this.#call.control.leave(this);
   }
@@ -183,11 +208,12 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     const { network, control } = this.#call;
     const opening = Upload.open(this.#request, this.#call, this);
     this.#upload = opening instanceof Promise ? await opening : opening;
-    const catchingUp = this.#upload || !this.#request.isIdempotent ? catchUp() : undefined;
+    if (network.limits) await this.#takeSlot(network.limits);
+    const catchingUp = catchUp();
     if (catchingUp) await catchingUp;
     if (control.isSuspended) await control.whileSuspended();
     control.throwIfAborted();
-    this.#headers = wireHeaders(this.#request, this.#upload, this.#forwarder);
+    this.#headers = wireHeaders(this.#request, this.#upload, this.route);
     const { metrics } = control;
     metrics.dns = metrics.connect = metrics.tls = 0;
     metrics.reusedSocket = true; // Until the connector says otherwise.
@@ -201,6 +227,14 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     }
     metrics.firstByte = performance.now() - started;
     return this.#receive(response);
+  }
+
+  #takeSlot(limits: OriginLimits): Promise<void> {
+    const { control } = this.#call;
+    control.throwIfAborted();
+    return control.race(
+      new Promise((granted) => (this.#releaseSlot = limits.take(this.#request.target.origin, granted))),
+    );
   }
 
   #receive(response: RawResponse): RawResponse {
@@ -236,17 +270,9 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
 
   /** Silence counts only while it is the server's: not while connecting, suspended or held up by the reader. */
   #resetIdleTimer(): void {
-    clearTimeout(this.#idleTimer);
-    const { settings, control } = this.#call;
-    const counts = this.#phase === 'sending' && !this.#isResponsePaused && !control.isSuspended;
-    this.#isSilent = false;
-    this.#idleTimer = counts ? startLimit(settings.limits.idle, () => this.#idleExpired()) : undefined;
-  }
-
-  /** Timers run before I/O. If it was this process that was busy, the server's bytes are waiting, so look first. */
-  #idleExpired(): void {
-    this.#isSilent = true;
-    setImmediate(() => this.#isSilent && this.abort(timedOut('idle', this.#call.settings.limits)));
+    if (this.#phase === 'sending' && !this.#isResponsePaused && !this.#call.control.isSuspended)
+      this.#idleLimit.start();
+    else this.#idleLimit.stop();
   }
 }
 

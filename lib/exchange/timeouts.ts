@@ -40,7 +40,8 @@ let catchingUp: Promise<void> | undefined;
 
 /**
  * Lets the event loop go round once, unless it has lately. A process that has been busy, as in `execSync`, does not
- * know yet which of its idle connections have closed, and a request that may be sent only once must not take one.
+ * know yet which of its idle connections have closed. A POST on one would fail, and any request could take the
+ * server's parting 408 for its own response.
  */
 export function catchUp(): Promise<void> | undefined {
   if (Math.abs(performance.now() - caughtUpAt) < INTERVAL) return undefined;

@@ -1,6 +1,10 @@
+import type { TaskControl } from '../../core/async/task-control';
+import { nextTurn } from '../../core/async/timers';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
+import { descriptors } from '../transport/connect/descriptors';
+import { closeIdleConnections } from '../transport/pools';
 import type { Stage } from './chain';
 import type { Hop } from './hop';
 
@@ -22,6 +26,7 @@ export const resend: Stage = async (first, call, next) => {
       if (!again) throw error;
       if (hop.request.body?.canOpen === false) throw cannotResend(hop.request, error);
       hop = again;
+      if (failureOf(hop, error)?.resendReason === 'no-descriptor') await waitForDescriptor(call.control);
     }
   }
 };
@@ -29,21 +34,35 @@ export const resend: Stage = async (first, call, next) => {
 /**
  * The hop to send after `error`, if it calls for one:
  * - once, on a new connection, if it is idempotent and the server closed a reused one under it (RFC 9112 §9.3.1);
- * - whatever its method, if the server is known not to have acted on it (RFC 9113 §8.7).
+ * - whatever its method, if the server is known not to have acted on it (RFC 9113 §8.7), or no connection could be
+ *   made for lack of descriptors.
  */
 export function resendAfter(hop: Hop, error: unknown): Hop | undefined {
   const { request, needsNewConnection, refusals } = hop;
-  // An authenticator may have wrapped the failure, or may have failed on a request of its own.
-  const failure = [error, (Object(error) as Error).cause].find(
-    (each) => each instanceof HTTPSessionError && each.resendReason,
-  );
-  if (!(failure instanceof HTTPSessionError) || String(failure.request) !== String(request)) return undefined;
+  const failure = failureOf(hop, error);
+  if (!failure) return undefined;
   if (failure.resendReason === 'stale-connection') {
     return request.isIdempotent && !needsNewConnection ? { ...hop, needsNewConnection: true } : undefined;
   }
-  // This is not counted: the server is getting through other requests, and this one's turn will come.
+  // These are not counted: other requests are getting through, and this one's turn will come.
   if (failure.resendReason === 'unprocessed-after-goaway') return hop;
+  if (failure.resendReason === 'no-descriptor' && descriptors.areInUse) return hop;
   return refusals < MOST_REFUSALS ? { ...hop, refusals: refusals + 1 } : undefined;
+}
+
+/** An authenticator may have wrapped the failure of the hop's request, or may have failed on a request of its own. */
+function failureOf({ request }: Hop, error: unknown): HTTPSessionError | undefined {
+  return [error, (Object(error) as Error).cause].find(
+    (each): each is HTTPSessionError =>
+      each instanceof HTTPSessionError && each.resendReason !== undefined && String(each.request) === String(request),
+  );
+}
+
+function waitForDescriptor(control: TaskControl): Promise<void> {
+  // This origin has no idle connection, or none would have been dialled. Those of others are in the way.
+  const waiting = descriptors.areInUse ? descriptors.wait(control) : nextTurn();
+  closeIdleConnections();
+  return waiting;
 }
 
 /** The cache turns the 304 that it asked for into the stored response, unless the 304 speaks of another version. */

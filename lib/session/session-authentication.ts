@@ -1,6 +1,6 @@
 import { onAbort } from '../../core/async/abort';
 import { TaskControl } from '../../core/async/task-control';
-import { startLimit } from '../../core/async/timers';
+import { Countdown } from '../../core/async/timers';
 import type { AuthenticationContext } from '../../core/authenticator';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
@@ -60,9 +60,9 @@ export class SessionAuthentication {
     this.#isFinished = true;
     const { authenticators = [] } = this.#session.options;
     const deadline = new AbortController();
-    const timer = startLimit(this.#isCancelled ? LAST_SAVE_IF_CANCELLED : LAST_SAVE, () => deadline.abort());
+    const timer = new Countdown(this.#isCancelled ? LAST_SAVE_IF_CANCELLED : LAST_SAVE, () => deadline.abort()).start();
     await Promise.allSettled(authenticators.map(async (each) => each.saveBeforeClose?.(deadline.signal)));
-    clearTimeout(timer);
+    timer.stop();
   }
 
   readonly #runAside: AuthenticationContext['runAside'] = (work) => {
@@ -82,7 +82,7 @@ export class SessionAuthentication {
     const total = Math.min(Math.max(settings.limits.total || Infinity, SHORTEST_ASIDE), LONGEST_ASIDE);
     const limits = { ...settings.limits, total };
     const control = new TaskControl();
-    const timer = startLimit(limits.total, () => control.abort(timedOut('total', limits)));
+    const timer = new Countdown(limits.total, () => control.abort(timedOut('total', limits))).start();
     const unlink = onAbort(signal, () => control.abort(signal.reason));
     const named = request.withCheckedHeaders({ ...defaultHeaders(), ...request.headers });
     try {
@@ -93,7 +93,7 @@ export class SessionAuthentication {
     } catch (error) {
       throw inContext(error, { request });
     } finally {
-      clearTimeout(timer);
+      timer.stop();
       unlink();
       control.abort();
     }

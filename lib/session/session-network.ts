@@ -1,7 +1,9 @@
 import { HTTPSessionError } from '../../core/http-session-error';
+import { assertCoherent, type ConnectionOptions } from '../../core/net/connection';
 import { proxySelector, type ProxySelector } from '../../core/net/proxy-server';
 import { ReachabilityManager } from '../../reachability/reachability-manager';
 import { SecurityPolicy } from '../../security/trust/security-policy';
+import { OriginLimits } from '../exchange/origin-limits';
 import { HostWatch } from '../pipeline/connectivity';
 import { AxiosTransport } from '../transport/axios/axios-transport';
 import { Connector } from '../transport/connect/connector';
@@ -12,6 +14,8 @@ import type { URLSessionOptions } from './session-options';
 export class SessionNetwork {
   readonly transport: Transport;
   readonly hosts = new HostWatch((origin, interval) => this.#routed(ReachabilityManager.forHost(origin, { interval })));
+  readonly limits: OriginLimits | undefined;
+  readonly #connection: ConnectionOptions;
   readonly #baseURL: URL | undefined;
   readonly #selectProxy: ProxySelector;
   #connector: Connector;
@@ -23,7 +27,11 @@ export class SessionNetwork {
   constructor(options: URLSessionOptions, baseURL: URL | undefined) {
     this.transport = options.transport ?? new AxiosTransport();
     this.#baseURL = baseURL;
-    this.#selectProxy = proxySelector(options.proxy);
+    const connection = (this.#connection = { ...options.connection });
+    assertCoherent(connection, options.proxy);
+    this.transport.checkConnection?.(connection);
+    this.limits = connection.maxPerOrigin ? new OriginLimits(connection.maxPerOrigin) : undefined;
+    this.#selectProxy = proxySelector(connection.socketPath ? false : options.proxy);
     this.#connector = this.#connectorFor(options.securityPolicy ?? new SecurityPolicy());
     this.#reachabilityManager = this.#routed(options.reachabilityManager ?? ReachabilityManager.shared());
   }
@@ -85,12 +93,12 @@ export class SessionNetwork {
   }
 
   #routed(manager: ReachabilityManager): ReachabilityManager {
-    manager.useProxyOf(this.#selectProxy, (...args) => this.#connector.secureProxy(...args));
+    manager.useRouteOf(this.#selectProxy, (...args) => this.#connector.secureProxy(...args), this.#connection);
     return manager;
   }
 
   #connectorFor(policy: SecurityPolicy): Connector {
-    const connector = new Connector(policy, this.#selectProxy);
+    const connector = new Connector(policy, this.#selectProxy, this.#connection);
     if (!this.#baseURL || !connector.forbids(this.#baseURL)) return connector;
     const reason = `pinning needs an https base URL, but it is ${this.#baseURL.origin}.`;
     throw new HTTPSessionError('ERR_INVALID_SECURITY_POLICY', reason);

@@ -13,6 +13,7 @@ import {
 } from '../../core/check-options';
 import type { Credential } from '../../core/http/credential';
 import type { Interceptor } from '../../core/interceptor';
+import { CONNECTION_RULE, type ConnectionOptions } from '../../core/net/connection';
 import { PROXY_RULE } from '../../core/net/proxy-server';
 import { ReachabilityManager } from '../../reachability/reachability-manager';
 import { aCredential, CredentialStorage } from '../../security/challenges/credential-storage';
@@ -31,6 +32,12 @@ export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'req
    * Default: from HTTP_PROXY, HTTPS_PROXY and NO_PROXY.
    */
   proxy?: string | URL | false | undefined;
+  /**
+   * How connections are made and kept. Default: as Node would, with idle ones kept for 4 s.
+   *
+   * @example connection: { allowAddress: 'public', maxPerOrigin: 8 }
+   */
+  connection?: ConnectionOptions | undefined;
   /** Default: `ReachabilityManager.shared()`. */
   reachabilityManager?: ReachabilityManager | undefined;
   /** Answers Basic and Digest challenges from the base URL's origin and the trusted ones. Default: none. */
@@ -69,6 +76,7 @@ export const URL_SESSION_RULES: Rules<URLSessionOptions> = {
   requestSerializer: BUILD_RULES.requestSerializer,
   securityPolicy: instanceOf(SecurityPolicy),
   proxy: PROXY_RULE,
+  connection: CONNECTION_RULE,
   reachabilityManager: instanceOf(ReachabilityManager),
   credential: aCredential,
   credentialStorage: either(instanceOf(CredentialStorage), oneOf(false)),

@@ -142,9 +142,11 @@ function copyIfPossible<Serializer extends { copy(): Serializer }>(serializer?: 
   }
 }
 
-/** Each override replaces its option, except `headers`, which are laid over the present ones. */
+/** Each override replaces its option. But `headers` are laid over the present ones, and a guard goes only by name. */
 function withOverrides(options: HTTPSessionOptions, overrides: HTTPSessionOptions): HTTPSessionOptions {
   const defined = Object.entries(overrides).filter(([, value]) => value !== undefined);
+  const allowAddress = options.connection?.allowAddress;
+  if (allowAddress && overrides.connection) defined.push(['connection', { allowAddress, ...overrides.connection }]);
   return { ...options, ...Object.fromEntries(defined), headers: { ...headersOf(options), ...headersOf(overrides) } };
 }
 

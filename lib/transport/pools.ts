@@ -1,8 +1,23 @@
+import { refresh, startTimer, unref } from '../../core/async/timers';
 import type { Route } from './connect/connector';
 
 export interface Pool {
   /** Closes idle connections now, and busy ones as they finish. */
   retire(): void;
+  closeIdle(): void;
+}
+
+/** The pools of every transport. Weak, so that it keeps no manager alive. */
+const everyPool = new Set<WeakRef<Map<string, Pool>>>();
+
+const collected = new FinalizationRegistry<[WeakRef<Map<string, Pool>>, Set<unknown>]>(([reference, list]) => {
+  everyPool.delete(reference);
+  list.delete(reference);
+});
+
+/** Frees the descriptors that idle connections hold, in the whole process. */
+export function closeIdleConnections(): void {
+  for (const reference of everyPool) reference.deref()?.forEach((pool) => pool.closeIdle());
 }
 
 /** A transport's pools: one for each route and key, dropped with the route. */
@@ -29,8 +44,10 @@ export class RoutePools<P extends Pool> {
 
   #add(route: Route): Map<string, P> {
     const pools = new Map<string, P>();
-    for (const reference of this.#all) if (!reference.deref()) this.#all.delete(reference);
-    this.#all.add(new WeakRef(pools));
+    const reference = new WeakRef(pools);
+    this.#all.add(reference);
+    everyPool.add(reference);
+    collected.register(pools, [reference, this.#all]);
     this.#pools.set(route, pools);
     route.onRetire(() => {
       this.#pools.delete(route);
@@ -45,14 +62,56 @@ function retire(pools: Map<string, Pool> | undefined): void {
   pools?.clear();
 }
 
-/** Most servers keep an idle connection for 5 s or more, so ours goes first. */
-export const IDLE_CONNECTION_LIFETIME = 4000;
-
 /** How long before the end that a server announces we stop using its connection. */
-export const KEEP_ALIVE_MARGIN = 1000;
+const KEEP_ALIVE_MARGIN = 1000;
 
 /** How long a connection may lie idle after a response with this Keep-Alive header, in milliseconds. */
-export function idleLifetime(keepAlive: string | undefined): number {
-  const seconds = keepAlive && /(?:^|[,; \t])timeout=(\d+)/i.exec(keepAlive)?.[1];
-  return Math.min(seconds ? Number(seconds) * 1000 - KEEP_ALIVE_MARGIN : Infinity, IDLE_CONNECTION_LIFETIME);
+export function idleLifetime({ keepAlive }: Route, header: string | undefined): number {
+  const seconds = header && /(?:^|[,; \t])timeout=(\d+)/i.exec(header)?.[1];
+  return Math.min(seconds ? Number(seconds) * 1000 - KEEP_ALIVE_MARGIN : Infinity, keepAlive);
+}
+
+/**
+ * Closes a connection that has lain idle for too long. The timer alone is not enough: after the process has been
+ * blocked or frozen, a request may come before it fires, so the pool also asks `hasExpired`.
+ */
+export class IdleTimer {
+  readonly #close: () => void;
+  #timer: NodeJS.Timeout | undefined;
+  #lifetime = 0;
+  #isIdle = false;
+  // The steady clock stands still while the machine sleeps, and the wall clock can be set back.
+  #steadyEnd = 0;
+  #wallEnd = 0;
+
+  constructor(close: () => void) {
+    this.#close = close;
+  }
+
+  get isIdle(): boolean {
+    return this.#isIdle;
+  }
+
+  get hasExpired(): boolean {
+    return this.#isIdle && (performance.now() >= this.#steadyEnd || Date.now() >= this.#wallEnd);
+  }
+
+  start(lifetime: number): void {
+    this.#isIdle = true;
+    this.#steadyEnd = performance.now() + lifetime;
+    this.#wallEnd = Date.now() + lifetime;
+    if (lifetime === this.#lifetime && this.#timer && refresh(this.#timer)) return;
+    clearTimeout(this.#timer);
+    this.#lifetime = lifetime;
+    this.#timer = unref(startTimer(lifetime, () => this.#isIdle && this.#close()));
+  }
+
+  /** The connection is in use again. Its timer is kept, since a new one for each request costs more. */
+  pause(): void {
+    this.#isIdle = false;
+  }
+
+  stop(): void {
+    clearTimeout(this.#timer);
+  }
 }

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
+import type { ConnectionOptions } from '../../core/net/connection';
 import type { Route } from './connect/connector';
 
 /**
@@ -16,6 +17,8 @@ export interface Transport {
   close(): void | Promise<void>;
   /** @internal Whether it may add credentials, out of the cache's sight, to a request that may carry secrets. */
   readonly addsCredentials?: boolean;
+  /** @internal Called when a manager is made with it. Throws for an option that it cannot honour. */
+  checkConnection?(connection: ConnectionOptions): void;
 }
 
 /** What a transport is given with each request. */
@@ -43,6 +46,11 @@ export interface TransportContext {
   readonly needsNewConnection: boolean;
   /** @internal The most of `body` that is still unwritten when the next chunk is taken. Unlimited unless set. */
   heldBytes: number;
+  /**
+   * @internal The request is about to be written to this connection. If it may not be, it is aborted, and this
+   * returns false. `streams` is how many requests an HTTP/2 connection takes at once.
+   */
+  uses(socket: Pick<Socket, 'bytesRead' | 'remoteAddress'>, isReused: boolean, streams?: number): boolean;
   /** @internal A reused connection died before any byte of the response. */
   wentStale(): void;
   /**

@@ -33,7 +33,7 @@ describe('forHost', () => {
     [{ intervall: 5 }, 'Did you mean "interval"?'],
     [{ interval: 0 }, '"interval" must be'],
     [{ timeout: -1 }, '"timeout" must be'],
-    [{ proxy: 'socks5://example.com' }, '"proxy" must be'],
+    [{ proxy: 'socks4://example.com' }, '"proxy" must be'],
   ])('refuses the options %j', (options, advice) => {
     expect(() => forHost('example.com', options)).toThrow(advice);
   });

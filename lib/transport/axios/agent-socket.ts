@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
-import { refresh, unref } from '../../../core/async/timers';
 import { unreadChunks } from '../../../core/body/chunks';
+import { IdleTimer } from '../pools';
 
 type Done = (error?: Error | null) => void;
 
@@ -15,11 +15,10 @@ type Done = (error?: Error | null) => void;
 export class AgentSocket extends Duplex {
   /** How long it may lie in the pool after the present response, in milliseconds. */
   idleLifetime = 0;
+  readonly idleTimer = new IdleTimer(() => this.destroy());
   #socket: Socket | undefined;
   #heldWrite: (() => void) | undefined;
   #timeout = 0;
-  #isIdle = false;
-  #idleTimer: { readonly timer: NodeJS.Timeout; readonly lifetime: number } | undefined;
 
   constructor(connecting: Promise<Socket>) {
     super({ allowHalfOpen: false, decodeStrings: false });
@@ -60,18 +59,14 @@ export class AgentSocket extends Duplex {
   rest(): boolean {
     const lifetime = this.idleLifetime;
     if (!this.#socket?.writable || this.readableLength > 0 || lifetime <= 0) return false;
-    this.#isIdle = true;
     this.#socket.unref().resume();
-    if (this.#idleTimer?.lifetime !== lifetime || !refresh(this.#idleTimer.timer)) {
-      clearTimeout(this.#idleTimer?.timer);
-      this.#idleTimer = { lifetime, timer: unref(setTimeout(() => this.#isIdle && this.destroy(), lifetime)) };
-    }
+    this.idleTimer.start(lifetime);
     return true;
   }
 
   /** The agent calls this when it takes the socket out of the pool. */
   ref(): this {
-    this.#isIdle = false;
+    this.idleTimer.pause();
     this.#socket?.ref();
     return this;
   }
@@ -95,7 +90,7 @@ export class AgentSocket extends Duplex {
   }
 
   override _destroy(error: Error | null, done: Done): void {
-    clearTimeout(this.#idleTimer?.timer);
+    this.idleTimer.stop();
     this.#socket?.destroy();
     done(error);
   }
@@ -105,8 +100,8 @@ export class AgentSocket extends Duplex {
     if (socket.destroyed) return void this.destroy(socket.errored ?? undefined);
     this.#socket = socket.setKeepAlive(true, 60_000).setTimeout(this.#timeout);
     // Bytes that nobody asked for would be taken for the next request's response.
-    socket.on('data', (chunk: Buffer) => (this.#isIdle ? this.destroy() : this.push(chunk) || socket.pause()));
-    socket.on('end', () => (this.#isIdle ? this.destroy() : this.push(null)));
+    socket.on('data', (chunk: Buffer) => (this.idleTimer.isIdle ? this.destroy() : this.push(chunk) || socket.pause()));
+    socket.on('end', () => (this.idleTimer.isIdle ? this.destroy() : this.push(null)));
     socket.on('timeout', () => this.emit('timeout'));
     socket.on('error', (error) => {
       for (const chunk of unreadChunks(socket.removeAllListeners('data'))) this.push(chunk);

@@ -1,5 +1,6 @@
 import type { AxiosResponse, InternalAxiosRequestConfig } from 'axios';
 import { checkOptions, rule, type Rules } from '../../../core/check-options';
+import type { ResponseHeaders } from '../../../core/http/headers';
 import type { HTTPRequest } from '../../../core/http/http-request';
 import { RawResponse } from '../../../core/http/raw-response';
 import { RoutePools } from '../pools';
@@ -48,6 +49,7 @@ export class AxiosTransport implements Transport {
     const agent = this.#agents.get(context.route, protocol);
     // If the newest connection in the pool cannot be relied on, the others are no better.
     if (context.needsNewConnection) agent.closeIdle();
+    else agent.closeExpired(request.target);
     const url = origin + pathname + search;
     if (context.mayCarrySecrets && isAxiosInstance(this.#instance)) {
       return new InstanceRequest(this.#instance, request, context, agent).send(url);
@@ -74,7 +76,10 @@ export class AxiosTransport implements Transport {
     config.transport = config.data = undefined; // See forgetListenersOnClose.
     if (!wire.received || response.data !== wire.received.incoming) return toRawResponse(request, response);
     const { status, statusText } = response;
-    const head = { request, status, statusText, headers: headersOf(response), fromCache: false };
+    // axios drops the control bytes that the lenient parser lets through.
+    const isLenient = context.route.connection.insecureHTTPParser;
+    const received = isLenient ? (wire.received.incoming.headers as ResponseHeaders) : headersOf(response);
+    const head = { request, status, statusText, headers: received, fromCache: false };
     return RawResponse.of(head, wire.received.body);
   }
 

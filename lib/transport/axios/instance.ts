@@ -170,6 +170,10 @@ export class InstanceRequest {
       const reason = `the axios instance has an adapter of its own, which would skip the security policy. ${advice}, or use the default policy.`;
       throw new HTTPSessionError('ERR_TRUST', reason);
     }
+    if (route.steeringOption) {
+      const reason = `the axios instance has an adapter of its own, which would skip connection.${route.steeringOption}.`;
+      throw new HTTPSessionError('ERR_TRUST', `${reason} ${advice}.`);
+    }
     if (name !== undefined && route.hasProxy) {
       throw new HTTPSessionError('ERR_INVALID_CONFIG', `axios's ${name} adapter would go round the proxy. ${advice}.`);
     }

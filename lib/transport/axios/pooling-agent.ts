@@ -1,6 +1,7 @@
 import { Agent, type ClientRequestArgs } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { endpointOf } from '../../../core/net/endpoint';
 import { AgentSocket } from './agent-socket';
 
 /** Rides along in a request's options, to tell the agent how to connect for it. */
@@ -44,6 +45,14 @@ export class PoolingAgent extends Agent {
 
   override keepSocketAlive(socket: Duplex): boolean {
     return !this.#isRetired && (socket as AgentSocket).rest();
+  }
+
+  /** Sees to it that the connection which Node takes next for `url`, the newest, is not one that has had its time. */
+  closeExpired(url: Readonly<URL>): void {
+    const idle = (this.freeSockets[this.getName(endpointOf(url))] ?? []) as unknown as AgentSocket[];
+    for (let index = idle.length - 1; idle[index]?.destroyed || idle[index]?.idleTimer.hasExpired; index--) {
+      idle[index]!.destroy();
+    }
   }
 
   closeIdle(): void {

@@ -51,6 +51,8 @@ export class WireRequest {
       // For the agent of another module, which NODE_TLS_REJECT_UNAUTHORIZED would otherwise disarm.
       rejectUnauthorized: true,
     };
+    // Left unset otherwise, so that Node's own flag still counts.
+    if (this.#context.route.connection.insecureHTTPParser) options.insecureHTTPParser = true;
     const outgoing = (protocol === 'https:' ? https : http).request(options, (incoming) => {
       this.received = { incoming, body: this.#receive(outgoing, incoming) };
       onResponse(incoming);
@@ -83,7 +85,9 @@ export class WireRequest {
     const isNock = agent ? agent.customAgent === this.#agent : outgoing.constructor.name === 'OverriddenClientRequest';
     if (!isOurs && !isNock) {
       // Deno's own checks pass some forged certificates, so there even the default policy needs our connection.
-      if (target.protocol === 'https:' && (route.isGuarded || isDeno)) outgoing.destroy(agentReplaced());
+      if (target.protocol === 'https:' && (route.isGuarded || isDeno))
+        outgoing.destroy(agentReplaced('the security policy'));
+      else if (route.steeringOption) outgoing.destroy(agentReplaced(`connection.${route.steeringOption}`));
       return;
     }
     const proxy = route.forwarder(target);
@@ -96,12 +100,12 @@ export class WireRequest {
   #supervise(outgoing: ClientRequest): void {
     const context = this.#context;
     if (Buffer.isBuffer(context.body)) outgoing.on('finish', () => context.bodySent());
-    if (outgoing.reusedSocket) {
-      outgoing.on('socket', (socket) => {
-        const readBefore = socket.bytesRead;
-        outgoing.on('error', () => socket.bytesRead === readBefore && context.wentStale());
-      });
-    }
+    outgoing.on('socket', (socket) => {
+      // Node has yet to write, so a refusal here stops the request.
+      context.uses(socket, outgoing.reusedSocket);
+      const readBefore = socket.bytesRead;
+      if (outgoing.reusedSocket) outgoing.on('error', () => socket.bytesRead === readBefore && context.wentStale());
+    });
     outgoing.on('information', () => context.moved());
     outgoing.on('upgrade', (_incoming, socket) => {
       socket.destroy();
@@ -142,7 +146,8 @@ export class WireRequest {
       }
     });
     forgetListenersOnClose(outgoing, incoming);
-    if (socket instanceof AgentSocket) socket.idleLifetime = idleLifetime(headers['keep-alive'] as string | undefined);
+    if (socket instanceof AgentSocket)
+      socket.idleLifetime = idleLifetime(this.#context.route, headers['keep-alive'] as string | undefined);
     // nock's responses have no framing either, but they come over no connection that could be cut.
     if (isUnframed({ request: this.#request, status, headers } as ResponseHead) && socket.bytesRead > 0) {
       body.transfer.endsWithConnection = true;
@@ -168,10 +173,10 @@ function forgetListenersOnClose(outgoing: ClientRequest, incoming: IncomingMessa
 
 function ignore(): void {}
 
-function agentReplaced(): HTTPSessionError {
+function agentReplaced(skipped: string): HTTPSessionError {
   const reason =
     'another module has patched https.request to use its own agent, or this runtime ignores agents. ' +
-    'That would skip the security policy. Use the proxy option in place of such a module, or use UndiciTransport.';
+    `That would skip ${skipped}. Use the proxy option in place of such a module, or use UndiciTransport.`;
   return new HTTPSessionError('ERR_TRUST', reason);
 }
 

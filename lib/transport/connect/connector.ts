@@ -2,27 +2,35 @@ import type { Socket } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
 import { HTTPSessionError } from '../../../core/http-session-error';
 import { lazy } from '../../../core/lazy';
+import { allowed } from '../../../core/net/addresses';
+import { connectionIdentity, steeringOption, type ConnectionOptions } from '../../../core/net/connection';
 import { dial, type Secure } from '../../../core/net/dial';
 import { endpointOf } from '../../../core/net/endpoint';
 import type { ProxySelector, ProxyServer } from '../../../core/net/proxy-server';
 import type { MetricsRecord } from '../../../core/task-metrics';
 import { SecurityPolicy } from '../../../security/trust/security-policy';
+import { descriptors } from './descriptors';
 import { TLSConnector } from './tls-connector';
+
+/** Most servers keep an idle connection for 5 s or more, so ours goes first. */
+const DEFAULT_KEEP_ALIVE = 4000;
 
 /** Decides how each URL is reached. It belongs to one security policy, and so do the pools of its routes. */
 export class Connector {
   readonly policy: SecurityPolicy;
+  readonly connection: ConnectionOptions;
+  readonly tls: TLSConnector;
   readonly #selectProxy: ProxySelector;
-  readonly #tls: TLSConnector;
   readonly #mayPin: boolean;
   readonly #proxyTLS = new Map<string, TLSConnector>();
   readonly #routes = new Map<ProxyServer | undefined, Route>();
 
-  constructor(policy: SecurityPolicy, selectProxy: ProxySelector) {
+  constructor(policy: SecurityPolicy, selectProxy: ProxySelector, connection: ConnectionOptions) {
+    this.connection = connection;
     this.policy = policy;
     this.#selectProxy = selectProxy;
     this.#mayPin = policy.pinningMode !== 'none' || Object.keys(policy.hosts).length > 0;
-    this.#tls = new TLSConnector(policy);
+    this.tls = new TLSConnector(policy);
   }
 
   route(url: Readonly<URL>): Route {
@@ -32,8 +40,14 @@ export class Connector {
     }
     const proxy = this.#selectProxy(url);
     let route = this.#routes.get(proxy);
-    if (!route) this.#routes.set(proxy, (route = new Route(proxy, this.#tls, this.secureProxy, this.#isGuarded)));
+    if (!route) this.#routes.set(proxy, (route = new Route(this, proxy)));
     return route;
+  }
+
+  /** What a cached response's key needs, to keep it from a manager whose connections lead elsewhere. Often empty. */
+  identityFor(url: Readonly<URL>): unknown[] {
+    const proxy = this.#selectProxy(url);
+    return [...connectionIdentity(this.connection), ...(proxy?.socks ? [[proxy.origin, proxy.credential]] : [])];
   }
 
   /** Whether `url` is plain http to a pinned host. */
@@ -49,7 +63,8 @@ export class Connector {
     return tls.secure(socket, endpoint, signal);
   };
 
-  readonly #isGuarded = lazy(
+  /** Whether the policy asks anything of a server that Node would not ask by itself. */
+  readonly isGuarded = lazy(
     () =>
       this.policy.constructor !== SecurityPolicy ||
       !isDeepStrictEqual(this.policy.options, new SecurityPolicy().options),
@@ -72,31 +87,34 @@ export interface ConnectAttempt {
  * A transport keeps a pool for each route, until the route is retired.
  */
 export class Route {
+  readonly connection: ConnectionOptions;
+  /** How long an idle connection is kept, in milliseconds. */
+  readonly keepAlive: number;
+  /** The option, if any, that a connection made by someone else would not obey. */
+  readonly steeringOption: string | undefined;
+  readonly #connector: Connector;
   readonly #proxy: ProxyServer | undefined;
-  readonly #tls: TLSConnector;
-  readonly #secureProxy: Secure;
-  readonly #isGuarded: () => boolean;
   readonly #onRetire = new Set<() => void>();
 
-  constructor(proxy: ProxyServer | undefined, tls: TLSConnector, secureProxy: Secure, isGuarded: () => boolean) {
-    this.#isGuarded = isGuarded;
+  constructor(connector: Connector, proxy: ProxyServer | undefined) {
+    this.connection = connector.connection;
+    this.keepAlive = this.connection.keepAlive ?? DEFAULT_KEEP_ALIVE;
+    this.steeringOption = steeringOption(this.connection);
+    this.#connector = connector;
     this.#proxy = proxy;
-    this.#tls = tls;
-    this.#secureProxy = secureProxy;
   }
 
-  /** Whether the policy asks anything of a server that Node would not ask by itself. */
   get isGuarded(): boolean {
-    return this.#isGuarded();
+    return this.#connector.isGuarded();
   }
 
   get hasProxy(): boolean {
     return this.#proxy !== undefined;
   }
 
-  /** The proxy that reads the request itself, as it does for plain http. An https request is tunnelled past it. */
+  /** The proxy that reads the request itself, as it does for plain http. Any other is tunnelled past it. */
   forwarder(url: Readonly<URL>): ProxyServer | undefined {
-    return this.#proxy && url.protocol === 'http:' ? this.#proxy : undefined;
+    return this.#proxy?.forwards(url) ? this.#proxy : undefined;
   }
 
   /** Makes the socket and judges it. No transport sees one that has not passed. */
@@ -105,12 +123,24 @@ export class Route {
     const lap = (): number => -mark + (mark = performance.now());
     metrics.reusedSocket = false;
     const onLookup = (): void => void (metrics.dns = lap());
-    const socket = await dial(url, { proxy: this.#proxy, signal, secureProxy: this.#secureProxy, onLookup });
+    const { secureProxy, connection, tls } = this.#connector;
+    const socket = await descriptors.count(
+      dial(url, { proxy: this.#proxy, signal, connection, secureProxy, onLookup }),
+    );
     metrics.connect = lap();
     if (url.protocol === 'http:') return socket;
-    const secure = await this.#tls.secure(socket, endpointOf(url), signal, protocols);
+    const secure = await tls.secure(socket, endpointOf(url), signal, protocols);
     metrics.tls = lap();
     return secure;
+  }
+
+  /**
+   * Throws unless `allowAddress` accepts a pooled connection for this URL too. Through a proxy, the connection's address
+   * is the proxy's, and the server's was judged when it was made.
+   */
+  assertMayReuse(url: Readonly<URL>, socket: Pick<Socket, 'remoteAddress'>): void {
+    if (typeof this.connection.allowAddress !== 'function' || this.#proxy) return;
+    allowed([{ address: socket.remoteAddress }], url, this.connection);
   }
 
   onRetire(dropPool: () => void): void {

@@ -41,7 +41,7 @@ export class ConnectionPool implements Pool {
   send(request: HTTPRequest, context: TransportContext): Promise<RawResponse> {
     const origin = this.#origins.get(request.target.origin);
     if (origin && context.needsNewConnection) closeIdle(origin);
-    const connection = origin && available(origin);
+    const connection = origin && available(origin, context);
     return connection ? connection.send(request, context) : this.#connectAndSend(request, context);
   }
 
@@ -50,6 +50,13 @@ export class ConnectionPool implements Pool {
     for (const origin of this.#origins.values()) {
       closeIdle(origin);
       for (const connection of origin.multiplexed) connection.retire();
+    }
+  }
+
+  closeIdle(): void {
+    for (const origin of this.#origins.values()) {
+      closeIdle(origin);
+      for (const connection of origin.multiplexed) if (connection.idleTimer.isIdle) connection.close();
     }
   }
 
@@ -64,7 +71,7 @@ export class ConnectionPool implements Pool {
       while (mayShare && origin.connecting && !origin.speaksHTTP1) {
         // If it fails, each waiter tries for itself, and all at once.
         const didConnect = await context.whileConnecting(origin.connecting);
-        const shared = available(origin);
+        const shared = available(origin, context);
         if (shared) return shared.send(request, context);
         if (!didConnect) break;
       }
@@ -89,9 +96,10 @@ export class ConnectionPool implements Pool {
     origin.open++;
     origin.speaksHTTP1 = (socket as Partial<TLSSocket>).alpnProtocol !== 'h2';
     if (origin.speaksHTTP1) {
-      const connection = new HTTP1Connection(this.#client, socket, () => {
-        if (this.#isRetired) connection.close();
-        else origin.idle.push(connection);
+      const connection = new HTTP1Connection(this.#client, socket, (lifetime) => {
+        if (this.#isRetired || lifetime <= 0) return connection.close();
+        connection.idleTimer.start(lifetime);
+        origin.idle.push(connection);
       });
       socket.once('close', () => {
         const index = origin.idle.indexOf(connection);
@@ -100,7 +108,7 @@ export class ConnectionPool implements Pool {
       });
       return connection;
     }
-    const connection = new HTTP2Connection(key, socket, origin, () => {
+    const connection = new HTTP2Connection(key, socket, origin, context.route.keepAlive, () => {
       this.#http1Only.add(key);
       for (const each of origin.multiplexed) each.retire();
     });
@@ -118,10 +126,18 @@ function newOrigin(): Origin {
   return { idle: [], multiplexed: new Set(), open: 0, speaksHTTP1: false, streamLimit: 100, connecting: undefined };
 }
 
-function available({ idle, multiplexed }: Origin): Connection | undefined {
-  for (let connection; (connection = idle.pop());) if (connection.isOpen) return connection;
-  for (const connection of multiplexed) if (connection.hasRoom) return connection;
-  return undefined;
+function available({ idle, multiplexed }: Origin, { route }: TransportContext): Connection | undefined {
+  for (let connection; (connection = idle.pop());) {
+    if (connection.idleTimer.hasExpired) connection.close();
+    else if (connection.isOpen) return connection;
+  }
+  for (const connection of multiplexed) {
+    if (connection.idleTimer.hasExpired) connection.close();
+    else if (connection.hasRoom) return connection;
+  }
+  // Where no more may be opened, a stream that is over the server's limit waits inside its session.
+  const open = [...multiplexed].filter(({ isOpen }) => isOpen);
+  return open.length >= (route.connection.maxPerOrigin ?? Infinity) ? open[0] : undefined;
 }
 
 function closeIdle({ idle }: Origin): void {

@@ -1,27 +1,34 @@
 import type { Socket } from 'node:net';
 import type { Client, Dispatcher } from 'undici';
 import { ResponseBody, type Flow } from '../../../core/body/response-body';
+import { systemCodeOf } from '../../../core/http-session-error';
 import type { HTTPRequest } from '../../../core/http/http-request';
 import { isUnframed } from '../../../core/http/http-response';
 import { RawResponse } from '../../../core/http/raw-response';
 import { cutShort } from '../../../core/net/network-error';
-import { IDLE_CONNECTION_LIFETIME, KEEP_ALIVE_MARGIN } from '../pools';
+import { isOutOfDescriptors } from '../connect/descriptors';
+import { idleLifetime, IdleTimer } from '../pools';
 import type { TransportContext } from '../transport';
 import { joinRepeated } from './response-headers';
 import { SocketGate } from './socket-gate';
+
+const NEVER = 2 ** 31 - 1;
 
 /** One socket from the connector, driven by an undici client that never gets another. */
 export class HTTP1Connection {
   readonly socket: Socket;
   readonly gate: SocketGate;
-  readonly release: () => void;
+  /** Puts it back in the pool, for at most `lifetime` milliseconds. */
+  readonly release: (lifetime: number) => void;
+  readonly idleTimer = new IdleTimer(() => this.close());
   hasBeenUsed = false;
   /** The socket's first error. undici reports only the last, and takes a reset for the end of an unframed body. */
   failure: Error | undefined;
   readonly #client: Client;
 
-  constructor(client: typeof Client, socket: Socket, release: () => void) {
+  constructor(client: typeof Client, socket: Socket, release: (lifetime: number) => void) {
     this.socket = socket.setKeepAlive(true, 60_000).on('error', (error) => (this.failure ??= error));
+    socket.once('close', () => this.idleTimer.stop());
     this.gate = new SocketGate(socket);
     this.release = release;
     let isHandedOver = false;
@@ -37,9 +44,10 @@ export class HTTP1Connection {
       },
       headersTimeout: 0,
       bodyTimeout: 0,
-      keepAliveTimeout: IDLE_CONNECTION_LIFETIME,
-      keepAliveMaxTimeout: IDLE_CONNECTION_LIFETIME,
-      keepAliveTimeoutThreshold: KEEP_ALIVE_MARGIN,
+      // The idle timer decides.
+      keepAliveTimeout: NEVER,
+      keepAliveMaxTimeout: NEVER,
+      keepAliveTimeoutThreshold: 0,
     });
   }
 
@@ -49,7 +57,10 @@ export class HTTP1Connection {
 
   send(request: HTTPRequest, context: TransportContext): Promise<RawResponse> {
     return new Promise((resolve, reject) => {
+      const isReused = this.hasBeenUsed;
       const handler = new HTTP1Handler(this, request, context, resolve, reject);
+      this.idleTimer.pause();
+      if (!context.uses(this.socket, isReused)) return reject(new Error('refused'));
       const { headers } = context;
       headers.host ??= request.target.host;
       const options = {
@@ -83,6 +94,7 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
   #isUploading = false;
   #isAccepted = false;
   #isOver = false;
+  #lifetime = 0;
 
   constructor(
     connection: HTTP1Connection,
@@ -126,6 +138,7 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
     if (isUnframed(head)) body.transfer.endsWithConnection = true;
     this.#resolve(RawResponse.of(head, body));
     this.#isAccepted = status < 300;
+    this.#lifetime = idleLifetime(this.#context.route, headers['keep-alive']);
     if (status === 204 || status === 304) {
       // With a Content-Length, which RFC 9110 §8.6 allows on a 304, undici would report a cut body.
       if (Number(headers['content-length']) > 0) this.abort();
@@ -148,7 +161,7 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
       return;
     }
     this.#isOver = true;
-    this.#connection.release();
+    this.#connection.release(this.#lifetime);
     this.#body!.end();
   }
 
@@ -156,9 +169,14 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
     if (this.#isOver || this.#connection.gate.sparesUpload) return;
     this.abort();
     if (this.#body) return this.#body.fail(cutShort(error));
-    if (this.#readBefore !== undefined && !this.#hasStarted) this.#context.wasRefused();
+    // undici loads its parser for the first connection, which may have taken the last descriptor.
+    if (!this.#hasStarted && (this.#readBefore !== undefined || isOutOfDescriptors(error))) this.#context.wasRefused();
     else if (this.#readBefore === this.#connection.socket.bytesRead) this.#context.wentStale();
-    this.#reject(this.#connection.failure ?? error);
+    // This is what undici makes of any fault in a head, once it has read a Content-Length.
+    const isMalformed = systemCodeOf(error) === 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH';
+    const malformed =
+      isMalformed && Object.assign(new Error("the response's head is malformed"), { code: 'HPE_INVALID' });
+    this.#reject(malformed || (this.#connection.failure ?? error));
   }
 
   pause(): void {

@@ -15,7 +15,7 @@ import type { HTTPRequest } from '../../../core/http/http-request';
 import { hasNoBody, type ResponseHead } from '../../../core/http/http-response';
 import { RawResponse } from '../../../core/http/raw-response';
 import { cutShort } from '../../../core/net/network-error';
-import { IDLE_CONNECTION_LIFETIME } from '../pools';
+import { IdleTimer } from '../pools';
 import type { TransportContext } from '../transport';
 import { hasEndOfStream, watchForEndOfStream, watchForLoss } from './http2-internals';
 import { joinRepeated } from './response-headers';
@@ -32,21 +32,30 @@ const NOT_IN_HTTP2 = new Set(['host', 'connection', 'proxy-connection', 'http2-s
  * server is still answering and sends them again, POSTs included.
  */
 export class HTTP2Connection {
+  readonly idleTimer = new IdleTimer(() => this.close());
   readonly #session: ClientHttp2Session;
   readonly #socket: Socket;
   readonly #origin: { streamLimit: number };
   readonly #onHTTP1Required: () => void;
-  readonly #idleTimer: NodeJS.Timeout;
+  readonly #keepAlive: number;
   #streams = 0;
+  #hasBeenUsed = false;
   #hasAnswered = false;
   #isRetired = false;
   /** From a GOAWAY: the server has not acted on any stream after this one (RFC 9113 §6.8). */
   #lastProcessed = Infinity;
   #goawayCode: number | undefined;
 
-  constructor(url: string, socket: Socket, origin: { streamLimit: number }, onHTTP1Required: () => void) {
+  constructor(
+    url: string,
+    socket: Socket,
+    origin: { streamLimit: number },
+    keepAlive: number,
+    onHTTP1Required: () => void,
+  ) {
     this.#onHTTP1Required = onHTTP1Required;
     this.#socket = socket;
+    this.#keepAlive = keepAlive;
     this.#origin = origin;
     this.#session = connect(url, {
       createConnection: () => socket.setKeepAlive(true, 60_000),
@@ -69,15 +78,18 @@ export class HTTP2Connection {
         (code: number, lastStream: number) => ([this.#goawayCode, this.#lastProcessed] = [code, lastStream]),
       )
       .once('close', () => {
-        clearTimeout(this.#idleTimer);
+        this.idleTimer.stop();
         socket.destroy();
       });
-    this.#idleTimer = setTimeout(() => this.#streams === 0 && this.#close(), IDLE_CONNECTION_LIFETIME).unref();
+  }
+
+  get isOpen(): boolean {
+    const { closed, destroyed } = this.#session;
+    return !closed && !destroyed && !this.#isRetired;
   }
 
   get hasRoom(): boolean {
-    const { closed, destroyed } = this.#session;
-    return !closed && !destroyed && !this.#isRetired && this.#streams < this.#origin.streamLimit;
+    return this.isOpen && this.#streams < this.#origin.streamLimit;
   }
 
   send(request: HTTPRequest, context: TransportContext): Promise<RawResponse> {
@@ -85,6 +97,10 @@ export class HTTP2Connection {
       const { body: upload } = context;
       context.heldBytes = 0;
       const wasInUse = this.#hasAnswered;
+      // Until a stream is open, nothing else would close a new connection.
+      if (this.#streams === 0) this.idleTimer.start(this.#keepAlive);
+      if (!context.uses(this.#socket, this.#hasBeenUsed, this.#origin.streamLimit)) return reject(new Error('refused'));
+      this.#hasBeenUsed = true;
       const stream = this.#open(request, context);
       let body: ResponseBody | undefined;
       let failure: Error | undefined;
@@ -126,7 +142,7 @@ export class HTTP2Connection {
   retire(): void {
     this.#isRetired = true;
     // A connection that has only just been made is about to get its first stream.
-    setImmediate(() => this.#streams === 0 && this.#close());
+    setImmediate(() => this.#streams === 0 && this.close());
   }
 
   #open(request: HTTPRequest, { headers, requestTarget, body }: TransportContext): ClientHttp2Stream {
@@ -139,19 +155,20 @@ export class HTTP2Connection {
     const stream = this.#session.request(fields, { endStream: body === undefined });
     watchForEndOfStream(stream);
     if (this.#streams++ === 0) this.#session.ref();
+    this.idleTimer.pause();
     return stream;
   }
 
-  #close(): void {
+  close(): void {
     this.#session.destroy();
     this.#socket.destroy(); // The session would wait for a server that has stopped reading.
   }
 
   #streamClosed(): void {
     if (--this.#streams > 0) return;
-    if (this.#isRetired || this.#session.closed) return this.#close();
+    if (this.#isRetired || this.#session.closed || this.#keepAlive === 0) return this.close();
     this.#session.unref();
-    this.#idleTimer.refresh();
+    this.idleTimer.start(this.#keepAlive);
   }
 }
 

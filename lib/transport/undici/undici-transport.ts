@@ -2,6 +2,7 @@ import { aBoolean, checkOptions, type Rules } from '../../../core/check-options'
 import { HTTPSessionError } from '../../../core/http-session-error';
 import type { HTTPRequest } from '../../../core/http/http-request';
 import type { RawResponse } from '../../../core/http/raw-response';
+import type { ConnectionOptions } from '../../../core/net/connection';
 import { RoutePools } from '../pools';
 import type { Transport, TransportContext } from '../transport';
 import { ConnectionPool } from './connection-pool';
@@ -36,6 +37,13 @@ export class UndiciTransport implements Transport {
       return Promise.reject(new HTTPSessionError('ERR_INVALID_CONFIG', reason));
     }
     return this.#pools.get(context.route, '').send(request, context);
+  }
+
+  /** @internal */
+  checkConnection({ insecureHTTPParser }: ConnectionOptions): void {
+    if (!insecureHTTPParser) return;
+    const reason = 'undici has no lenient parser, so "connection.insecureHTTPParser" needs the default transport.';
+    throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
   }
 
   close(): void {

@@ -70,7 +70,7 @@ describe('the proxy option', () => {
     expect((await api.get('a')).status).toBe(200);
   });
 
-  test.each(['socks5://127.0.0.1:1080', 'http://ann:SECRET@[', ''])('of %j is refused at set-up', (proxy) => {
+  test.each(['socks4://127.0.0.1:1080', 'http://ann:SECRET@[', ''])('of %j is refused at set-up', (proxy) => {
     expect(() => new HTTPSessionManager({ proxy })).toThrow(
       expect.objectContaining({ code: 'ERR_INVALID_CONFIG', message: expect.not.stringContaining('SECRET') }),
     );
@@ -165,7 +165,7 @@ describe('the environment', () => {
   });
 
   test('with a proxy of an unknown kind fails the call, naming the variable', async () => {
-    setEnvironment({ HTTP_PROXY: 'socks5://127.0.0.1:1080' });
+    setEnvironment({ HTTP_PROXY: 'socks4://127.0.0.1:1080' });
     const error = await failureOf(managerFor((await serve()).url).get('a'));
     expect(error).toMatchObject({ code: 'ERR_PROXY', message: expect.stringContaining('HTTP_PROXY') });
   });
