@@ -3,6 +3,7 @@ import { onAbort } from '../core/async/abort';
 import { Countdown } from '../core/async/timers';
 import { aDuration, checkOptions, rule, type Rules } from '../core/check-options';
 import { HTTPSessionError } from '../core/http-session-error';
+import { asWritten, NO_NAMES } from '../core/http/headers';
 import type { ConnectionOptions } from '../core/net/connection';
 import { dial, type Secure } from '../core/net/dial';
 import { readStatus } from '../core/net/open-tunnel';
@@ -111,7 +112,7 @@ export class HostProbe implements Probe {
 
 /** Plain http has no tunnel, so the only way to learn of the server is to have the proxy pass a request to it. */
 async function proxyReaches(socket: Socket, proxy: ProxyServer, url: URL): Promise<boolean> {
-  const headers = Object.entries({ host: url.host, connection: 'close', ...proxy.headers });
+  const headers = Object.entries(asWritten({ host: url.host, connection: 'close', ...proxy.headers }, NO_NAMES));
   socket.write([`HEAD ${url.href} HTTP/1.1`, ...headers.map((header) => header.join(': ')), '', ''].join('\r\n'));
   const status = await readStatus(socket);
   if (status === 407) throw proxy.refusal();

@@ -19,6 +19,15 @@ export abstract class RequestBody {
   /** Sent as Content-Type, unless the request sets that header. */
   abstract readonly contentType: string | undefined;
 
+  /** @internal Whether we made it from parameters. It then keeps its type, without which nobody could read it. */
+  isEncoded = false;
+
+  /** @internal */
+  encoded(): this {
+    this.isEncoded = true;
+    return this;
+  }
+
   /** Whether `open` can give the whole body from its start. False once a one-shot stream has been read from. */
   get canOpen(): boolean {
     return true;

@@ -15,7 +15,7 @@ export const FORM_URLENCODED = 'application/x-www-form-urlencoded';
 export function toRequestBody(input: BodyInput): RequestBody {
   if (input instanceof RequestBody) return input;
   if (typeof input === 'string') return new BytesBody(Buffer.from(input), 'text/plain; charset=utf-8');
-  if (isSearchParams(input)) return new BytesBody(Buffer.from(input.toString()), FORM_URLENCODED);
+  if (isSearchParams(input)) return new BytesBody(Buffer.from(input.toString()), FORM_URLENCODED).encoded();
   if (isBlob(input)) return new StreamBody(() => streamOf(input), input.type || OCTET_STREAM, input.size);
   if (isPackageForm(input)) return new FormDataBody(input);
   if (typeof input === 'function' || isByteStream(input)) return new StreamBody(input, OCTET_STREAM);

@@ -12,6 +12,14 @@ export type RequestHeaders = Readonly<Record<string, string>>;
 /** Checked headers with lower-case names, where `null` records a removal. */
 export type HeaderChanges = Readonly<Record<string, string | null>>;
 
+/** By lower-case name: how the user wrote it, or `null` if they removed a header that would otherwise be added. */
+export type HeaderNames = ReadonlyMap<string, string | null>;
+
+/** Removing one of these makes room for an authenticator's or a jar's. Only a call's own option keeps those out too. */
+export const CREDENTIAL_HEADERS: readonly string[] = ['authorization', 'cookie'];
+
+export const NO_NAMES: HeaderNames = new Map();
+
 /** A response's headers, with lower-case names. Repeated ones are joined with commas, except `set-cookie`. */
 export type ResponseHeaders = Readonly<Record<string, string | undefined> & { 'set-cookie'?: string[] }>;
 
@@ -34,8 +42,12 @@ export function harmlessHeaders<Value>(headers: Readonly<Record<string, Value>>)
   return Object.fromEntries(Object.entries(headers).filter(([name]) => HARMLESS.test(name) || describesBody(name)));
 }
 
-/** Checks every name and value, and lower-cases the names. */
-export function checkHeaders(input: HeadersInput, code: HTTPSessionErrorCode = 'ERR_INVALID_REQUEST'): HeaderChanges {
+/** Checks every name and value, and lower-cases the names. How they were written is noted in `names`. */
+export function checkHeaders(
+  input: HeadersInput,
+  code: HTTPSessionErrorCode = 'ERR_INVALID_REQUEST',
+  names?: Map<string, string | null>,
+): HeaderChanges {
   const checked: Record<string, string | null> = {};
   for (const [name, value] of Symbol.iterator in input ? input : Object.entries(input)) {
     if (!isToken(name) || name === '__proto__') {
@@ -43,9 +55,42 @@ export function checkHeaders(input: HeadersInput, code: HTTPSessionErrorCode = '
       const start = /^[^:\s]{0,40}/.exec(String(name))?.[0];
       throw new HTTPSessionError(code, `the header name that starts ${JSON.stringify(start)} is not a valid name.`);
     }
-    if (value !== undefined) checked[name.toLowerCase()] = value === null ? null : checkValue(name, value, code);
+    if (value === undefined) continue;
+    const key = name.toLowerCase();
+    checked[key] = value === null ? null : checkValue(name, value, code);
+    names?.set(key, value === null ? null : name);
   }
   return checked;
+}
+
+/** Lays each input over those before it, for passing on as an option. Names stay as they were written. */
+export function mergeHeaders(
+  inputs: readonly (HeadersInput | undefined)[],
+  code?: HTTPSessionErrorCode,
+): HeaderChanges {
+  const names = new Map<string, string | null>();
+  return asWritten(
+    Object.assign({}, ...inputs.map((input = {}) => checkHeaders(input, code, names))) as HeaderChanges,
+    names,
+  );
+}
+
+/** `headers` under the names that go on an HTTP/1.1 wire. Some routers and SOAP servers take no other. */
+export function asWritten<Value>(headers: Readonly<Record<string, Value>>, names: HeaderNames): Record<string, Value> {
+  const written: Record<string, Value> = {};
+  for (const name in headers) written[names.get(name) ?? usualCase(name)] = headers[name]!;
+  return written;
+}
+
+const usualCases = new Map<string, string>();
+
+/** `Content-Type` for `content-type`. */
+export function usualCase(name: string): string {
+  let usual = usualCases.get(name);
+  if (usual !== undefined) return usual;
+  usual = name.replace(/(?:^|-)[a-z]/g, (start) => start.toUpperCase());
+  if (usualCases.size < 256) usualCases.set(name, usual);
+  return usual;
 }
 
 /**

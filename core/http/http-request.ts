@@ -16,6 +16,7 @@ import {
 } from '../url/query';
 import { QueryFields } from '../url/query-fields';
 import type { QueryDuplicates, QueryOptions, QueryParameters } from '../url/query-pairs';
+import { ReferredURL } from '../url/referred-url';
 import { resolveURL } from '../url/resolve-url';
 import { basicCredentialHeader, readBasicCredential, type Credential } from './credential';
 import { curlCommand, type CurlOptions } from './curl-command';
@@ -23,9 +24,12 @@ import {
   applyHeaders,
   checkHeaders,
   copyHeaders,
+  CREDENTIAL_HEADERS,
   describesBody,
   isToken,
+  NO_NAMES,
   type HeaderChanges,
+  type HeaderNames,
   type HeadersInput,
   type HeaderValue,
   type RequestHeaders,
@@ -61,6 +65,7 @@ class CheckedParts {
     readonly url: URL,
     readonly headers: Record<string, string>,
     readonly body: RequestBody | undefined,
+    readonly names: HeaderNames,
   ) {}
 }
 
@@ -77,11 +82,14 @@ export class HTTPRequest {
   readonly #url: URL;
   readonly #headers: RequestHeaders;
   readonly #body: RequestBody | undefined;
+  readonly #names: HeaderNames;
 
   constructor(init: HTTPRequestInit) {
-    const { method, url, headers, body } = init instanceof CheckedParts ? init : check(init);
+    const { method, url, headers, body, names } = init instanceof CheckedParts ? init : check(init);
     if (body instanceof FormDataBody) headers['content-type'] = body.contentTypeFor(headers['content-type']);
-    if (body?.contentType) headers['content-type'] ??= body.contentType;
+    const takesType = body?.isEncoded || names.get('content-type') !== null;
+    if (body?.contentType && takesType) headers['content-type'] ??= body.contentType;
+    this.#names = names;
     this.method = method;
     this.#url = url;
     this.#headers = Object.freeze(headers);
@@ -90,8 +98,14 @@ export class HTTPRequest {
   }
 
   /** @internal Takes over a URL from `resolveURL` and headers from `checkHeaders`, without checking them again. */
-  static fromChecked(method: string, url: URL, headers: Record<string, string>, body?: RequestBody): HTTPRequest {
-    return new HTTPRequest(new CheckedParts(checkMethod(method), url, headers, body));
+  static fromChecked(
+    method: string,
+    url: URL,
+    headers: Record<string, string>,
+    body?: RequestBody,
+    names = NO_NAMES,
+  ): HTTPRequest {
+    return new HTTPRequest(new CheckedParts(checkMethod(method), url, headers, body, names));
   }
 
   /** A copy of the URL. Changing it does not change the request. */
@@ -107,6 +121,16 @@ export class HTTPRequest {
   /** With lower-case names. */
   get headers(): RequestHeaders {
     return this.#headers;
+  }
+
+  /** @internal */
+  get headerNames(): HeaderNames {
+    return this.#names;
+  }
+
+  /** @internal Whether the user has removed this header, so that nothing further down may add it. */
+  omits(name: string): boolean {
+    return this.#names.get(name) === null;
   }
 
   get body(): RequestBody | undefined {
@@ -132,21 +156,23 @@ export class HTTPRequest {
         if (describesBody(name) && !(keepsType && name === 'content-type')) delete headers[name];
       }
     }
-    if (changes.headers) applyHeaders(headers, checkHeaders(changes.headers));
+    const names = changes.headers ? changeHeaders(headers, this.#names, changes.headers) : this.#names;
     const method = changes.method === undefined ? this.method : checkMethod(changes.method);
-    const url = changes.url === undefined ? this.#url : resolveURL(changes.url);
-    return new HTTPRequest(new CheckedParts(method, url, headers, body));
+    const url = changes.url === undefined ? this.#url : ReferredURL.like(this.#url, resolveURL(changes.url));
+    return new HTTPRequest(new CheckedParts(method, url, headers, body, names));
   }
 
   /** A request with one header set, or removed by `null`. */
   withHeader(name: string, value: HeaderValue): HTTPRequest {
-    return this.withCheckedHeaders(checkHeaders([[name, value]]));
+    const headers = copyHeaders(this.#headers);
+    const names = changeHeaders(headers, this.#names, [[name, value]]);
+    return new HTTPRequest(new CheckedParts(this.method, this.#url, headers, this.#body, names));
   }
 
   /** @internal */
   withCheckedHeaders(changes: HeaderChanges): HTTPRequest {
     const headers = applyHeaders(copyHeaders(this.#headers), changes);
-    return new HTTPRequest(new CheckedParts(this.method, this.#url, headers, this.#body));
+    return new HTTPRequest(new CheckedParts(this.method, this.#url, headers, this.#body, this.#names));
   }
 
   /** The decoded parameters of the URL's query. */
@@ -221,15 +247,30 @@ printAsJSON(HTTPRequest);
 
 function check(init: HTTPRequestInit): CheckedParts {
   checkOptions(init ?? null, INIT_RULES, 'ERR_INVALID_REQUEST');
-  const headers = applyHeaders({}, checkHeaders(init.headers ?? {}));
+  const headers: Record<string, string> = {};
+  const names = changeHeaders(headers, NO_NAMES, init.headers ?? {});
   const method = checkMethod(init.method ?? 'GET');
   const url = resolveURL(init.url);
   const body = checkBody(init.body);
   const { parameters } = init;
-  if (parameters === undefined || parameters === null) return new CheckedParts(method, url, headers, body);
+  if (parameters === undefined || parameters === null) return new CheckedParts(method, url, headers, body, names);
   return PARAMETERS_IN_URL.has(method)
-    ? new CheckedParts(method, resolveURL(withInitialQuery(url, parameters)), headers, body)
-    : new CheckedParts(method, url, headers, initialForm(queryText(parameters), headers, body));
+    ? new CheckedParts(method, resolveURL(withInitialQuery(url, parameters)), headers, body, names)
+    : new CheckedParts(method, url, headers, initialForm(queryText(parameters), headers, body), names);
+}
+
+/** Lays `changes` over `headers`, in place, and gives the names that then go with them. */
+function changeHeaders(headers: Record<string, string>, present: HeaderNames, changes: HeadersInput): HeaderNames {
+  const given = new Map<string, string | null>();
+  const checked = checkHeaders(changes, 'ERR_INVALID_REQUEST', given);
+  const names = new Map(present);
+  for (const [key, name] of given) {
+    // To pass `request.headers` back in is not to write each name in lower case.
+    if (name === key && checked[key] === headers[key]) continue;
+    if (name !== null || !CREDENTIAL_HEADERS.includes(key)) names.set(key, name);
+  }
+  applyHeaders(headers, checked);
+  return names;
 }
 
 /** Merging text would keep only the last value of a repeated key. */

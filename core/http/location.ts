@@ -1,5 +1,6 @@
 import { HTTPSessionError } from '../http-session-error';
 import { redactURLText } from '../redaction';
+import { ReferredURL } from '../url/referred-url';
 import { isHTTP } from '../url/resolve-url';
 import { tryURL } from '../web-classes';
 import { HTTPResponse, type ResponseHead } from './http-response';
@@ -22,11 +23,14 @@ export function resolveReference(reference: string, response: ResponseHead): URL
     throw new HTTPSessionError('ERR_REDIRECT', reason, { response: new HTTPResponse(response, undefined) });
   }
   if (!url.hash) url.hash = from.hash; // RFC 9110 §10.2.2
-  return url;
+  const search = /^[^?#]*(\?[^#]*)/.exec(text.trim())?.[1];
+  if (search === undefined) return ReferredURL.like(from, url);
+  // A request line cannot hold a space or a control character, so a query that has one goes as it was parsed.
+  return /^[!-~]*$/.test(search) ? ReferredURL.of(url, search) : url;
 }
 
 /** `url`, with the user and password of `from` if it is on the same origin and has none of its own. */
 export function withUserOf({ origin, username, password }: Readonly<URL>, url: URL): URL {
   if (url.origin !== origin || url.username || url.password) return url;
-  return Object.assign(new URL(url), { username, password });
+  return Object.assign(ReferredURL.like(url, new URL(url)), { username, password });
 }

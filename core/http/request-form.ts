@@ -26,7 +26,7 @@ export function formText(request: HTTPRequest): string {
 export function formChanges(text: string, headers: RequestHeaders): { body: RequestBody; headers: RequestHeaders } {
   const present = headers['content-type'];
   const type = present && isFormType(present) ? present : FORM_URLENCODED;
-  return { body: new BytesBody(Buffer.from(text), type), headers: { 'content-type': type } };
+  return { body: new BytesBody(Buffer.from(text), type).encoded(), headers: { 'content-type': type } };
 }
 
 /** The form for a new request, which must not have been given another body, or another type. */

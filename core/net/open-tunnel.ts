@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { HTTPSessionError } from '../http-session-error';
+import { asWritten, NO_NAMES } from '../http/headers';
 import { authorityOf, type Endpoint } from './endpoint';
 import type { ProxyServer } from './proxy-server';
 
@@ -12,7 +13,9 @@ const STATUS_LINE = /^HTTP\/1\.[01] (\d{3})\b/;
  */
 export async function openTunnel(socket: Socket, proxy: ProxyServer, target: Endpoint): Promise<void> {
   const authority = authorityOf(target);
-  const headers = Object.entries({ host: authority, ...proxy.headers }).map(([name, value]) => `${name}: ${value}\r\n`);
+  const headers = Object.entries(asWritten({ host: authority, ...proxy.headers }, NO_NAMES)).map(
+    ([name, value]) => `${name}: ${value}\r\n`,
+  );
   socket.write(`CONNECT ${authority} HTTP/1.1\r\n${headers.join('')}\r\n`);
   const status = await readStatus(socket);
   if (status === 407) throw proxy.refusal();

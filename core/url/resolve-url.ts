@@ -4,6 +4,7 @@ import { HTTPSessionError, invalidRequest, type HTTPSessionErrorCode } from '../
 import { redactURLText } from '../redaction';
 import { isURL, tryURL } from '../web-classes';
 import { checkURLText } from './encoding';
+import { ReferredURL } from './referred-url';
 
 const ABSOLUTE = /^ *[a-z][a-z0-9+.-]*:\/\//i;
 const COLON_IN_FIRST_SEGMENT = /^[^/?#]*:/;
@@ -31,7 +32,7 @@ export function resolveURL(target: string | URL, base?: URL, code: HTTPSessionEr
   const url = isAbsolute ? tryURL(text) : tryURL(COLON_IN_FIRST_SEGMENT.test(text) ? `./${text}` : text, base?.href);
   if (!url) throw new HTTPSessionError(code, `${redactURLText(text)} is not a valid URL.`);
   if (!isHTTP(url)) throw new HTTPSessionError(code, `only http and https URLs are sent, not ${url.protocol}`);
-  return url;
+  return typeof target === 'string' ? url : ReferredURL.like(target, url);
 }
 
 export function isHTTP(url: URL): boolean {

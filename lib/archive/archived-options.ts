@@ -1,6 +1,13 @@
 import { isPlainObject, isRecord } from '../../core/check-options';
 import type { Credential } from '../../core/http/credential';
-import { checkHeaders, type HeaderChanges } from '../../core/http/headers';
+import {
+  asWritten,
+  checkHeaders,
+  mergeHeaders,
+  usualCase,
+  type HeaderChanges,
+  type HeaderNames,
+} from '../../core/http/headers';
 import { bareURL } from '../../core/redaction';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
@@ -58,6 +65,8 @@ export interface ArchiveContents extends Record<
   readonly proxy: string | false | undefined;
   readonly trustedOrigins: string[];
   readonly headers: HeaderChanges;
+  /** The archived headers' names that were not written in their usual case, nor in lower case, if there are any. */
+  readonly headerNames: string[] | undefined;
   readonly query: string | undefined;
   readonly credential: Credential | undefined;
   readonly hasOwnCookieJar: boolean | undefined;
@@ -82,12 +91,19 @@ export function archiveOptions(options: Options, everSet: Iterable<string>, incl
   const settings = Object.fromEntries(Object.entries(options).filter(([name]) => Object.hasOwn(SETTINGS, name)));
   const present = namesIn(options);
   const cleared = [...everSet].filter((name) => !present.includes(name)).sort();
+  const names = new Map(options.requestSerializer!.headerNames);
+  const headers = archiveHeaders(checkHeaders(options.headers ?? {}, undefined, names), includeSecrets);
+  const archived = { ...headers, ...archiveHeaders(options.requestSerializer!.headerChanges, includeSecrets) };
+  const unusual = [...names].flatMap(([key, name]) =>
+    name && key in archived && name !== key && name !== usualCase(key) ? name : [],
+  );
   return {
     includesSecrets: includeSecrets,
     baseURL: baseURL && (includeSecrets ? String(baseURL) : bareURL(new URL(baseURL))),
     proxy: proxy && (includeSecrets ? String(proxy) : withoutPassword(proxy)),
     trustedOrigins: trustedOrigins.map(String),
-    headers: archiveHeaders(checkHeaders(options.headers ?? {}), includeSecrets),
+    headers,
+    headerNames: unusual.length > 0 ? unusual : undefined,
     query: includeSecrets && query != null ? encodedQuery(query, options.requestSerializer!) : undefined,
     credential: includeSecrets ? options.credential : undefined,
     hasOwnCookieJar: options.cookieJar === true,
@@ -145,9 +161,13 @@ export function restoredOptions<Own extends Options>(contents: ArchiveContents, 
     trustedOrigins,
     credential: contents.credential ?? own.credential,
     cookieJar: (cleared.includes('cookieJar.shared') ? undefined : own.cookieJar) ?? contents.hasOwnCookieJar,
-    headers: { ...checkHeaders(own.headers ?? {}, 'ERR_INVALID_CONFIG'), ...contents.headers },
+    headers: mergeHeaders([own.headers, asWritten(contents.headers, headerNamesIn(contents))], 'ERR_INVALID_CONFIG'),
     query: query === undefined ? own.query : new EncodedQuery(query),
   };
+}
+
+export function headerNamesIn({ headerNames = [] }: ArchiveContents): HeaderNames {
+  return new Map(headerNames.map((name) => [name.toLowerCase(), name]));
 }
 
 /** Throws if the archive would give a manager that is weaker than the archived one, or leak the constructor's secrets. */

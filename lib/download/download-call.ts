@@ -1,7 +1,7 @@
 import { aBoolean, anything, aString, checkOptions, type Rules } from '../../core/check-options';
 import { absolutePath } from '../../core/files/paths';
 import { hasCode, HTTPSessionError, inContext } from '../../core/http-session-error';
-import { checkHeaders } from '../../core/http/headers';
+import { mergeHeaders } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { HTTPResponse } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
@@ -52,7 +52,7 @@ const RULES: Rules<DownloadOptions> = {
 };
 
 // A range counts bytes of the compressed form (RFC 9110 §14.1.2), so only a plain response can be resumed.
-const HEADERS = { accept: '*/*', 'accept-encoding': 'identity' };
+const HEADERS = { Accept: '*/*', 'Accept-Encoding': 'identity' };
 
 /** Checks the arguments of `download`, and turns them into a call whose `data` is the file's absolute path. */
 export function downloadCall(destination: string | URL, options: DownloadOptions = {}): SpecialCall<string> {
@@ -66,7 +66,7 @@ export function downloadCall(destination: string | URL, options: DownloadOptions
   return {
     method,
     parameters,
-    options: { ...(rest as CallOptions), headers: { ...HEADERS, ...checkHeaders(headers) } },
+    options: { ...(rest as CallOptions), headers: mergeHeaders([HEADERS, headers]) },
     kind: (task, hop) => downloadFile(task, hop, plan),
   };
 }

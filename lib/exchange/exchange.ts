@@ -9,6 +9,7 @@ import { RawResponse } from '../../core/http/raw-response';
 import { networkError } from '../../core/net/network-error';
 import type { ProxyServer } from '../../core/net/proxy-server';
 import type { ProgressHandler } from '../../core/progress';
+import { ReferredURL } from '../../core/url/referred-url';
 import type { Connector, Route } from '../transport/connect/connector';
 import { descriptors } from '../transport/connect/descriptors';
 import type { Transport, TransportContext } from '../transport/transport';
@@ -91,7 +92,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
 
   get requestTarget(): string {
     const { target } = this.#request;
-    return (this.#forwarder ? target.origin : '') + target.pathname + target.search;
+    return (this.#forwarder ? target.origin : '') + ReferredURL.pathOf(target);
   }
 
   get #forwarder(): ProxyServer | undefined {

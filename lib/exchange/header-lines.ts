@@ -14,7 +14,8 @@ const ASKS_TO_CLOSE = /(?:^|,)[ \t]*close[ \t]*(?:,|$)/i;
 export function wireHeaders(request: HTTPRequest, upload: Upload | undefined, route: Route): Record<string, string> {
   const headers = copyHeaders(request.headers);
   // A range counts bytes of the compressed form (RFC 9110 §14.1.2), and a slice of that cannot be decoded.
-  headers['accept-encoding'] ??= headers.range === undefined ? ACCEPT_ENCODING : 'identity';
+  if (!request.omits('accept-encoding'))
+    headers['accept-encoding'] ??= headers.range === undefined ? ACCEPT_ENCODING : 'identity';
   const forwarder = route.forwarder(request.target);
   if (forwarder) Object.assign(headers, forwarder.headers);
   else if ('proxy-authorization' in headers) delete headers['proxy-authorization'];
@@ -28,6 +29,6 @@ export function wireHeaders(request: HTTPRequest, upload: Upload | undefined, ro
   if (!upload) agreedLength(0, headers['content-length']);
   else if (upload.length !== undefined) headers['content-length'] = String(upload.length);
   const authorization = basicAuthorizationOf(request.target);
-  if (authorization) headers.authorization ??= authorization;
+  if (authorization && !request.omits('authorization')) headers.authorization ??= authorization;
   return headers;
 }

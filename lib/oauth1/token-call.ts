@@ -1,7 +1,7 @@
 import type { Authenticator } from '../../core/authenticator';
 import { aBoolean, aString, aURL, isRecord, rule, type Rules } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { checkHeaders } from '../../core/http/headers';
+import { mergeHeaders } from '../../core/http/headers';
 import { HTTPResponse } from '../../core/http/http-response';
 import { someText, TOKEN_RULES, type OAuth1Token, type OAuth1TokenInit } from '../../security/oauth1/oauth1-token';
 import type { ProtocolParameters } from '../../security/oauth1/signer';
@@ -86,7 +86,7 @@ export function tokenCall(call: Omit<TokenCallOptions, 'path'>, leg: Leg): Speci
     options: {
       ...rest,
       // Some token endpoints take a GET, whose response a cache must not keep or give to the next user.
-      headers: { accept: '*/*', 'cache-control': 'no-store', ...checkHeaders(headers) },
+      headers: mergeHeaders([{ Accept: '*/*', 'Cache-Control': 'no-store' }, headers]),
       requestSerializer: new HTTPRequestSerializer(),
     },
     kind: (task, hop) => fetchToken(task, hop, leg),

@@ -1,10 +1,11 @@
 import { inspect, types } from 'node:util';
 import { isPlainObject, isRecord } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { checkHeaders, describesBody } from '../../core/http/headers';
+import { asWritten, checkHeaders, describesBody } from '../../core/http/headers';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { hidesValues } from '../../core/url/hidden-values';
 import { QueryFields, type ObjectFormat } from '../../core/url/query-fields';
+import { ReferredURL } from '../../core/url/referred-url';
 import { isSearchParams } from '../../core/web-classes';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import { parameterTree } from '../../serializers/request/parameters/parameter-tree';
@@ -79,10 +80,12 @@ export class PageTrail {
     const policy = { allowInsecure: typeof rest.redirect === 'object' && rest.redirect.allowInsecure };
     const hop = (await nextHop(answered, response, url, { origins, policy }))!;
 
-    const kept = Object.entries(checkHeaders(headers)).filter(
+    const names = new Map<string, string | null>();
+    const entries = Object.entries(checkHeaders(headers, undefined, names)).filter(
       ([name]) => !describesBody(name) && (name !== 'host' || url.origin === target.origin),
     );
-    const page = { method: 'GET', path: hop.request.url, parameters: undefined };
+    const kept = Object.fromEntries(entries);
+    const page = { method: 'GET', path: ReferredURL.like(hop.request.target, hop.request.url), parameters: undefined };
     this.#followed = carriesSecrets(hop) ? undefined : hop;
     if (!this.#followed) {
       const { objectFormat } = this.#serializer;
@@ -90,7 +93,7 @@ export class PageTrail {
       // A request serializer holds headers too. A link usually repeats the query, or moves it on a page.
       return {
         ...page,
-        options: { ...rest, headers: kept, query: others, requestSerializer },
+        options: { ...rest, headers: asWritten(kept, names), query: others, requestSerializer },
       };
     }
     // Without the manager's headers and credentials, such a page would be another listing than the one asked for.
@@ -102,7 +105,7 @@ export class PageTrail {
     }
     const kind: TaskKind = (each, { request, cacheMode }) =>
       fetchData(each, withRequest({ ...hop, cacheMode }, request, origins));
-    return { ...page, options: { ...rest, headers: portableHeaders(Object.fromEntries(kept)) }, kind };
+    return { ...page, options: { ...rest, headers: asWritten(portableHeaders(kept), names) }, kind };
   }
 
   get #serializer(): HTTPRequestSerializer {

@@ -1,8 +1,9 @@
 import { aFunction, aPositiveCount, aString, checkOptions, type Rules } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { checkHeaders } from '../../core/http/headers';
+import { mergeHeaders } from '../../core/http/headers';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { resolveReference } from '../../core/http/location';
+import { ReferredURL } from '../../core/url/referred-url';
 import { isURL } from '../../core/web-classes';
 import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import { CALL_RULES, type CallOptions } from '../task/call-options';
@@ -44,7 +45,7 @@ export async function* paginate<T>(
   options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
   const { method = 'GET', next = nextLink, maxPages = Infinity, ...rest } = options;
   // Read once, since they may be an iterator.
-  if (rest.headers) rest.headers = checkHeaders(rest.headers);
+  if (rest.headers) rest.headers = mergeHeaders([rest.headers]);
   let call: PageCall = { method, path, parameters, options: rest };
   const trail = new PageTrail(call, manager);
 
@@ -61,6 +62,7 @@ export async function* paginate<T>(
 
 function checkNextPage(page: unknown, response: HTTPResponse): URL | object {
   if (typeof page === 'string' || isURL(page)) {
+    if (page instanceof ReferredURL) return page;
     // This is text, in which resolveReference would take "é" for one raw byte of a header.
     return resolveReference(page.toString().replace(/[\x80-\xff]/g, encodeURIComponent), response);
   }

@@ -9,7 +9,8 @@ export function authenticate(
   { baseOrigin, runAside }: Omit<AuthenticationContext, 'isOwnOrigin'>,
 ): Stage {
   return (hop, call, next) => {
-    if (hop.trust === 'untrusted') return next(hop, call);
+    if (hop.trust === 'untrusted' || (hop.request.omits('authorization') && !call.authenticator))
+      return next(hop, call);
     const { request } = hop;
     const isOwnOrigin = (url: Readonly<URL>): boolean =>
       origins.has(url) || (baseOrigin === undefined && url.origin === call.url.origin);

@@ -30,7 +30,10 @@ export function exchangeCookies(currentJar: () => CookieJar): Stage {
     const jar = currentJar();
     const url = bareURL(request.target);
     const stored = await inJar(() => jar.getCookieString(url));
-    const response = await next(stored ? { ...hop, request: withCookies(request, stored) } : hop, call);
+    const response = await next(
+      stored && !request.omits('cookie') ? { ...hop, request: withCookies(request, stored) } : hop,
+      call,
+    );
     // In order, since a later cookie replaces an earlier one. One that the jar must refuse is passed over.
     for (const cookie of response.headers['set-cookie'] ?? []) {
       await inJar(() => jar.setCookie(mendCookie(cookie), url, { ignoreError: true }), response);
@@ -42,10 +45,13 @@ export function exchangeCookies(currentJar: () => CookieJar): Stage {
 /** A cookie that the request sets by hand wins over the jar's of the same name. */
 function withCookies(request: HTTPRequest, stored: string): HTTPRequest {
   const own = request.headers.cookie;
-  if (!own) return request.withHeader('cookie', stored);
+  if (!own) return request.withHeader('Cookie', stored);
   const nameOf = (cookie: string): string => cookie.split('=', 1)[0]!.trim();
   const taken = new Set(own.split(';').map(nameOf));
-  return request.withHeader('cookie', [own, ...stored.split('; ').filter((cookie) => !taken.has(nameOf(cookie)))]);
+  return request.withHeader(request.headerNames.get('cookie') ?? 'Cookie', [
+    own,
+    ...stored.split('; ').filter((cookie) => !taken.has(nameOf(cookie))),
+  ]);
 }
 
 async function inJar<T>(operation: () => Promise<T>, raw?: RawResponse): Promise<T> {

@@ -146,12 +146,16 @@ export function portableHeaders<Value>(headers: Readonly<Record<string, Value>>)
 }
 
 function moved(hop: Hop, url: Readonly<URL>, trust: Trust, becomesGet: boolean): Hop {
-  const { method, target, headers: present, body } = hop.request;
+  const { method, target, headers: present, body, headerNames } = hop.request;
   const headers = carriesSecrets({ trust }) ? { ...present } : portableHeaders(present);
   if (url.origin !== target.origin) delete headers.host;
   // It is no secret, and retries count on it being wherever the body goes.
   if (!becomesGet && present['idempotency-key']) headers['idempotency-key'] = present['idempotency-key'];
-  if (!becomesGet) return { ...hop, trust, request: HTTPRequest.fromChecked(method, url, headers, body) };
+  if (!becomesGet) return { ...hop, trust, request: HTTPRequest.fromChecked(method, url, headers, body, headerNames) };
   for (const name in headers) if (describesBody(name)) delete headers[name];
-  return { ...hop, trust, request: HTTPRequest.fromChecked(method === 'HEAD' ? 'HEAD' : 'GET', url, headers) };
+  return {
+    ...hop,
+    trust,
+    request: HTTPRequest.fromChecked(method === 'HEAD' ? 'HEAD' : 'GET', url, headers, undefined, headerNames),
+  };
 }

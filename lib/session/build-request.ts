@@ -1,7 +1,16 @@
 import { toRequestBody } from '../../core/body/to-request-body';
 import { isRecord } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { applyHeaders, checkHeaders, copyHeaders, harmlessHeaders } from '../../core/http/headers';
+import {
+  applyHeaders,
+  checkHeaders,
+  copyHeaders,
+  CREDENTIAL_HEADERS,
+  harmlessHeaders,
+  usualCase,
+  type HeaderChanges,
+  type HeaderNames,
+} from '../../core/http/headers';
 import { HTTPRequest } from '../../core/http/http-request';
 import { QueryFields, type ObjectFormat } from '../../core/url/query-fields';
 import { resolveURL } from '../../core/url/resolve-url';
@@ -26,19 +35,22 @@ export function buildRequest(
   const url = resolveURL(path, session.baseURL);
   const isOwnOrigin = session.origins.trustInNamed(url) === 'own';
 
-  const inherited = inheritedHeaders(session, defaults, options);
+  const names = new Map<string, string | null>();
+  const inherited = inheritedHeaders(session, defaults, options, names);
   const headers = isOwnOrigin ? inherited : harmlessHeaders(inherited);
-  if (serializer !== session.requestSerializer) applyHeaders(headers, serializer.headerChanges);
-  if (options.headers) applyHeaders(headers, checkHeaders(options.headers));
+  if (serializer !== session.requestSerializer)
+    layOver(headers, names, serializer.headerChanges, serializer.headerNames);
+  for (const name of CREDENTIAL_HEADERS) if (names.get(name) === null) names.delete(name);
+  if (options.headers) applyHeaders(headers, checkHeaders(options.headers, undefined, names));
 
   if (options.query != null) appendQuery(url, serializer.queryString(options.query));
   const defaultQueries = [session.options.query, defaults.query]
     .filter((query) => isOwnOrigin && query != null)
     .map((query) => encodedQuery(query, serializer));
   const given = options.body;
-  if (given instanceof FilePart) headers['content-type'] ??= given.contentType;
+  if (given instanceof FilePart && names.get('content-type') !== null) headers['content-type'] ??= given.contentType;
   const body = given == null ? undefined : given instanceof FilePart ? given.body : toRequestBody(given);
-  const bare = HTTPRequest.fromChecked(method, url, headers, body);
+  const bare = HTTPRequest.fromChecked(method, url, headers, body, names);
   if (parameters) refuseMisplacedOptions(parameters, serializer.methodsEncodingParametersInURL.has(bare.method));
   const request = serializer.serialize(bare, parameters, options.multipart);
   return defaultQueries.length > 0 ? withDefaultQueries(request, defaultQueries, serializer.objectFormat) : request;
@@ -48,17 +60,28 @@ function inheritedHeaders(
   session: Session,
   defaults: SessionDefaults,
   options: RequestOptions,
+  names: Map<string, string | null>,
 ): Record<string, string> {
   const { accept } = options.responseSerializer ?? session.responseSerializer;
   const headers = copyHeaders(defaultHeaders());
   headers.accept = accept;
-  if (defaults.headers) applyHeaders(headers, checkHeaders(defaults.headers, 'ERR_INVALID_CONFIG'));
-  applyHeaders(headers, session.headers);
+  if (defaults.headers) applyHeaders(headers, checkHeaders(defaults.headers, 'ERR_INVALID_CONFIG', names));
+  layOver(headers, names, session.headers, session.headerNames);
   // Last, so that setBearerAuthorization and clearAuthorization override what the manager was made with.
-  applyHeaders(headers, session.requestSerializer.headerChanges);
+  layOver(headers, names, session.requestSerializer.headerChanges, session.requestSerializer.headerNames);
   // A call that brings its own serializer means that one's format, not the one that the manager's header names.
   if (options.requestSerializer) delete headers['content-type'];
   return headers;
+}
+
+function layOver(
+  headers: Record<string, string>,
+  names: Map<string, string | null>,
+  changes: HeaderChanges,
+  written: HeaderNames,
+): void {
+  applyHeaders(headers, changes);
+  for (const name in changes) names.set(name, changes[name] === null ? null : (written.get(name) ?? usualCase(name)));
 }
 
 function appendQuery(url: URL, query: string): void {

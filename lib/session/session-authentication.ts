@@ -84,7 +84,8 @@ export class SessionAuthentication {
     const control = new TaskControl();
     const timer = new Countdown(limits.total, () => control.abort(timedOut('total', limits))).start();
     const unlink = onAbort(signal, () => control.abort(signal.reason));
-    const named = request.withCheckedHeaders({ ...defaultHeaders(), ...request.headers });
+    const defaults = Object.entries(defaultHeaders()).filter(([name]) => !request.omits(name));
+    const named = request.withCheckedHeaders({ ...Object.fromEntries(defaults), ...request.headers });
     try {
       const call = { url: request.target, network, settings, control };
       const response = await sendAside(firstHop(named, origins, 'no-store'), call);

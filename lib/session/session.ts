@@ -1,6 +1,6 @@
 import { nextTurn } from '../../core/async/timers';
 import { HTTPSessionError } from '../../core/http-session-error';
-import { checkHeaders, type HeaderChanges } from '../../core/http/headers';
+import { asWritten, checkHeaders, type HeaderChanges } from '../../core/http/headers';
 import { announce } from '../../core/observe';
 import { resolveURL, wholeOrigin } from '../../core/url/resolve-url';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
@@ -37,6 +37,7 @@ export class Session implements TaskHost {
   readonly options: HTTPSessionOptions;
   readonly baseURL: URL | undefined;
   readonly headers: HeaderChanges;
+  readonly headerNames = new Map<string, string | null>();
   readonly origins: Origins;
   readonly network: SessionNetwork;
   readonly authentication: SessionAuthentication;
@@ -57,7 +58,7 @@ export class Session implements TaskHost {
     this.manager = manager;
     this.options = { ...options };
     this.baseURL = options.baseURL === undefined ? undefined : toBaseURL(options.baseURL);
-    this.headers = checkHeaders(options.headers ?? {}, 'ERR_INVALID_CONFIG');
+    this.headers = checkHeaders(options.headers ?? {}, 'ERR_INVALID_CONFIG', this.headerNames);
     const trusted = (options.trustedOrigins ?? []).map((origin) => wholeOrigin(origin, 'trustedOrigins'));
     this.origins = new Origins(this.baseURL, trusted);
     this.network = new SessionNetwork(options, this.baseURL);
@@ -89,7 +90,8 @@ export class Session implements TaskHost {
 
   /** The options that give a manager in this state. */
   get currentOptions(): HTTPSessionOptions {
-    const { baseURL, headers, delegate, requestSerializer, responseSerializer, network, queue } = this;
+    const headers = asWritten(this.headers, this.headerNames);
+    const { baseURL, delegate, requestSerializer, responseSerializer, network, queue } = this;
     const { securityPolicy, givenReachabilityManager: reachabilityManager } = network;
     const { credential, storage: credentialStorage } = this.authentication.challenges;
     // An OAuth 1 manager adds its own account.

@@ -1,8 +1,8 @@
 import { isPlainObject } from '../../core/check-options';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
-import { checkHeaders, type HeaderChanges } from '../../core/http/headers';
+import { mergeHeaders } from '../../core/http/headers';
 import { CredentialStorage } from '../../security/challenges/credential-storage';
-import { assertFits, namesIn, restoredOptions, type ArchiveContents } from '../archive/archived-options';
+import { assertFits, headerNamesIn, namesIn, restoredOptions, type ArchiveContents } from '../archive/archived-options';
 import { restoredPart, withHeaders } from '../archive/archived-part';
 import type { HTTPSessionOptions } from './session-options';
 import { sessionOf, type URLSessionManager } from './url-session-manager';
@@ -78,6 +78,8 @@ export function unarchiveManager<Manager extends URLSessionManager>(
   for (const name of ['requestSerializer', 'responseSerializer', 'securityPolicy'] as const) {
     if (!overrides[name]) Reflect.set(snapshot, name, restoredPart(name, contents[name], manager[name], contents));
   }
+  const [own, restored] = [manager.requestSerializer, snapshot.requestSerializer];
+  if (restored && restored !== own) restored.headerNames = new Map([...own.headerNames, ...headerNamesIn(contents)]);
   install(manager, snapshot, overrides);
   session.rememberOptions(everSet);
   return manager;
@@ -101,7 +103,8 @@ function install(manager: URLSessionManager, snapshot: HTTPSessionOptions, overr
   const options = withOverrides(snapshot, overrides);
   // A serializer's headers outrank the `headers` option, so an override has to be made there too.
   const serializer = options.requestSerializer!;
-  const outranked = Object.entries(headersOf(overrides)).filter(([name]) => name in serializer.headerChanges);
+  const given = Object.entries(mergeHeaders([overrides.headers], 'ERR_INVALID_CONFIG'));
+  const outranked = given.filter(([name]) => name.toLowerCase() in serializer.headerChanges);
   manager.requestSerializer = withHeaders(serializer, Object.fromEntries(outranked));
   manager.responseSerializer = options.responseSerializer!;
   manager.securityPolicy = options.securityPolicy!;
@@ -147,9 +150,9 @@ function withOverrides(options: HTTPSessionOptions, overrides: HTTPSessionOption
   const defined = Object.entries(overrides).filter(([, value]) => value !== undefined);
   const allowAddress = options.connection?.allowAddress;
   if (allowAddress && overrides.connection) defined.push(['connection', { allowAddress, ...overrides.connection }]);
-  return { ...options, ...Object.fromEntries(defined), headers: { ...headersOf(options), ...headersOf(overrides) } };
-}
-
-function headersOf({ headers = {} }: HTTPSessionOptions): HeaderChanges {
-  return checkHeaders(headers, 'ERR_INVALID_CONFIG');
+  return {
+    ...options,
+    ...Object.fromEntries(defined),
+    headers: mergeHeaders([options.headers, overrides.headers], 'ERR_INVALID_CONFIG'),
+  };
 }

@@ -38,7 +38,7 @@ export class ChallengeResponder implements Authenticator {
     let answer = answering && (await this.#answer(answering, request, context));
     for (let answers = 0; ; answers++) {
       const response = await (answer
-        ? send(request.withHeader('authorization', answer.header), answer.credential, next)
+        ? send(request.withHeader('Authorization', answer.header), answer.credential, next)
         : send(request, this.#expectedCredential(request, context), next));
       if (response.status !== 401) {
         if (answer && answers > 0) this.#remember(request.target, answering!);

@@ -3,6 +3,7 @@ import type { Credential } from '../../core/http/credential';
 import { quote } from '../../core/http/header-parameters';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { percentEncode } from '../../core/url/encoding';
+import { ReferredURL } from '../../core/url/referred-url';
 import type { Challenge } from './challenge-responder';
 
 /** Node's name for each algorithm of RFC 7616 §6.1, weakest first. */
@@ -32,7 +33,7 @@ export function digestAuthorization(
       .update(parts.join(':'), 'latin1')
       .digest('hex');
   const { realm = '', nonce = '', algorithm, opaque, qop, userhash } = Object.fromEntries(parameters);
-  const uri = target.pathname + target.search;
+  const uri = ReferredURL.pathOf(target);
   const cnonce = randomBytes(16).toString('hex');
   const nc = count.toString(16).padStart(8, '0');
   const isSession = /-sess$/i.test(algorithm ?? '');

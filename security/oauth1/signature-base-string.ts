@@ -77,7 +77,13 @@ export async function withBodyInMemory(request: HTTPRequest, control?: TaskContr
       chunks.push(Buffer.from(chunk)); // A copy, since a stream may fill the same buffer again.
     }
     control?.throwIfAborted(); // A stream that was closed early may seem to have ended.
-    return HTTPRequest.fromChecked(method, url, { ...headers }, new BytesBody(Buffer.concat(chunks), body.contentType));
+    return HTTPRequest.fromChecked(
+      method,
+      url,
+      { ...headers },
+      new BytesBody(Buffer.concat(chunks), body.contentType),
+      request.headerNames,
+    );
   } finally {
     control?.leave(reading);
     opened.close();

@@ -1,7 +1,7 @@
 import { FORM_URLENCODED, type BodyInput } from '../../core/body/to-request-body';
 import { checkOptions, isRecord } from '../../core/check-options';
 import { basicAuthorization, type Credential } from '../../core/http/credential';
-import { checkHeaders } from '../../core/http/headers';
+import { asWritten, checkHeaders, mergeHeaders } from '../../core/http/headers';
 import { HTTPRequest } from '../../core/http/http-request';
 import { percentEncode } from '../../core/url/encoding';
 import { isSearchParams } from '../../core/web-classes';
@@ -111,8 +111,12 @@ function assemble(
   const { method = 'POST', query = {} } = changes;
   const url = new URL(tokenURL);
   url.search = [url.search.slice(1), toForm(query).toString()].filter(Boolean).join('&');
-  const given = checkHeaders(changes.headers ?? {}, 'ERR_INVALID_CONFIG');
-  const headers = { accept: 'application/json', authorization: client.authorization, ...given };
+  const names = new Map<string, string | null>();
+  const given = checkHeaders(changes.headers ?? {}, 'ERR_INVALID_CONFIG', names);
+  const headers = mergeHeaders([
+    { Accept: 'application/json', Authorization: client.authorization },
+    asWritten(given, names),
+  ]);
   const fields = { ...client.fields, ...(url.searchParams.has('client_id') && { client_id: undefined }) };
   // With no body to carry it, the id goes in the query. A secret never does (§2.3.1).
   if (sendsNoBody(method)) url.search = withFields(url.search.slice(1), { client_id: fields.client_id });

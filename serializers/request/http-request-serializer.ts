@@ -19,6 +19,7 @@ import {
   checkHeaders,
   isToken,
   type HeaderChanges,
+  type HeaderNames,
   type HeadersInput,
   type HeaderValue,
 } from '../../core/http/headers';
@@ -80,16 +81,19 @@ const SERIALIZER_RULES: Rules<HTTPRequestSerializerOptions> = {
  * For another body format, subclass it and override `encodeBody`.
  */
 export class HTTPRequestSerializer {
-  // Both are replaced, never changed, so copies can share them.
+  // These are replaced, never changed, so copies can share them.
   #options: Omit<HTTPRequestSerializerOptions, 'headers' | 'methodsEncodingParametersInURL'>;
   #headers: HeaderChanges;
+  #headerNames: HeaderNames;
   #methodsInURL: ReadonlySet<string>;
 
   constructor(options: HTTPRequestSerializerOptions = {}) {
     options = checkOptions(options, SERIALIZER_RULES);
     const { headers = {}, methodsEncodingParametersInURL, ...rest } = options;
     this.#options = rest;
-    this.#headers = Object.freeze(checkHeaders(headers, 'ERR_INVALID_CONFIG'));
+    const names = new Map<string, string | null>();
+    this.#headers = Object.freeze(checkHeaders(headers, 'ERR_INVALID_CONFIG', names));
+    this.#headerNames = names;
     this.#methodsInURL = methodSet(methodsEncodingParametersInURL);
   }
 
@@ -173,9 +177,21 @@ export class HTTPRequestSerializer {
     this.#headers = Object.freeze(checkHeaders(headers, 'ERR_INVALID_CONFIG'));
   }
 
+  /** @internal */
+  get headerNames(): HeaderNames {
+    return this.#headerNames;
+  }
+
+  /** @internal */
+  set headerNames(names: HeaderNames) {
+    this.#headerNames = names;
+  }
+
   /** Sets a header for every later request. `null` removes it, even if it is a default. */
   setHeader(name: string, value: HeaderValue): void {
-    this.#headers = Object.freeze({ ...this.#headers, ...checkHeaders([[name, value]], 'ERR_INVALID_CONFIG') });
+    const names = new Map(this.#headerNames);
+    this.#headers = Object.freeze({ ...this.#headers, ...checkHeaders([[name, value]], 'ERR_INVALID_CONFIG', names) });
+    this.#headerNames = names;
   }
 
   /** The value that was set for a header, or else its default. */
@@ -252,6 +268,7 @@ export class HTTPRequestSerializer {
     // A subclass's constructor may have ignored the options, or set its own over them.
     copy.#options = this.#options;
     copy.#headers = this.#headers;
+    copy.#headerNames = this.#headerNames;
     copy.#methodsInURL = new Set(this.#methodsInURL);
     for (const key of Object.keys(this) as (keyof this)[]) {
       // An arrow function that the constructor made is bound to its own serializer.
@@ -319,14 +336,14 @@ function withQuery(request: HTTPRequest, query: string): HTTPRequest {
   if (query === '') return request;
   const { url } = request;
   url.search = url.search ? `${url.search}${url.search.endsWith('&') ? '' : '&'}${query}` : `?${query}`;
-  return HTTPRequest.fromChecked(request.method, url, { ...request.headers }, request.body);
+  return HTTPRequest.fromChecked(request.method, url, { ...request.headers }, request.body, request.headerNames);
 }
 
 function withBody(request: HTTPRequest, input: BodyInput): HTTPRequest {
-  const body = toRequestBody(input);
+  const body = toRequestBody(input).encoded();
   const headers = { ...request.headers };
   if (body instanceof MultipartBody) headers['content-type'] = body.contentTypeFor(headers['content-type']);
-  return HTTPRequest.fromChecked(request.method, request.target, headers, body);
+  return HTTPRequest.fromChecked(request.method, request.target, headers, body, request.headerNames);
 }
 
 /** Sends parameters as `multipart/form-data` (RFC 7578), even when there is no file among them. */

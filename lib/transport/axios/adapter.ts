@@ -1,7 +1,8 @@
 import type { AxiosAdapter, AxiosRequestConfig, AxiosResponse, AxiosStatic } from 'axios';
 import { types } from 'node:util';
 import { HTTPSessionError } from '../../../core/http-session-error';
-import type { ResponseHeaders } from '../../../core/http/headers';
+import { asWritten, type ResponseHeaders } from '../../../core/http/headers';
+import type { HTTPRequest } from '../../../core/http/http-request';
 import { lazy } from '../../../core/lazy';
 import type { TransportContext } from '../transport';
 import type { PoolingAgent } from './pooling-agent';
@@ -38,10 +39,10 @@ export function withWireOptions<Config extends AxiosRequestConfig>(
 }
 
 /** The headers to give axios. Those for a proxy are added once the request is known to go through it. */
-export function headersFor({ headers, body }: TransportContext): Record<string, string> {
+export function headersFor({ headerNames }: HTTPRequest, { headers, body }: TransportContext): Record<string, string> {
   if ('proxy-authorization' in headers) delete headers['proxy-authorization'];
   if (body && !headers['content-length']) headers['transfer-encoding'] = 'chunked';
-  return headers;
+  return asWritten(headers, headerNames);
 }
 
 export function headersOf({ headers }: Partial<AxiosResponse>): ResponseHeaders {

@@ -58,8 +58,10 @@ export class AxiosTransport implements Transport {
     const wire = new WireRequest(request, context, agent);
     context.onAbort(() => wire.abort());
     const { body } = context;
-    const headers: Record<string, string | false> = headersFor(context);
-    headers['user-agent'] ??= false; // Or axios would send its own.
+    const headers: Record<string, string | false> = headersFor(request, context);
+    // Or axios would send its own.
+    if (!('user-agent' in context.headers)) headers['User-Agent'] = false;
+    if (!('accept-encoding' in context.headers)) headers['Accept-Encoding'] = false;
     // With no prototype, axios does not search one for each option that is absent.
     const config = withWireOptions(Object.create(null) as InternalAxiosRequestConfig, wire, agent);
     config.url = url;

@@ -63,7 +63,7 @@ export class InstanceRequest {
         url,
         allowAbsoluteUrls: true,
         method: this.#request.method,
-        headers: headersFor(context),
+        headers: headersFor(this.#request, context),
         data: this.#data,
         signal: context.signal,
         responseType: 'stream',
@@ -110,7 +110,7 @@ export class InstanceRequest {
     const headers = axios.AxiosHeaders.from(config.headers);
     if (headers.get('accept') === AXIOS_ACCEPT && this.#request.headers.accept !== AXIOS_ACCEPT)
       headers.delete('accept');
-    headers.set('user-agent', false, false);
+    headers.set({ 'user-agent': false, 'accept-encoding': false }, false);
     if (config.data === this.#data) headers.set('content-type', false, false);
     else headers.delete(['content-length', 'transfer-encoding']);
     const wanted = [config.adapter ?? axios.defaults.adapter ?? []].flat();

@@ -4,11 +4,13 @@ import { Stream } from 'node:stream';
 import { unreadChunks } from '../../../core/body/chunks';
 import { ResponseBody } from '../../../core/body/response-body';
 import { HTTPSessionError } from '../../../core/http-session-error';
+import { usualCase } from '../../../core/http/headers';
 import type { HTTPRequest } from '../../../core/http/http-request';
 import { isUnframed, type ResponseHead } from '../../../core/http/http-response';
 import { endpointOf } from '../../../core/net/endpoint';
 import { cutShort } from '../../../core/net/network-error';
 import { isDeno } from '../../../core/runtime';
+import { ReferredURL } from '../../../core/url/referred-url';
 import { idleLifetime } from '../pools';
 import type { TransportContext } from '../transport';
 import { AgentSocket } from './agent-socket';
@@ -34,7 +36,14 @@ export class WireRequest {
 
   /** Called by axios, with the options that it has made for `node:http`. */
   request(made: RequestOptions, onResponse: (incoming: IncomingMessage) => void): ClientRequest {
-    const { protocol, hostname, port, method, path, headers, auth, agent } = made;
+    const { protocol, hostname, port, method, headers, auth, agent } = made;
+    const { target, headerNames } = this.#request;
+    // axios has parsed the URL again, and an instance may have added parameters.
+    const parsed = target.pathname + target.search;
+    const path =
+      target instanceof ReferredURL && made.path?.startsWith(parsed)
+        ? ReferredURL.pathOf(target) + made.path.slice(parsed.length)
+        : made.path;
     this.#assertBoundForOrigin(made);
     const dialer = new Dialer(() => this.#context.connect());
     // The rest is meant for follow-redirects, and Node would keep it for as long as the connection lives.
@@ -44,7 +53,8 @@ export class WireRequest {
       port,
       method,
       path,
-      headers,
+      // First, as RFC 9110 §7.2 asks. Node would put it last.
+      headers: Object.assign({ [headerNames.get('host') ?? 'Host']: target.host }, headers),
       auth,
       agent,
       dialer,
@@ -58,6 +68,7 @@ export class WireRequest {
       onResponse(incoming);
     });
     this.#outgoing = outgoing;
+    if (this.#request.omits('connection') && !outgoing.hasHeader('connection')) outgoing.removeHeader('connection');
     this.#supervise(outgoing);
     this.#checkAgent(outgoing, dialer);
     return outgoing;
@@ -92,7 +103,7 @@ export class WireRequest {
     }
     const proxy = route.forwarder(target);
     if (!proxy) return;
-    for (const [name, value] of Object.entries(proxy.headers)) outgoing.setHeader(name, value);
+    for (const [name, value] of Object.entries(proxy.headers)) outgoing.setHeader(usualCase(name), value);
     // Not in the options, because nock cannot read the absolute form that a proxy needs.
     if (isOurs) outgoing.path = target.origin + outgoing.path;
   }

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import type { Client, Dispatcher } from 'undici';
 import { ResponseBody, type Flow } from '../../../core/body/response-body';
 import { systemCodeOf } from '../../../core/http-session-error';
+import { asWritten } from '../../../core/http/headers';
 import type { HTTPRequest } from '../../../core/http/http-request';
 import { isUnframed } from '../../../core/http/http-response';
 import { RawResponse } from '../../../core/http/raw-response';
@@ -66,7 +67,7 @@ export class HTTP1Connection {
       const options = {
         method: request.method,
         path: context.requestTarget,
-        headers,
+        headers: asWritten(headers, request.headerNames),
         body: handler.upload() as Buffer | undefined,
         // Left to itself, undici also closes after a HEAD, and after a DELETE with a body.
         reset: headers.connection === 'close',
@@ -120,7 +121,7 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
 
   onRequestStart(): void {
     this.#hasStarted = true;
-    this.#connection.gate.expectResponse();
+    this.#connection.gate.expectResponse(this.#request);
     // undici writes it as soon as this returns.
     if (Buffer.isBuffer(this.#context.body)) void Promise.resolve().then(() => this.#context.bodySent());
   }

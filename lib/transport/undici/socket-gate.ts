@@ -1,8 +1,10 @@
 import type { Socket } from 'node:net';
+import { usualCase } from '../../../core/http/headers';
+import type { HTTPRequest } from '../../../core/http/http-request';
 
 /**
  * Stands between undici and its socket, where undici has no option that would make it act as `node:http` does.
- * undici takes every byte through `read`, and gives up a connection through `destroy`.
+ * undici takes every byte through `read`, sends a request's head in one `write`, and gives up a connection through `destroy`.
  */
 export class SocketGate {
   /** Keeps the socket open when undici would close it because the response has ended before the upload. */
@@ -10,6 +12,8 @@ export class SocketGate {
   readonly #socket: Socket;
   readonly #relabeller = new ContinueRelabeller();
   #isShut = false;
+  /** The request whose head is the next thing to be written. */
+  #unwritten: HTTPRequest | undefined;
 
   constructor(socket: Socket) {
     this.#socket = socket;
@@ -20,6 +24,12 @@ export class SocketGate {
       const chunk = read(size) as Buffer | null;
       if (chunk) this.#relabeller.scan(chunk);
       return chunk;
+    };
+    const write = socket.write.bind(socket) as (...args: unknown[]) => boolean;
+    socket.write = (data: unknown, ...rest: unknown[]) => {
+      const request = this.#unwritten;
+      this.#unwritten = undefined;
+      return write(request && typeof data === 'string' ? respelled(data, request) : data, ...rest);
     };
     socket.destroy = (error?: NodeJS.ErrnoException) => {
       if (this.sparesUpload && error?.code === 'UND_ERR_INFO') return socket;
@@ -32,7 +42,8 @@ export class SocketGate {
     };
   }
 
-  expectResponse(): void {
+  expectResponse(request: HTTPRequest): void {
+    this.#unwritten = request;
     this.#relabeller.expectResponse();
   }
 
@@ -47,6 +58,17 @@ export class SocketGate {
     // undici's parser is not re-entrant, and this may have been called from inside it, for another connection.
     void Promise.resolve().then(() => this.#socket.destroyed || this.#socket.emit('readable'));
   }
+}
+
+/** undici writes these lines itself, in lower case. */
+const UNDICI_LINES = /\n(host|connection|content-length|transfer-encoding)(:[^\n]*)/g;
+
+function respelled(head: string, request: HTTPRequest): string {
+  return head.replace(UNDICI_LINES, (_, name: string, rest: string) =>
+    name === 'connection' && rest === ': keep-alive\r' && request.omits(name)
+      ? ''
+      : `\n${request.headerNames.get(name) ?? usualCase(name)}${rest}`,
+  );
 }
 
 const [CR, LF, ZERO, ONE, TWO] = Buffer.from('\r\n012');
