@@ -63,14 +63,12 @@ export class Countdown {
   /** Counts from the beginning, whether or not it was running. */
   start(): this {
     this.#left = this.#slices;
-    if (this.#slice === 0 || (this.#timer && refresh(this.#timer))) return this;
-    clearInterval(this.#timer);
-    this.#timer = setInterval(() => this.#tick(), this.#slice);
+    if (this.#slice > 0) this.#startSlice();
     return this;
   }
 
   stop(): void {
-    clearInterval(this.#timer);
+    clearTimeout(this.#timer);
     this.#timer = undefined;
   }
 
@@ -79,10 +77,17 @@ export class Countdown {
     return this;
   }
 
-  #tick(): void {
-    if (this.#hasMoved?.()) this.#left = this.#slices;
+  #startSlice(): void {
+    if (this.#timer && refresh(this.#timer)) return;
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#endSlice(), this.#slice);
+  }
+
+  #endSlice(): void {
+    if (this.#hasMoved?.()) this.start();
+    else if (--this.#left > 0) this.#startSlice();
     // Timers run before I/O, so what has been waited for may be there, unread.
-    else if (--this.#left === 0) void nextTurn().then(() => this.#conclude());
+    else void nextTurn().then(() => this.#conclude());
   }
 
   #conclude(): void {
