@@ -77,6 +77,7 @@ export class HTTP1Connection {
   }
 
   close(): void {
+    this.idleTimer.stop();
     this.socket.destroy();
   }
 }
