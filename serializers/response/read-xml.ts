@@ -39,7 +39,8 @@ export function xmlText(body: Buffer, contentType: string | undefined, options: 
 }
 
 function declaredEncoding(body: Buffer): string | undefined {
-  const label = DECLARATION.exec(body.toString('latin1', 0, LONGEST_DECLARATION))?.[1];
+  const start = Math.max(0, body.indexOf('<'));
+  const label = DECLARATION.exec(body.toString('latin1', start, start + LONGEST_DECLARATION))?.[1];
   // A declaration that reads as ASCII is not in UTF-16, whatever it says: the text was re-encoded after it was written.
   return label && /^utf-?(?:16|32)/i.test(label) ? undefined : label;
 }
@@ -69,13 +70,15 @@ export function readXML(xml: string, builder: XMLBuilder): unknown {
   if (isBlank(xml)) return undefined;
   const parser = new (saxes().SaxesParser)({ xmlns: false, position: false });
   const entities = new EntityTable(1_000_000 + 2 * xml.length);
+  // XML allows nothing before its declaration, but templates often print a line break there.
+  const start = /^[ \t\r\n]*(?=<\?xml\s)/.exec(xml)?.[0].length ?? 0;
   let depth = 0;
   let isInTag = false;
   let doctypeEnd = 0;
 
   parser.ENTITIES = new Proxy({}, { get: (_, name: string) => entities.expand(name, isInTag) });
   parser.on('doctype', (doctype) => {
-    doctypeEnd = parser.position;
+    doctypeEnd = start + parser.position;
     entities.declare(doctype);
   });
   parser.on('opentagstart', ({ name }) => {
@@ -96,10 +99,10 @@ export function readXML(xml: string, builder: XMLBuilder): unknown {
   });
 
   try {
-    parser.write(xml).close();
+    parser.write(xml.slice(start)).close();
     return builder.result;
   } catch (error) {
-    const reached = Math.min(parser.position, xml.length);
+    const reached = Math.min(start + parser.position, xml.length);
     const fault = bareAmpersand(xml, doctypeEnd, reached) ?? asXMLError(error);
     const where = position(xml, fault.offset ?? reached - 1);
     throw new HTTPSessionError(

@@ -3,7 +3,7 @@ import { TextDecoder } from 'node:util';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { parseMediaType } from '../../core/http/media-type';
 import { parseJSON, type JSONParsingOptions } from '../../core/json/parse-json';
-import { lazy } from '../../core/lazy';
+import { decodeShiftJIS, decodeSingleByte, iconv } from './code-pages';
 
 /** A way of writing text as bytes. */
 export interface TextEncoding {
@@ -11,8 +11,6 @@ export interface TextEncoding {
   /** Undefined if some bytes are not valid, unless `replacesInvalidBytes` turns those into U+FFFD. */
   decode(bytes: Buffer, replacesInvalidBytes: boolean): string | undefined;
 }
-
-const iconv = lazy(() => require('iconv-lite') as typeof import('iconv-lite'));
 
 const UNICODE_LABEL = /^utf[-_]?(?:8|(16|32)[-_]?(le|be)?)$/;
 // iconv-lite also knows "hex", "base64" and UTF-7, none of which a server may choose for us.
@@ -31,15 +29,6 @@ const UTF_16BE = builtIn('utf-16be');
 const UTF_32LE = throughIconv('utf-32le');
 const UTF_32BE = throughIconv('utf-32be');
 
-/** iconv-lite has no character for five bytes, which the Encoding Standard reads as the controls of the same number. */
-const WINDOWS_1252: TextEncoding = {
-  name: 'windows-1252',
-  decode(bytes) {
-    const text = iconv().decode(bytes, 'windows-1252');
-    return text.replace(/\uFFFD/g, (_, index: number) => String.fromCharCode(bytes[index]!));
-  },
-};
-
 /** The encoding that a label means on the web, where `iso-8859-1` is windows-1252. Undefined for an unknown one. */
 export function textEncoding(label: string): TextEncoding | undefined {
   if (label === 'utf-8') return UTF_8;
@@ -52,13 +41,16 @@ export function textEncoding(label: string): TextEncoding | undefined {
   const name = standardName(bare);
   if (!name) return CODE_PAGE_LABEL.test(bare) && iconv().encodingExists(bare) ? throughIconv(bare) : undefined;
   if (name.startsWith('utf-')) return textEncoding(name);
-  if (name === WINDOWS_1252.name) return WINDOWS_1252;
-  // Node's own tables stray from the standard's (some versions read windows-1252 as Latin-1), so they come second.
-  return iconv().encodingExists(name) ? throughIconv(name === 'gbk' ? 'gb18030' : name) : builtIn(name);
+  if (name === 'gbk' || name === 'gb18030') return builtIn('gb18030');
+  if (name === 'iso-2022-jp') return builtIn(name);
+  // Node's own tables for the other multi-byte encodings stray far from the standard's.
+  if (name === 'big5' || name.startsWith('euc-')) return throughIconv(name);
+  return codePage(name, name === 'shift_jis' ? decodeShiftJIS : decodeSingleByte);
 }
 
 /** The name that the WHATWG Encoding Standard gives to a label. */
 function standardName(label: string): string | undefined {
+  if (label === 'iso-8859-16' || label === 'x-user-defined') return label; // Node 20 knows neither.
   try {
     return new TextDecoder(label).encoding;
   } catch {
@@ -79,19 +71,22 @@ function builtIn(name: string): TextEncoding {
   };
 }
 
-function throughIconv(name: string): TextEncoding {
+/** `read` reports a bad byte only by writing U+FFFD. */
+function codePage(name: string, read: (bytes: Buffer, name: string) => string): TextEncoding {
   return {
     name,
     decode(bytes, replacesInvalidBytes) {
-      const text = iconv().decode(bytes, name, { stripBOM: false });
+      const text = read(bytes, name);
       if (replacesInvalidBytes) return text;
-      // iconv-lite reports a bad byte only by writing U+FFFD. UTF-32 and GB18030 can also spell that character, so
-      // their text is valid if it encodes back to the same bytes.
-      const roundTrips = (): boolean => iconv().encode(text, name).equals(bytes);
-      if (name.startsWith('utf-32')) return roundTrips() ? text : undefined;
-      return !text.includes('\uFFFD') || (name === 'gb18030' && roundTrips()) ? text : undefined;
+      // UTF-32 can also spell that character, so its text is valid if it encodes back to the same bytes.
+      const isValid = name.startsWith('utf-32') ? iconv().encode(text, name).equals(bytes) : !text.includes('\uFFFD');
+      return isValid ? text : undefined;
     },
   };
+}
+
+function throughIconv(name: string): TextEncoding {
+  return codePage(name, (bytes) => iconv().decode(bytes, name, { stripBOM: false }));
 }
 
 /** How a response's bytes become text. */

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import iconv from 'iconv-lite';
 import { JSONResponseSerializer, TextResponseSerializer } from 'http-session-manager';
 import { failureOf } from '../../support/manager';
@@ -35,6 +36,11 @@ describe.each([
     ['; charset=', 'c3a9', 'é'],
     ['; charset=UTF8', 'c3a9', 'é'],
     ['; charset=cp1251', 'c4e0', 'Да'],
+    ['; charset=koi8-ru', 'aebe', 'ўЎ'],
+    ['; charset=windows-1250', '81', '\x81'],
+    ['; charset=x-mac-roman', 'bddb', '\u03a9€'],
+    ['; charset=gbk', 'a6d9fe5980', '\ufe10\u9fb4€'],
+    ['; charset=sjis', '80f94188f941f9fc7f', '\x80\ue69d飲A\ue757\x7f'],
     ['; charset=cp850', '82', 'é'],
     ['; charset=Shift_JIS', '938c8b9e', '東京'],
     ['; charset=iso-2022-jp', '1b2442456c357e1b2842', '東京'],
@@ -81,4 +87,42 @@ test.each(UNICODE.slice(1))('JSON in %s is recognised with neither mark nor char
 test('the text serializer reads any type, and an empty body as an empty string', async () => {
   expect(await dataOf('{"a":1}', JSON_TYPE, new TextResponseSerializer())).toBe('{"a":1}');
   expect((await receive('', undefined, new TextResponseSerializer(), 204)).data).toBe('');
+});
+
+// Each hash is the start of the SHA-256 of the bytes 0 to 255, decoded by the Encoding Standard's index.
+test.each([
+  ['ibm866', '3c8cc5cb485f'],
+  ['iso-8859-10', '282514fbd012'],
+  ['iso-8859-13', '4426f6d2f1b0'],
+  ['iso-8859-14', 'f03afb7e01e6'],
+  ['iso-8859-15', '9b58b26dbd8f'],
+  ['iso-8859-16', '2de1faef4dc5'],
+  ['iso-8859-2', 'a5871b0f978b'],
+  ['iso-8859-3', 'e83895f2b7d7'],
+  ['iso-8859-4', '449076e20ebf'],
+  ['iso-8859-5', '9f31ddc0f744'],
+  ['iso-8859-6', 'beba4e6cf97d'],
+  ['iso-8859-7', '71069977a679'],
+  ['iso-8859-8', 'b43535e7aaeb'],
+  ['iso-8859-8-i', 'b43535e7aaeb'],
+  ['koi8-r', 'fb0243455e64'],
+  ['koi8-u', '896c218aaf12'],
+  ['macintosh', '54112bce885d'],
+  ['windows-1250', '03772ed2e875'],
+  ['windows-1251', 'b16600cf4e6d'],
+  ['windows-1252', 'cc916e51644a'],
+  ['windows-1253', 'e4570135cbc6'],
+  ['windows-1254', '4a8e99647c3e'],
+  ['windows-1255', '870c5c5e687f'],
+  ['windows-1256', '6f6e8626197b'],
+  ['windows-1257', 'd19a4e888879'],
+  ['windows-1258', 'e79b48db126b'],
+  ['windows-874', '6a2c7940c3d6'],
+  ['x-mac-cyrillic', '784db55e1c90'],
+  ['x-user-defined', 'fb4341fe9079'],
+])('every byte of %s is read as the Encoding Standard has it', async (charset, hash) => {
+  const bytes = Buffer.from(Array.from({ length: 256 }, (_, byte) => byte));
+  const serializer = new TextResponseSerializer({ replacesInvalidBytes: true });
+  const text = await dataOf(bytes, `text/plain; charset=${charset}`, serializer);
+  expect(createHash('sha256').update(text).digest('hex').slice(0, 12)).toBe(hash);
 });

@@ -203,3 +203,16 @@ describe('options', () => {
     for (const other of others) expect((await other.get('/')).data).toEqual({ a: { b: ['1'] } });
   });
 });
+
+describe('white space before the declaration', () => {
+  const read = (xml) => dataOf(Buffer.from(xml, 'latin1'), 'text/xml', new XMLResponseSerializer());
+
+  test.each([1, 600])('is passed over, and the declared encoding still counts (%i lines)', async (lines) => {
+    const xml = `${'\r\n'.repeat(lines)}\t <?xml version="1.0" encoding="ISO-8859-1"?><a>é</a>`;
+    expect(await read(xml)).toEqual({ a: 'é' });
+  });
+
+  test('counts towards the position of a fault', async () => {
+    expect((await failureOf(read('\n\n<?xml version="1.0"?>\n<a>b & c</a>'))).message).toContain('line 4, column 6');
+  });
+});
