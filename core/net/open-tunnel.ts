@@ -6,6 +6,8 @@ import type { ProxyServer } from './proxy-server';
 
 const LONGEST_HEAD = 16 * 1024;
 const STATUS_LINE = /^HTTP\/1\.[01] (\d{3})\b/;
+/** A whole 1xx head, which comes before the answer (RFC 9110 §15.2). After a 101 there would be none. */
+const INTERIM = /^HTTP\/1\.[01] (?!101)1\d\d\b[^]*?\n\r?\n/;
 
 /**
  * Asks a proxy for a tunnel (RFC 9110 §9.3.6). It speaks HTTP itself, since `node:http` may have been patched by a
@@ -25,15 +27,17 @@ export async function openTunnel(socket: Socket, proxy: ProxyServer, target: End
   throw new HTTPSessionError('ERR_PROXY', reason, { couldNotConnect: status !== undefined && status >= 500 });
 }
 
-/** Reads one response's head from a proxy. Resolves to its status, or to undefined if it is not HTTP. */
+/** Reads the final response's head from a proxy. Resolves to its status, or to undefined if it is not HTTP. */
 export function readStatus(socket: Socket): Promise<number | undefined> {
   return new Promise((resolve, reject) => {
-    let head = '';
+    let [head, received] = ['', 0];
     const onClose = (): void => reject(socket.errored ?? new Error('it closed the connection'));
     const onData = (chunk: Buffer): void => {
       head += chunk.toString('latin1');
+      received += chunk.length;
+      while (INTERIM.test(head)) head = head.replace(INTERIM, '');
       const isComplete = /\n\r?\n/.test(head);
-      if (!isComplete && head.length <= LONGEST_HEAD && 'HTTP/'.startsWith(head.slice(0, 5))) return;
+      if (!isComplete && received <= LONGEST_HEAD && 'HTTP/'.startsWith(head.slice(0, 5))) return;
       socket.off('data', onData).off('close', onClose);
       const status = isComplete ? STATUS_LINE.exec(head)?.[1] : undefined;
       resolve(status === undefined ? undefined : Number(status));

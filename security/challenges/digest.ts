@@ -6,11 +6,11 @@ import { percentEncode } from '../../core/url/encoding';
 import { ReferredURL } from '../../core/url/referred-url';
 import type { Challenge } from './challenge-responder';
 
-/** Node's name for each algorithm of RFC 7616 §6.1, weakest first. */
+/** Node's name for each algorithm of RFC 7616 §6.1, weakest first. Servers differ on the hyphens, so these have none. */
 const HASHES = new Map([
   ['MD5', 'md5'],
-  ['SHA-256', 'sha256'],
-  ['SHA-512-256', 'sha512-256'],
+  ['SHA256', 'sha256'],
+  ['SHA512256', 'sha512-256'],
 ]);
 
 /** Higher for a stronger Digest challenge; 0 for one that cannot be answered. */
@@ -53,7 +53,7 @@ export function digestAuthorization(
 }
 
 function baseAlgorithm(parameters: Challenge['parameters']): string {
-  return (parameters.get('algorithm') ?? 'MD5').toUpperCase().replace(/-SESS$/, '');
+  return (parameters.get('algorithm') ?? 'MD5').toUpperCase().replace(/-SESS$|[-_]/g, '');
 }
 
 function usernameField(username: string): string {

@@ -4,7 +4,7 @@ import { connect } from 'node:net';
 import { listen } from './server';
 
 /** A forward proxy for one test, which records what it is asked. It reaches every host name at 127.0.0.1. */
-export async function serveProxy({ password = undefined as string | undefined, tls = undefined } = {}) {
+export async function serveProxy({ password = undefined as string | undefined, tls = undefined, interim = '' } = {}) {
   const asked: { method: string; url: string; headers: http.IncomingHttpHeaders }[] = [];
   const admits = ({ method, url, headers }) => {
     asked.push({ method, url, headers });
@@ -30,7 +30,7 @@ export async function serveProxy({ password = undefined as string | undefined, t
   server.on('connect', (request, client) => {
     if (!admits(request)) return client.end('HTTP/1.1 407 Who\r\n\r\n');
     const onward = connect(addressOf(new URL(`http://${request.url}`)), () => {
-      client.write('HTTP/1.1 200 Connected\r\n\r\n');
+      client.write(`${interim}HTTP/1.1 200 Connected\r\n\r\n`);
       client.pipe(onward).pipe(client);
     });
     onward.on('error', () => client.end('HTTP/1.1 502 Down\r\n\r\n'));

@@ -179,3 +179,14 @@ test.each(['CORP\\ann:SECRET', 'ann:P@SECRET#1', 'ann:2024?SECRET', 'ann:1/SECRE
     expect(make).not.toThrow(/SECRET/i);
   },
 );
+
+test('interim responses before the answer to CONNECT are passed over', async () => {
+  const { tls, root } = await trustedServer();
+  const server = await serve(undefined, { tls });
+  const proxy = await serveProxy({ interim: 'HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 102 Processing\r\nA: b\r\n\r\n' });
+  const api = managerFor(server.url, {
+    proxy: proxy.url,
+    securityPolicy: new SecurityPolicy({ trustedCertificates: root }),
+  });
+  expect([(await api.get('x')).status, proxy.asked.length]).toEqual([200, 1]);
+});

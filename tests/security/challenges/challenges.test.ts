@@ -65,6 +65,13 @@ describe('Digest', () => {
     ['SHA-256', 'digest REALM=r,nonce=n,algorithm=SHA-256,qop="auth-int, auth"', 'sha256', {}],
     ['SHA-512-256', 'Digest realm="r", nonce="n", algorithm=SHA-512-256, qop=auth', 'sha512-256', {}],
     ['a session algorithm', 'Digest realm="r", nonce="n", algorithm=MD5-sess, qop="auth"', 'md5', { isSession: true }],
+    ['SHA256', 'Digest realm="r", nonce="n", algorithm=SHA256, qop=auth', 'sha256', {}],
+    [
+      'sha512-256-sess',
+      'Digest realm="r", nonce="n", algorithm=sha512-256-sess, qop=auth',
+      'sha512-256',
+      { isSession: true },
+    ],
     ['no qop', 'Digest realm="r", nonce="n"', 'md5', {}],
     ['an awkward realm', 'Digest realm="a, \\"b\\" Basic", nonce="n==", qop="auth"', 'md5', { realm: 'a, "b" Basic' }],
     [
