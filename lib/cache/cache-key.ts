@@ -42,11 +42,13 @@ export function isUnrepeatable({ request, sender }: Hop): boolean {
 function fingerprintOf(policy: SecurityPolicy): string {
   let fingerprint = fingerprints.get(policy);
   if (fingerprint === undefined) {
-    const { pinningMode, pins, trustedCertificates, clientCertificate } = policy.options;
+    const { pinningMode, pins, trustedCertificates, clientCertificate, minVersion, ciphers } = policy.options;
     const checks = [policy.constructor.name, policy.allowInvalidCertificates, policy.validatesDomainName];
     const hosts = Object.entries(policy.hosts).map(([host, entry]) => [host, fingerprintOf(entry)]);
     const client = clientCertificate?.cert ?? clientCertificate?.pfx;
-    const parts = [...checks, pinningMode, pins, trustedCertificates, client, hosts];
+    // Only when set, so that entries from before these options are still found.
+    const protocol = minVersion || ciphers ? [minVersion, ciphers] : [];
+    const parts = [...checks, pinningMode, pins, trustedCertificates, client, hosts, ...protocol];
     fingerprint = createHash('sha256').update(JSON.stringify(parts)).digest('hex');
     fingerprints.set(policy, fingerprint);
   }

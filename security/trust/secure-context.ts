@@ -1,5 +1,11 @@
 import { constants, createPrivateKey, type X509Certificate } from 'node:crypto';
-import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
+import {
+  createSecureContext,
+  DEFAULT_CIPHERS,
+  type SecureContext,
+  type SecureContextOptions,
+  type SecureVersion,
+} from 'node:tls';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import { isNode } from '../../core/runtime';
 import { defaultRoots } from './default-roots';
@@ -9,7 +15,11 @@ import { invalidPolicy } from './trust-errors';
 type Roots = readonly X509Certificate[] | undefined;
 
 /** The context for handshakes that trust `roots`, or else the default roots as they are now. */
-export function secureContextFor(roots: Roots, identity: ClientIdentity | undefined): SecureContext {
+export function secureContextFor(
+  roots: Roots,
+  identity: ClientIdentity | undefined,
+  protocol: Protocol,
+): SecureContext {
   // Loading a PKCS #12 file changes the default roots: it adds the file's CAs, and can lose those that the user added.
   const losesDefaults = !roots && identity?.pfx !== undefined;
   const context = createSecureContext({
@@ -17,12 +27,41 @@ export function secureContextFor(roots: Roots, identity: ClientIdentity | undefi
     // Whatever is listed is trusted, even an intermediate or a server's own certificate.
     ...(roots && { ca: roots.map(String), allowPartialTrustChain: true }),
     ...(identity && contextOptionsOf(identity)),
-    // A second handshake on a connection could bring a certificate that was never judged.
-    secureOptions: constants.SSL_OP_NO_RENEGOTIATION,
+    ...protocolOptionsOf(protocol),
   });
   // This is how Node gives `node:https` its roots. No list would do, since Node cannot list those of --use-openssl-ca.
   if (losesDefaults && isNode) (context.context as { addRootCerts(): void }).addRootCerts();
   return context;
+}
+
+/** What a policy says of TLS itself. A field that is unset is absent, so that it stays out of archives and cache keys. */
+export type Protocol = Readonly<{ minVersion?: SecureVersion; ciphers?: string }>;
+
+export function readProtocol(minVersion: SecureVersion | undefined, ciphers: string | undefined): Protocol {
+  const protocol = { ...(minVersion && { minVersion }), ...(ciphers !== undefined && { ciphers }) };
+  const [name] = Object.keys(protocol);
+  if (name && !isNode)
+    throw invalidPolicy(`"${name}" needs Node, since Bun and Deno ignore some values. Leave it out.`);
+  try {
+    if (ciphers === '') throw new Error('it is empty');
+    if (ciphers) createSecureContext(protocolOptionsOf(protocol));
+  } catch (error) {
+    throw invalidPolicy(`"ciphers" names no usable cipher (${messageOf(error)}). "openssl ciphers" lists the names.`);
+  }
+  return protocol;
+}
+
+function protocolOptionsOf(protocol: Protocol): SecureContextOptions {
+  // A second handshake on a connection could bring a certificate that was never judged.
+  const secureOptions = constants.SSL_OP_NO_RENEGOTIATION;
+  const { minVersion, ciphers = DEFAULT_CIPHERS } = protocol;
+  if (minVersion !== 'TLSv1' && minVersion !== 'TLSv1.1') return { ...protocol, secureOptions };
+  // These versions sign with SHA-1, which OpenSSL allows only at level 0, and their servers may predate RFC 5746.
+  return {
+    minVersion,
+    ciphers: ciphers.includes('@SECLEVEL=') ? ciphers : `${ciphers}:@SECLEVEL=0`,
+    secureOptions: secureOptions | constants.SSL_OP_LEGACY_SERVER_CONNECT,
+  };
 }
 
 /**

@@ -24,9 +24,11 @@ import { aCertificate, certificatesInDirectory, readCertificates, type Certifica
 import {
   needsSecondCheck,
   readClientCertificate,
+  readProtocol,
   secureContextFor,
   type ClientCertificate,
   type ClientIdentity,
+  type Protocol,
 } from './secure-context';
 import { serverTrustOf, type Evidence, type ServerTrust } from './server-trust';
 import { chainProblem, hostProblem, invalidPolicy } from './trust-errors';
@@ -48,6 +50,10 @@ export interface TrustOptions {
   validatesDomainName?: boolean | undefined;
   /** What to present to a server that asks for a certificate (mutual TLS). Default: none. */
   clientCertificate?: ClientCertificate | undefined;
+  /** The oldest TLS to accept. One below 1.2 also allows the weak signatures that it needs. Default: Node's, 1.2. */
+  minVersion?: 'TLSv1' | 'TLSv1.1' | 'TLSv1.2' | 'TLSv1.3' | undefined;
+  /** The cipher suites to offer, as an OpenSSL cipher list. Default: Node's. */
+  ciphers?: string | undefined;
 }
 
 const certificates = either(aCertificate, listOf(aCertificate));
@@ -60,6 +66,8 @@ const POLICY_RULES: Rules<TrustOptions & { hosts: unknown }> = {
   allowInvalidCertificates: aBoolean,
   validatesDomainName: aBoolean,
   clientCertificate: shape({ cert: aCertificate, key: textOrBytes, pfx: textOrBytes, passphrase: aString }),
+  minVersion: oneOf('TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'),
+  ciphers: aString,
   hosts: rule('an object with a policy for each host', isRecord),
 };
 
@@ -85,6 +93,7 @@ export class SecurityPolicy {
   readonly #allowInvalidCertificates: boolean;
   readonly #validatesDomainName: boolean;
   readonly #identity: ClientIdentity | undefined;
+  readonly #protocol: Protocol;
   readonly #hosts: HostTable<SecurityPolicy>;
 
   /**
@@ -99,6 +108,7 @@ export class SecurityPolicy {
     this.#allowInvalidCertificates = options.allowInvalidCertificates ?? false;
     this.#validatesDomainName = options.validatesDomainName ?? true;
     this.#identity = clientCertificate && readClientCertificate(clientCertificate);
+    this.#protocol = readProtocol(options.minVersion, options.ciphers);
     this.#hosts = new HostTable(Object.entries(hosts).map(([host, entry]) => [host, readEntry(host, entry)]));
     if (this.#allowInvalidCertificates && this.#pinningMode === 'none' && this.#validatesDomainName) {
       throw invalidPolicy(
@@ -159,6 +169,7 @@ export class SecurityPolicy {
       validatesDomainName: this.#validatesDomainName,
       ...(this.#roots && { trustedCertificates: this.#roots.map(String) }),
       ...(this.#identity && { clientCertificate: { ...this.#identity } }),
+      ...this.#protocol,
       ...(hosts.length > 0 && { hosts: Object.fromEntries(hosts) }),
     };
   }
@@ -190,6 +201,7 @@ export class SecurityPolicy {
       allowInvalidCertificates: this.#allowInvalidCertificates,
       validatesDomainName: this.#validatesDomainName,
       hasClientCertificate: this.#identity !== undefined,
+      ...this.#protocol,
       hosts: Object.fromEntries(this.#hosts.entries().map(([host, entry]) => [host, entry.toJSON()])),
     };
   }
@@ -204,9 +216,9 @@ export class SecurityPolicy {
     return this.#hosts.get(host);
   }
 
-  /** @internal This policy's roots and client certificate, whatever `hosts` says. */
+  /** @internal This policy's roots, client certificate and protocol, whatever `hosts` says. */
   createContext(): SecureContext {
-    return secureContextFor(this.#roots, this.#identity);
+    return secureContextFor(this.#roots, this.#identity, this.#protocol);
   }
 
   /** @internal What a handshake that used `createContext` says about a server. */

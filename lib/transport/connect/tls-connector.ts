@@ -29,11 +29,11 @@ export class TLSConnector {
   async secure(socket: Socket, endpoint: Endpoint, signal: AbortSignal, protocols = ['http/1.1']): Promise<TLSSocket> {
     const authority = authorityOf(endpoint);
     const sessions = this.#currentSessions();
+    const policies = policiesFor(this.#policy, endpoint.host);
     let secure: TLSSocket | undefined;
     try {
       signal.throwIfAborted();
       if (socket.destroyed) throw closed(socket);
-      const policies = policiesFor(this.#policy, endpoint.host);
       const saved = sessions.get(authority);
       const started = (secure = this.#start(socket, endpoint, policies[0], protocols, saved));
 
@@ -56,13 +56,14 @@ export class TLSConnector {
       });
       if (started.destroyed) throw closed(started);
       save();
-      return started.on('error', clarify);
+      const version = started.getProtocol();
+      return started.on('error', (error: Error) => clarify(error, policies[0], version));
     } catch (error) {
       secure?.destroy();
       socket.destroy();
       signal.throwIfAborted();
       sessions.delete(authority);
-      throw handshakeError(error);
+      throw handshakeError(error, policies[0]);
     }
   }
 
