@@ -1,4 +1,5 @@
 import { HTTPSessionError, type HTTPSessionErrorCode } from '../http-session-error';
+import { parseHTTPDate } from './http-date';
 
 /** `null` removes a header that a lower layer set, `undefined` changes nothing, and a list is joined. */
 export type HeaderValue = string | number | boolean | readonly string[] | null | undefined;
@@ -31,6 +32,14 @@ const ABOUT_THE_BODY = /^content-(?:type|length|encoding|language|disposition|ra
 /** Whether `text` is a token of RFC 9110 §5.6.2, as methods and header names must be. */
 export function isToken(text: unknown): text is string {
   return typeof text === 'string' && TOKEN.test(text);
+}
+
+/** Drops the spaces and tabs around a value. `trim` would also take 0xA0, which is the last byte of "à" in UTF-8. */
+export function trimBlanks(value: string): string {
+  let [start, end] = [0, value.length];
+  while (value[start] === ' ' || value[start] === '\t') start++;
+  while (end > start && (value[end - 1] === ' ' || value[end - 1] === '\t')) end--;
+  return value.slice(start, end);
 }
 
 export function describesBody(name: string): boolean {
@@ -134,12 +143,5 @@ export function retryAfter(headers: ResponseHeaders): number | undefined {
   if (/^\d+(?:\.\d+)?$/.test(value)) return Number(value) * 1000;
   const until = parseHTTPDate(value);
   // Measured on the server's own clock where it shows one, in case ours differs.
-  return until === undefined ? undefined : Math.max(0, until - (parseHTTPDate(headers.date ?? '') ?? Date.now()));
-}
-
-function parseHTTPDate(text: string): number | undefined {
-  // Date.parse makes a date of nearly anything, and takes the asctime form, which names no zone, for local time.
-  if (!/^[a-z]{3}.* \d\d:\d\d:\d\d /i.test(text.slice(0, 40))) return undefined;
-  const time = Date.parse(/:\d\d \d{4}$/.test(text) ? `${text} GMT` : text);
-  return Number.isNaN(time) ? undefined : time;
+  return Number.isNaN(until) ? undefined : Math.max(0, until - (parseHTTPDate(headers.date) || Date.now()));
 }

@@ -26,6 +26,7 @@ const SETTINGS = {
   retry: [],
   redirect: ['shouldFollow'],
   maxResponseSize: [],
+  decompress: [],
   maxConcurrentTasks: [],
   waitsForConnectivity: [],
   cachePolicy: [],

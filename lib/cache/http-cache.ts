@@ -45,7 +45,7 @@ async function answer(
   // A response is served only under the pins and the client certificate that fetched it.
   const { policy } = network.connector;
   const takesAnyAge = cacheMode === 'force-cache' || cacheMode === 'only-if-cached';
-  const lookup = await index.find(hop, network.connector, takesAnyAge);
+  const lookup = await index.find(hop, network.connector, settings.decompress, takesAnyAge);
   // Cookies are not stored, so only the server can give an empty jar the one that goes with the response.
   const stored =
     cacheMode === 'reload' || (hasEmptyJar && lookup?.stored?.head.setsCookie) ? undefined : lookup?.stored;

@@ -56,8 +56,9 @@ export class ResponseIndex {
   }
 
   /** Undefined if the store failed. Nothing may be saved then, since an invalidation could go unnoticed. */
-  find(hop: Hop, connector: Connector, isPatient: boolean): Promise<Lookup | undefined> {
-    const finding = this.#find(hop, new CacheKey(requestIdentity(hop, connector)));
+  find(hop: Hop, connector: Connector, isDecoded: boolean, isPatient: boolean): Promise<Lookup | undefined> {
+    const key: EntryKey = new CacheKey(requestIdentity(hop, connector));
+    const finding = this.#find(hop, isDecoded ? key : key.child(['as served']));
     return bestEffort(finding, isPatient ? PATIENT_WAIT_LIMIT : WAIT_LIMIT);
   }
 

@@ -1,6 +1,7 @@
 import type Semantics from 'http-cache-semantics';
 import { firstValues, parseParameters } from '../../core/http/header-parameters';
 import type { HeaderChanges, ResponseHeaders } from '../../core/http/headers';
+import { parseHTTPDate } from '../../core/http/http-date';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { ResponseHead } from '../../core/http/http-response';
 import { varyOf } from '../../core/http/identity';
@@ -33,7 +34,7 @@ export function storedHeadOf({ status, statusText, headers }: ResponseHead, requ
     !HOP_BY_HOP.test(name) && !PER_REQUEST.includes(name) && !perHop.includes(name);
   const kept = Object.fromEntries(Object.entries(headers).filter(([name]) => isKept(name))) as Record<string, string>;
   // Expires is measured from Date, so one is supplied if it is missing (RFC 9110 §6.6.1).
-  if (Number.isNaN(Date.parse(kept.date ?? ''))) kept.date = new Date().toUTCString();
+  if (Number.isNaN(parseHTTPDate(kept.date))) kept.date = new Date().toUTCString();
   return { status, statusText, headers: kept, requestedAt, ...(headers['set-cookie'] && { setsCookie: true }) };
 }
 
@@ -58,10 +59,10 @@ export class StoredResponse {
     if (directives.has('max-age')) tidied.push(`max-age=${directives.seconds('max-age')}`);
     const headers = {
       'cache-control': tidied.join(),
-      date,
-      // Date.parse would take "3600" for a year, where §5.3 wants it to mean "already expired".
-      expires: expires === undefined || /\d:\d\d:\d/.test(expires) ? expires : 'invalid',
-      'last-modified': lastModified,
+      date: normalDate(date) ?? new Date(head.requestedAt).toUTCString(),
+      // An Expires that is no date means "already expired" (§5.3).
+      expires: expires && (normalDate(expires) ?? 'invalid'),
+      'last-modified': normalDate(lastModified),
     };
     this.#rules = new (semantics())({ headers: {} }, { status: head.status, headers }, { shared: false });
   }
@@ -137,6 +138,12 @@ export class StoredResponse {
       return false;
     return this.#age < this.#lifetime + allowance;
   }
+}
+
+/** An HTTP date in the one form that `Date.parse`, which http-cache-semantics uses, is sure to read rightly. */
+function normalDate(text: string | undefined): string | undefined {
+  const time = parseHTTPDate(text);
+  return Number.isNaN(time) ? undefined : new Date(time).toUTCString();
 }
 
 /** A message's Cache-Control (RFC 9111 §5.2). Names are in lower case, and of two with one name the first counts. */

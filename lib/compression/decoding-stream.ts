@@ -2,6 +2,8 @@ import { Readable, type Duplex } from 'node:stream';
 import { unreadChunks } from '../../core/body/chunks';
 import { hasCode, HTTPSessionError, messageOf, systemCodeOf } from '../../core/http-session-error';
 
+export const AS_SERVED = 'set "decompress: false" to take the bytes as served';
+
 /** Enough to tell wrapped deflate from raw. */
 const START_LENGTH = 2;
 
@@ -65,6 +67,6 @@ export function decodingStream(source: Readable, coding: string, open: (start: B
 
 function undecodable(coding: string, cause: unknown): HTTPSessionError {
   const fault = systemCodeOf(cause) === 'Z_BUF_ERROR' ? 'is cut short' : `is corrupt (${messageOf(cause)})`;
-  const reason = `the response's ${coding} data ${fault}. Try again, or send "Accept-Encoding: identity" to ask for it plain.`;
+  const reason = `the response's ${coding} data ${fault}. Try again, or send "Accept-Encoding: identity" to ask for it plain. If it is mislabelled, ${AS_SERVED}.`;
   return new HTTPSessionError('ERR_DECODE', reason, { cause });
 }

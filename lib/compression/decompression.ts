@@ -4,7 +4,8 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import { hasNoBody } from '../../core/http/http-response';
 import { RawResponse } from '../../core/http/raw-response';
 import type { Stage } from '../pipeline/chain';
-import { decodingStream } from './decoding-stream';
+import { AS_SERVED, decodingStream } from './decoding-stream';
+import { Gunzip } from './gunzip';
 import { zstdFrames } from './zstd-frames';
 
 // Node has zstd from 22.15 on.
@@ -15,7 +16,7 @@ const OPTIONS = { chunkSize: 64 * 1024 };
 
 /** A decoder for one content coding (RFC 9110 §8.4.1), given the first bytes of the data. */
 function decoderFor(coding: string, start: Buffer): Duplex {
-  if (coding === 'gzip' || coding === 'x-gzip') return zlib.createGunzip(OPTIONS);
+  if (coding === 'gzip' || coding === 'x-gzip') return new Gunzip(OPTIONS);
   if (coding === 'br') return zlib.createBrotliDecompress(OPTIONS);
   if (coding === 'deflate') return hasZlibHeader(start) ? zlib.createInflate(OPTIONS) : zlib.createInflateRaw(OPTIONS);
   if (coding === 'zstd' && createZstdDecompress) {
@@ -26,7 +27,7 @@ function decoderFor(coding: string, start: Buffer): Duplex {
   throw new HTTPSessionError(
     'ERR_DECODE',
     `the response's Content-Encoding, ${JSON.stringify(coding.slice(0, 40))}, ${why}. ` +
-      'Send an Accept-Encoding header that leaves it out, such as "identity".',
+      `Send an Accept-Encoding header that leaves it out, such as "identity", or ${AS_SERVED}.`,
   );
 }
 
@@ -44,7 +45,8 @@ const NOT_A_CODING =
   /^(?:|identity|none|binary|text|[78]bit|(?:aws-)?chunked|utf-?(?:8|16)|(?:us-)?ascii|iso-8859-\d+|windows-\d+)$/;
 
 /** Decodes a compressed response as it is read. A fault in the data surfaces only on reading. */
-export const decompress: Stage = (hop, call, next) => next(hop, call).then(decoded);
+export const decompress: Stage = (hop, call, next) =>
+  call.settings.decompress ? next(hop, call).then(decoded) : next(hop, call);
 
 function decoded(response: RawResponse): RawResponse {
   const header = response.headers['content-encoding'];
@@ -62,7 +64,10 @@ function undo(codings: readonly string[], wire: Readable): Readable {
   if (codings.length > MAX_CODINGS) {
     return decodingStream(wire, 'stacked', () => {
       const reason = `the response is compressed ${codings.length} times over, and the limit is ${MAX_CODINGS}.`;
-      throw new HTTPSessionError('ERR_DECODE', `${reason} Send "Accept-Encoding: identity" to ask for it plain.`);
+      throw new HTTPSessionError(
+        'ERR_DECODE',
+        `${reason} Send "Accept-Encoding: identity" to ask for it plain, or ${AS_SERVED}.`,
+      );
     });
   }
   let output = wire;

@@ -10,22 +10,34 @@ const RUN_LENGTH_BLOCK = 1;
 /**
  * Passes zstd data on in chunks that never span two frames, and fails if it ends inside one. Node's decoder needs both:
  * it drops whatever follows a frame in the same chunk and, in Node 22, takes a truncated frame for a whole one.
+ * It ends at bytes that follow a frame and start no other.
  */
 export function zstdFrames(): Transform {
   const steps = layout();
   let step = steps.next().value as Step;
   let [taken, value, isInFrame] = [0, 0, false];
+  let [hasFrame, isOver] = [false, false];
+  /** Too few bytes to tell whether they start another frame. */
+  let held: Buffer | undefined;
 
   return new Transform({
     // So that chunks waiting in the buffer are not joined again.
     readableObjectMode: true,
     transform(chunk: Buffer, _encoding, done) {
+      if (isOver) return done();
+      if (held) [chunk, held] = [Buffer.concat([held, chunk]), undefined];
       let [passed, at] = [0, 0];
       while (step === 'end' || at < chunk.length || taken === lengthOf(step)) {
         if (step === 'end') {
           this.push(chunk.subarray(passed, at));
-          [passed, isInFrame] = [at, false];
+          [passed, isInFrame, hasFrame] = [at, false, true];
         } else {
+          if (hasFrame && !isInFrame) {
+            isOver = !mayStartFrame(chunk.subarray(at, at + 4));
+            if (isOver) this.push(null);
+            else if (chunk.length - at < 4) held = chunk.subarray(at);
+            if (isOver || held) return done();
+          }
           const count = Math.min(lengthOf(step) - taken, chunk.length - at);
           if ('read' in step) value += chunk.readUIntLE(at, count) * 256 ** taken;
           [at, taken, isInFrame] = [at + count, taken + count, true];
@@ -38,9 +50,14 @@ export function zstdFrames(): Transform {
       done(null, passed < chunk.length ? chunk.subarray(passed) : undefined);
     },
     flush(done) {
-      done(isInFrame ? Object.assign(new Error('unexpected end of file'), { code: 'Z_BUF_ERROR' }) : null);
+      done(isInFrame || held ? Object.assign(new Error('unexpected end of file'), { code: 'Z_BUF_ERROR' }) : null);
     },
   });
+}
+
+function mayStartFrame(start: Buffer): boolean {
+  const [magic, range] = [start.readUIntLE(0, start.length), 256 ** start.length];
+  return magic === FRAME_MAGIC % range || magic >>> 4 === SKIPPABLE_MAGIC % (range / 16);
 }
 
 function lengthOf(step: Exclude<Step, 'end'>): number {

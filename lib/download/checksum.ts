@@ -41,7 +41,10 @@ export class Checksum {
     if (actual.equals(this.#expected)) return;
     const [got, wanted] = [actual, this.#expected].map((digest) => digest.toString(this.#encoding));
     const reason = `the file's ${this.#algorithm} is ${got}, not ${wanted}, ${outcome}.`;
-    throw new HTTPSessionError('ERR_DECODE', `${reason} Check the option "checksum", or download it again.`);
+    const advice =
+      'Check the option "checksum", or download it again. A file served with a Content-Encoding, ' +
+      'as a .tar.gz may be, needs "decompress: false".';
+    throw new HTTPSessionError('ERR_DECODE', `${reason} ${advice}`);
   }
 }
 

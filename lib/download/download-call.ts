@@ -51,7 +51,7 @@ const RULES: Rules<DownloadOptions> = {
   resume: aBoolean,
 };
 
-// A range counts bytes of the compressed form (RFC 9110 §14.1.2), so only a plain response can be resumed.
+// A range counts bytes of the compressed form (RFC 9110 §14.1.2), so a response that we decode cannot be resumed.
 const HEADERS = { Accept: '*/*', 'Accept-Encoding': 'identity' };
 
 /** Checks the arguments of `download`, and turns them into a call whose `data` is the file's absolute path. */
@@ -91,7 +91,9 @@ async function downloadFile(
 ): Promise<HTTPResponse<string>> {
   const { request, control } = task;
   const resumes = resume && isResumable(request);
-  const isWanted = (record: ResumeRecord): boolean => resumes && isRecordOf(record, request, checksum !== undefined);
+  const asServed = !task.settings.decompress;
+  const isWanted = (record: ResumeRecord): boolean =>
+    resumes && (record.asServed ?? false) === asServed && isRecordOf(record, request, checksum !== undefined);
   const file = await PartialFile.open(new Destination(path), isWanted, control);
   try {
     for (let takesRanges = true; ;) {
@@ -108,7 +110,7 @@ async function downloadFile(
         if (!answersRange && !task.serializer.acceptsStatus(raw.status)) await readResponse(task, raw);
         // A 304 that the caller accepts says that the file they have is the right one.
         if (raw.status !== 304) {
-          const fetched = { asked: request, sent: task.firstSent(raw), response: raw };
+          const fetched = { asked: request, sent: task.firstSent(raw), response: raw, asServed };
           if (!answersRange) await saveAll(task, fetched, file, resumes);
           else if (!(await saveRest(task, fetched, file, checksum !== undefined))) continue;
           await file.commit(checksum, control);

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { parseHTTPDate } from '../../core/http/http-date';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { ResponseHead } from '../../core/http/http-response';
 import { headerRole, varyOf } from '../../core/http/identity';
@@ -21,6 +22,8 @@ export interface ResumeRecord {
   readonly total: number | null;
   /** Absent from the first release's records, which are taken to fit any headers. */
   readonly selectors?: Selectors;
+  /** The file holds the bytes as served, whatever their Content-Encoding, so only such a download may add to it. */
+  readonly asServed?: true;
 }
 
 /** Hashes of what chooses the file besides the URL. Credentials are left out, so that a new token still resumes. */
@@ -39,6 +42,7 @@ export interface Fetched {
   readonly asked: HTTPRequest;
   readonly sent: HTTPRequest;
   readonly response: RawResponse;
+  readonly asServed: boolean;
 }
 
 /** The bytes that a 206 says it holds: from `start` up to, but not including, `end`. */
@@ -53,7 +57,7 @@ const STRONG_DATE_MARGIN = 60_000;
 
 /** The record for a file that starts with this response, or undefined if the file could not be resumed safely. */
 export function recordFor(id: string, fetched: Fetched, knownSize?: number): ResumeRecord | undefined {
-  const { asked, response } = fetched;
+  const { asked, response, asServed } = fetched;
   const validator = strongValidator(response);
   const length = response.headers['content-length'];
   const total = length === undefined ? null : Number(length);
@@ -61,7 +65,8 @@ export function recordFor(id: string, fetched: Fetched, knownSize?: number): Res
   if (response.status !== 200 || !validator || !isTotal(total) || wasDecompressed) return undefined;
   const [url, path, servedFrom] = [hashURL(id, asked), hashPath(id, asked), hashPath(id, response.request)];
   const selectors = selectorsOf(id, fetched);
-  return { version: 1, id, url, path, servedFrom, validator, total: total ?? knownSize ?? null, selectors };
+  const record = { id, url, path, servedFrom, validator, total: total ?? knownSize ?? null, selectors };
+  return { version: 1, ...record, ...(asServed && { asServed }) };
 }
 
 /** The record for a file that `fetched` is about to add to. It is `record` itself if that still holds. */
@@ -140,9 +145,9 @@ function isTotal(total: number | null): boolean {
 
 /** RFC 9110 §13.1.5: never a weak tag, and a date only if there is no tag and the file was not changing just then. */
 function strongValidator({ headers }: ResponseHead): string | undefined {
-  const { etag, 'last-modified': modified = '', date = '' } = headers;
+  const { etag, 'last-modified': modified, date } = headers;
   if (etag !== undefined) return /^"[\x21\x23-\x7e\x80-\xff]+"$/.test(etag) ? etag : undefined;
-  return Date.parse(date) - Date.parse(modified) >= STRONG_DATE_MARGIN ? modified : undefined;
+  return parseHTTPDate(date) - parseHTTPDate(modified) >= STRONG_DATE_MARGIN ? modified : undefined;
 }
 
 function selectorsOf(id: string, { asked, sent, response }: Fetched): Selectors {

@@ -21,6 +21,7 @@ import { Upload, type UploadWatcher } from './upload';
 export interface ExchangeSettings {
   readonly limits: TimeLimits;
   readonly maxResponseSize: number;
+  readonly decompress: boolean;
 }
 
 /** What an exchange needs of the call that it belongs to. */
@@ -214,7 +215,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     if (catchingUp) await catchingUp;
     if (control.isSuspended) await control.whileSuspended();
     control.throwIfAborted();
-    this.#headers = wireHeaders(this.#request, this.#upload, this.route);
+    this.#headers = wireHeaders(this.#request, this.#upload, this.route, this.#call.settings.decompress);
     const { metrics } = control;
     metrics.dns = metrics.connect = metrics.tls = 0;
     metrics.reusedSocket = true; // Until the connector says otherwise.

@@ -11,11 +11,16 @@ const CONNECTION_HEADERS = ['transfer-encoding', 'expect', 'keep-alive', 'upgrad
 const ASKS_TO_CLOSE = /(?:^|,)[ \t]*close[ \t]*(?:,|$)/i;
 
 /** A request's headers as they are sent. */
-export function wireHeaders(request: HTTPRequest, upload: Upload | undefined, route: Route): Record<string, string> {
+export function wireHeaders(
+  request: HTTPRequest,
+  upload: Upload | undefined,
+  route: Route,
+  decompress: boolean,
+): Record<string, string> {
   const headers = copyHeaders(request.headers);
   // A range counts bytes of the compressed form (RFC 9110 §14.1.2), and a slice of that cannot be decoded.
   if (!request.omits('accept-encoding'))
-    headers['accept-encoding'] ??= headers.range === undefined ? ACCEPT_ENCODING : 'identity';
+    headers['accept-encoding'] ??= decompress && headers.range === undefined ? ACCEPT_ENCODING : 'identity';
   const forwarder = route.forwarder(request.target);
   if (forwarder) Object.assign(headers, forwarder.headers);
   else if ('proxy-authorization' in headers) delete headers['proxy-authorization'];

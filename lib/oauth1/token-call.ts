@@ -88,6 +88,7 @@ export function tokenCall(call: Omit<TokenCallOptions, 'path'>, leg: Leg): Speci
       // Some token endpoints take a GET, whose response a cache must not keep or give to the next user.
       headers: mergeHeaders([{ Accept: '*/*', 'Cache-Control': 'no-store' }, headers]),
       requestSerializer: new HTTPRequestSerializer(),
+      decompress: true,
     },
     kind: (task, hop) => fetchToken(task, hop, leg),
   };

@@ -1,5 +1,6 @@
 import { HTTPSessionError } from '../../core/http-session-error';
 import { firstValues, parseParameters } from '../../core/http/header-parameters';
+import { trimBlanks } from '../../core/http/headers';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { resolveReference } from '../../core/http/location';
 import { tryURL } from '../../core/web-classes';
@@ -29,7 +30,7 @@ export function nextLink(response: HTTPResponse): URL | undefined {
     const parameters = parseParameters('link', header, position);
     position = parameters.at(-1)?.end ?? position;
     // Only the first rel counts (§3.3).
-    if (isNextPage(firstValues(parameters), response)) return resolveReference(target.trim(), response);
+    if (isNextPage(firstValues(parameters), response)) return resolveReference(trimBlanks(target), response);
   }
   // To take this for the last page would lose the rest without a word.
   if (!/\bnext\b/i.test(skipped)) return undefined;

@@ -1,5 +1,6 @@
 import { either, oneOf, withMethods } from '../../core/check-options';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import { trimBlanks } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { HTTPResponse } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
@@ -36,17 +37,35 @@ export function exchangeCookies(currentJar: () => CookieJar): Stage {
     );
     // In order, since a later cookie replaces an earlier one. One that the jar must refuse is passed over.
     for (const cookie of response.headers['set-cookie'] ?? []) {
-      await inJar(() => jar.setCookie(mendCookie(cookie), url, { ignoreError: true }), response);
+      await inJar(() => store(jar, mendCookie(cookie), url), response);
     }
     return response;
   };
+}
+
+/**
+ * tough-cookie trims the byte 0xA0, which ends "à" in UTF-8, from a name or value that it parses. So a cookie that has
+ * one is parsed with a stand-in, and given to the jar as an object.
+ */
+async function store(jar: CookieJar, text: string, url: string): Promise<unknown> {
+  const set = (cookie: unknown): Promise<unknown> => jar.setCookie(cookie as string, url, { ignoreError: true });
+  if (!/^[^;]*\xa0/.test(text) || !('store' in jar)) return set(text);
+  const { Cookie, CookieJar } = toughCookie();
+  // A jar takes only the Cookie class of its own copy of the package, which storing an expired cookie reveals.
+  const type = jar instanceof CookieJar ? Cookie : (await set(`${text}; Max-Age=0`))?.constructor;
+  const cookie = (type as Partial<typeof Cookie> | undefined)?.parse?.(
+    text.replace(/^[^;]*/, (pair) => pair.replaceAll('\xa0', '\uf7a0')),
+  );
+  if (!cookie) return set(text);
+  for (const part of ['key', 'value'] as const) cookie[part] = cookie[part].replaceAll('\uf7a0', '\xa0');
+  return set(cookie);
 }
 
 /** A cookie that the request sets by hand wins over the jar's of the same name. */
 function withCookies(request: HTTPRequest, stored: string): HTTPRequest {
   const own = request.headers.cookie;
   if (!own) return request.withHeader('Cookie', stored);
-  const nameOf = (cookie: string): string => cookie.split('=', 1)[0]!.trim();
+  const nameOf = (cookie: string): string => trimBlanks(cookie.split('=', 1)[0]!);
   const taken = new Set(own.split(';').map(nameOf));
   return request.withHeader(request.headerNames.get('cookie') ?? 'Cookie', [
     own,
@@ -84,7 +103,7 @@ function mendCookie(cookie: string): string {
 
 function decoded(attribute: string): string {
   try {
-    return decodeURI(attribute);
+    return decodeURI(attribute.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`));
   } catch {
     return attribute;
   }

@@ -78,7 +78,7 @@ export class SessionAuthentication {
   async #send(request: HTTPRequest, signal: AbortSignal): Promise<RawResponse> {
     signal.throwIfAborted();
     const { options, network, origins } = this.#session;
-    const settings = resolveSettings(options, {});
+    const settings = resolveSettings(options, { decompress: true });
     const total = Math.min(Math.max(settings.limits.total || Infinity, SHORTEST_ASIDE), LONGEST_ASIDE);
     const limits = { ...settings.limits, total };
     const control = new TaskControl();

@@ -48,6 +48,8 @@ export interface RunSettings {
   cachePolicy?: CachePolicy | undefined;
   /** The most bytes of a response to hold in memory, counted after decompression. Default: 128 MiB. */
   maxResponseSize?: number | undefined;
+  /** `false` gives the bytes as served, whatever their Content-Encoding, and asks for none. Default: true. */
+  decompress?: boolean | undefined;
   /** Holds a task that could not connect until its host is back, within its total timeout. Default: false. */
   waitsForConnectivity?: boolean | undefined;
 }
@@ -119,6 +121,7 @@ export const RUN_RULES: Rules<RunSettings> = {
   retry: RETRY_RULE,
   cachePolicy: CACHE_POLICY_RULE,
   maxResponseSize: aCount,
+  decompress: aBoolean,
   waitsForConnectivity: aBoolean,
 };
 

@@ -38,6 +38,7 @@ export function resolveSettings(manager: RunSettings, call: TaskOptions, default
     retry,
     cachePolicy: call.cachePolicy ?? manager.cachePolicy ?? defaults.cachePolicy ?? 'default',
     maxResponseSize: call.maxResponseSize ?? manager.maxResponseSize ?? defaults.maxResponseSize ?? MAX_RESPONSE_SIZE,
+    decompress: call.decompress ?? manager.decompress ?? defaults.decompress ?? true,
     waitsForConnectivity:
       call.waitsForConnectivity ?? manager.waitsForConnectivity ?? defaults.waitsForConnectivity ?? false,
     cookies: call.cookies ?? true,

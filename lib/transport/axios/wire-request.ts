@@ -67,6 +67,7 @@ export class WireRequest {
       this.received = { incoming, body: this.#receive(outgoing, incoming) };
       onResponse(incoming);
     });
+    outgoing.maxHeadersCount = 0; // Node would drop those past the thousandth. Their size is limited anyway.
     this.#outgoing = outgoing;
     if (this.#request.omits('connection') && !outgoing.hasHeader('connection')) outgoing.removeHeader('connection');
     this.#supervise(outgoing);

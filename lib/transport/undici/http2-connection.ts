@@ -1,4 +1,4 @@
-import { STATUS_CODES } from 'node:http';
+import { maxHeaderSize, STATUS_CODES } from 'node:http';
 import {
   connect,
   constants,
@@ -11,6 +11,7 @@ import type { Socket } from 'node:net';
 import { unreadChunks } from '../../../core/body/chunks';
 import { ResponseBody } from '../../../core/body/response-body';
 import { hasCode } from '../../../core/http-session-error';
+import { trimBlanks } from '../../../core/http/headers';
 import type { HTTPRequest } from '../../../core/http/http-request';
 import { hasNoBody, type ResponseHead } from '../../../core/http/http-response';
 import { RawResponse } from '../../../core/http/raw-response';
@@ -18,7 +19,7 @@ import { cutShort } from '../../../core/net/network-error';
 import { IdleTimer } from '../pools';
 import type { TransportContext } from '../transport';
 import { hasEndOfStream, watchForEndOfStream, watchForLoss } from './http2-internals';
-import { joinRepeated } from './response-headers';
+import { groupLines, joinRepeated } from './response-headers';
 
 // The protocol's own windows of 64 KiB would cap a download at that much for each round trip.
 const STREAM_WINDOW = 2 * 1024 * 1024;
@@ -62,6 +63,10 @@ export class HTTP2Connection {
       settings: { enablePush: false, initialWindowSize: STREAM_WINDOW },
       // In megabytes. Past the default of 10, Node refuses new streams while others have data unread or unsent.
       maxSessionMemory: 1024,
+      // As many as the shortest lines that fit in an HTTP/1.1 head. The default is 128.
+      maxHeaderListPairs: Math.ceil(maxHeaderSize / 4),
+      // Otherwise a field with a blank at either end is dropped. Node 20 does not know this option.
+      ...{ strictFieldWhitespaceValidation: false },
     });
     // After a GOAWAY, Node would take a reset for a clean end, and streams that it had cut would look whole.
     socket.prependListener('error', (error) => this.#session.destroy(error));
@@ -112,10 +117,11 @@ export class HTTP2Connection {
       });
       stream.on('headers', () => context.moved());
       stream.on('error', (error: Error) => (failure = error));
-      stream.on('response', ({ ':status': status = 0, ...fields }) => {
+      stream.on('response', ({ ':status': status = 0 }, _flags: number, lines: string[] = []) => {
         this.#hasAnswered = true;
-        // The spread keeps Node's symbol for sensitive headers, which is no header.
-        const headers = joinRepeated(Object.fromEntries(Object.entries(fields)));
+        // Node's own record keeps only the first of some headers that `node:http` joins, such as Content-Encoding.
+        const { ':status': _, ...fields } = groupLines(lines);
+        const headers = joinRepeated(fields);
         const head = { request, status, statusText: STATUS_CODES[status] ?? '', headers, fromCache: false };
         body = receive(stream, head);
         resolve(RawResponse.of(head, body));
@@ -151,7 +157,7 @@ export class HTTP2Connection {
       ':path': requestTarget,
       ':authority': headers.host ?? request.target.host,
     };
-    for (const name in headers) if (!NOT_IN_HTTP2.has(name)) fields[name] = headers[name]!.trim();
+    for (const name in headers) if (!NOT_IN_HTTP2.has(name)) fields[name] = trimBlanks(headers[name]!);
     const stream = this.#session.request(fields, { endStream: body === undefined });
     watchForEndOfStream(stream);
     if (this.#streams++ === 0) this.#session.ref();

@@ -1,5 +1,6 @@
 import type { Client, Dispatcher } from 'undici';
 import { HTTPSessionError } from '../../../core/http-session-error';
+import { groupLines } from './response-headers';
 
 // undici 8 needs Node 22.
 const INSTALL = 'npm install undici@7';
@@ -62,14 +63,7 @@ class LegacyHandler implements Dispatcher.DispatchHandler {
   }
 
   onHeaders(status: number, lines: Buffer[], _resume: unknown, statusText: string): boolean {
-    const headers: Record<string, string | string[]> = {};
-    for (let index = 0; index < lines.length; index += 2) {
-      const name = lines[index]!.toString('latin1').toLowerCase();
-      const value = lines[index + 1]!.toString('latin1');
-      // As in `node:http`, assigning a string to "__proto__" does nothing.
-      headers[name] = Object.hasOwn(headers, name) ? [headers[name]!, value].flat() : value;
-    }
-    this.#handler.onResponseStart?.(NO_CONTROLLER, status, headers, statusText);
+    this.#handler.onResponseStart?.(NO_CONTROLLER, status, groupLines(lines), statusText);
     return true;
   }
 

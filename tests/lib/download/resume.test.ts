@@ -384,3 +384,35 @@ test('a 202 is not the file, and leaves the one that is there', async () => {
   });
   expectOnly(CONTENT, place);
 });
+
+describe('a file that is served with a Content-Encoding', () => {
+  const headers = { ...V1, 'content-encoding': 'gzip' };
+
+  test('resumes and matches its checksum with decompress: false', async () => {
+    const context = await setUpDownload([breaksOff(headers), file(CONTENT, headers)]);
+    const download = () => context.api.download('file', context.to, { decompress: false, checksum });
+    expect((await failureOf(download())).code).toBe('ERR_NETWORK');
+    await download();
+    expect(rangesOf(context.requests)).toEqual([undefined, RESUMED]);
+    expectOnly(CONTENT, context);
+  });
+
+  test('is not continued by a call that decodes it', async () => {
+    const context = await setUpDownload([breaksOff(headers), reply(200, headers, gzipSync(OTHER))]);
+    expect((await failureOf(context.api.download('file', context.to, { decompress: false }))).code).toBe('ERR_NETWORK');
+    await context.api.download('file', context.to);
+    expect(rangesOf(context.requests)).toEqual([undefined, undefined]);
+    expectOnly(OTHER, context);
+  });
+
+  test('has decompress: false suggested when its checksum fails', async () => {
+    const { api, to } = await setUpDownload(reply(200, headers, gzipSync(OTHER)));
+    expect((await failureOf(api.download('file', to, { checksum }))).message).toContain('decompress: false');
+  });
+});
+
+test.each(['2020-01-01', 'Wed, 01 Jan 2020 00:00:00 PST'])('the Last-Modified "%s" is no validator', async (date) => {
+  const { api, to, requests } = await interrupted(file(), { 'last-modified': date });
+  await api.download('file', to);
+  expect(rangesOf(requests)).toEqual([undefined, undefined]);
+});

@@ -92,3 +92,29 @@ test.each([
   await api.get('my café/x');
   expect(sent(requests)).toEqual([undefined, expected]);
 });
+
+describe('a cookie in UTF-8', () => {
+  const bytes = (text) => Buffer.from(text).toString('latin1');
+  function otherCopysJar() {
+    let jar;
+    jest.isolateModules(() => (jar = new (jest.requireActual('tough-cookie').CookieJar)()));
+    return jar;
+  }
+
+  test.each([
+    ['our own jar', () => true],
+    ['a jar from another copy of tough-cookie', otherCopysJar],
+  ])('goes back whole from %s', async (_, newJar) => {
+    const cookies = ['città=1', 'b=Р ; Max-Age=60', 'city=città'].map(bytes);
+    const { api, requests } = await setUp(setting(...cookies), { cookieJar: newJar() });
+    await api.get('x');
+    await api.get('x');
+    expect(requests[1].headers.cookie).toBe(bytes('città=1; b=Р; city=città'));
+  });
+
+  test('goes back to a path in UTF-8', async () => {
+    const { api, requests } = await setUp(setting(bytes('a=1; Path=/città')), { cookieJar: true });
+    for (const path of ['x', 'città/x', 'x']) await api.get(path);
+    expect(sent(requests)).toEqual([undefined, 'a=1', undefined]);
+  });
+});

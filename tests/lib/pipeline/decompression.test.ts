@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { promisify } from 'node:util';
 import zlib from 'node:zlib';
-import { RawResponse } from 'http-session-manager';
-import { failureOf, managerFor, setUp } from '../../support/manager';
+import { HTTPSessionManager, MemoryCache, RawResponse } from 'http-session-manager';
+import { closing, failureOf, managerFor, setUp } from '../../support/manager';
 import { reply } from '../../support/server';
 import { until } from '../../support/until';
 
@@ -70,6 +70,15 @@ describe.each(CODINGS)('%s', (_, coding, compress) => {
     expect([error.code, error.message]).toEqual(['ERR_DECODE', expect.stringContaining('corrupt')]);
   });
 
+  test.each(['\n', '\r\n', '\0\0\0', '(a)\n', '<!-- 12 ms -->'])('is read when followed by %j', async (text) => {
+    const body = Buffer.concat([compress(TEXT), Buffer.from(text)]);
+    expect((await get(coding, body)).data).toEqual(TEXT);
+    const api = receiving(coding, async function* () {
+      for (const byte of body) yield await new Promise((resolve) => setImmediate(resolve, Buffer.of(byte)));
+    });
+    expect((await api.get('/')).data).toEqual(TEXT);
+  });
+
   test('may be empty', async () => {
     expect((await get(coding, '')).data).toBeUndefined();
   });
@@ -110,9 +119,9 @@ test.each([
   expect([error.code, error.message]).toEqual(['ERR_DECODE', expect.stringContaining(reason)]);
 });
 
-test('a wrong gzip checksum fails', async () => {
+test.each([5, 1])('a wrong gzip checksum or size fails (byte -%i)', async (fromEnd) => {
   const body = gzip(TEXT);
-  body[body.length - 5] ^= 1;
+  body[body.length - fromEnd] ^= 1;
   expect((await failureOf(get('gzip', body))).code).toBe('ERR_DECODE');
 });
 
@@ -189,4 +198,67 @@ test('a slow reader holds the source back', async () => {
   await receiving('gzip', members, { interceptors: [readSlowly] }).get('/');
   expect(received).toBe(200 * size);
   expect(lead).toBeLessThan(20);
+});
+
+test("gzip's optional header fields are passed over", async () => {
+  const header = Buffer.from('1f8b081e000000000003' + '02000000' + '6100' + '6200', 'hex');
+  const sum = Buffer.alloc(2);
+  sum.writeUInt16LE(zlib.crc32(header) & 0xffff);
+  expect((await get('gzip', Buffer.concat([header, sum, gzip(TEXT).subarray(10)]))).data).toEqual(TEXT);
+});
+
+describe.each(CODINGS.filter(([name]) => name === 'gzip' || name === 'zstd'))(
+  'a second part of %s',
+  (_, coding, compress) => {
+    test.each([1, 3, 12, -1])('that is cut at byte %i is not taken for trailing bytes', async (end) => {
+      const body = Buffer.concat([compress(TEXT), compress(TEXT).subarray(0, end)]);
+      expect((await failureOf(get(coding, body))).message).toContain('cut short');
+    });
+  },
+);
+
+describe('decompress: false', () => {
+  const SERVED = gzip(TEXT);
+  const served = reply(200, { 'content-encoding': 'gzip', 'cache-control': 'max-age=60' }, SERVED);
+
+  test('gives the bytes and headers as served, asks for no coding, and can be undone by a call', async () => {
+    const { api, requests } = await setUp(served, { decompress: false });
+    const { data, headers } = await api.get('/');
+    expect([data, headers['content-encoding'], headers['content-length']]).toEqual([
+      SERVED,
+      'gzip',
+      `${SERVED.length}`,
+    ]);
+    expect(Buffer.concat(await (await api.stream('/')).data.toArray())).toEqual(SERVED);
+    expect((await api.get('/', null, { decompress: true })).data).toEqual(TEXT);
+    expect(requests.map(({ headers }) => headers['accept-encoding'].split(',')[0])).toEqual([
+      'identity',
+      'identity',
+      'gzip',
+    ]);
+  });
+
+  test.each(['gzip', 'compress', 'br,br,br,br,br,br'])(
+    'is named when "%s" cannot be decoded, and reads it',
+    async (coding) => {
+      expect((await failureOf(get(coding, TEXT))).message).toContain('decompress: false');
+      expect((await get(coding, TEXT, { decompress: false })).data).toEqual(TEXT);
+    },
+  );
+
+  test('has cache entries of its own', async () => {
+    const { api, requests } = await setUp(served, { cache: new MemoryCache() });
+    for (const decompress of [undefined, false, true, false]) {
+      expect((await api.get('/', null, { decompress })).data).toEqual(decompress === false ? SERVED : TEXT);
+    }
+    expect(requests).toHaveLength(2);
+  });
+
+  test('is carried by copies and archives, and is absent from an archive when unset', async () => {
+    const { api, server } = await setUp(served, { decompress: false });
+    for (const other of [api.copy(), HTTPSessionManager.unarchive(api.archive())]) {
+      expect((await closing(other).get('/')).data).toEqual(SERVED);
+    }
+    expect(JSON.stringify(managerFor(server.url).archive())).not.toContain('decompress');
+  });
 });

@@ -104,3 +104,34 @@ describe('a 2xx that comes during the upload', () => {
     expect(String((await upload(api, Infinity)).data)).toBe('ok');
   });
 });
+
+test('header values lose only the blanks around them, and repeats are joined as node:http joins them', async () => {
+  const lines = [
+    'ETag: \t"a" \t',
+    'X-A: 1 ',
+    'X-A: \xa0 ',
+    'Set-Cookie: a=\xa0 ',
+    'Cookie: a',
+    'Cookie: b',
+    'From: a',
+    'From: b',
+    'X-Empty:  ',
+  ];
+  const { api } = await setUp(({ raw }) =>
+    raw.socket.end(`HTTP/1.1 204 OK\r\n${lines.join('\r\n')}\r\n\r\n`, 'latin1'),
+  );
+  expect((await api.get('x')).headers).toEqual({
+    etag: '"a"',
+    'x-a': '1, \xa0',
+    'set-cookie': ['a=\xa0'],
+    cookie: 'a; b',
+    from: 'a',
+    'x-empty': '',
+  });
+});
+
+test('no header is dropped from a response that has very many', async () => {
+  const lines = Array.from({ length: 1500 }, (_, index) => `x${index}:1\r\n`);
+  const { api } = await setUp(({ raw }) => raw.socket.end(`HTTP/1.1 204 OK\r\n${lines.join('')}\r\n`));
+  expect(Object.keys((await api.get('x')).headers)).toHaveLength(1500);
+});

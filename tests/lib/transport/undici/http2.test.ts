@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { constants, createSecureServer } from 'node:http2';
 import { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
+import { createServer } from 'node:tls';
 import { gzipSync } from 'node:zlib';
 import { SecurityPolicy } from 'http-session-manager';
 import { UndiciTransport } from 'http-session-manager/undici';
@@ -351,3 +352,49 @@ test.each(['NGHTTP2_HTTP_1_1_REQUIRED', 'NGHTTP2_REFUSED_STREAM'])(
     expect([streams.length, connected.mock.calls.length]).toEqual([1, 1]);
   },
 );
+
+test('a response may have as many headers as over HTTP/1.1', async () => {
+  const many = Object.fromEntries(Array.from({ length: 1000 }, (_, index) => [`x${index}`, '1']));
+  const { api } = await setUp(({ stream }) => stream.respond(many, { endStream: true }));
+  expect((await api.get('x')).headers).toMatchObject(many);
+});
+
+test('a cookie in UTF-8 goes back whole', async () => {
+  const cookie = Buffer.from('city=città').toString('latin1');
+  const setting = ({ stream }) => stream.respond({ 'set-cookie': cookie }, { endStream: true });
+  const { api, streams } = await setUp(setting, { cookieJar: true });
+  await api.get('x');
+  await api.get('x');
+  expect(streams[1].headers.cookie).toBe(cookie);
+});
+
+test('repeated and padded headers are read as over HTTP/1.1', async () => {
+  const { tls, root } = await trustedServer();
+  // Node's own server refuses to send these, so the frames are written by hand (RFC 9113 §4.1, RFC 7541 §6.2.2).
+  const frame = (type, flags, id, data = Buffer.alloc(0)) =>
+    Buffer.from([0, 0, data.length, type, flags, 0, 0, 0, id, ...data]);
+  const field = (name, value) => [0, name.length, ...Buffer.from(name), value.length, ...Buffer.from(value)];
+  const block = Buffer.from([
+    0x88,
+    ...field('content-language', 'en'),
+    ...field('content-language', 'fr'),
+    ...field('etag', '"a" '),
+  ]);
+  const server = createServer({ ...tls, ALPNProtocols: ['h2'] }, (socket) => {
+    let received = '';
+    socket.on('error', () => {}).write(frame(4, 0, 0));
+    socket.on('data', function answerOnce(chunk) {
+      if (!(received += chunk.toString('latin1')).includes('\x01\x05\0\0\0\x01')) return;
+      socket.off('data', answerOnce).write(frame(1, 5, 1, block));
+    });
+  });
+  const securityPolicy = new SecurityPolicy({ trustedCertificates: root });
+  const api = managerFor(`https://127.0.0.1:${(await listen(server)).port}`, {
+    transport: new UndiciTransport(),
+    securityPolicy,
+  });
+  const { headers } = await api.get('x');
+  expect(headers['content-language']).toBe('en, fr');
+  // Older releases of node:http2 drop a padded field, and cannot be told to keep it.
+  if (parseInt(process.versions.node) > 24) expect(headers.etag).toBe('"a"');
+});
