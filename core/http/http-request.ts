@@ -156,7 +156,7 @@ export class HTTPRequest {
         if (describesBody(name) && !(keepsType && name === 'content-type')) delete headers[name];
       }
     }
-    const names = changes.headers ? changeHeaders(headers, this.#names, changes.headers) : this.#names;
+    const names = changes.headers ? changeHeaders(headers, changes.headers, this) : this.#names;
     const method = changes.method === undefined ? this.method : checkMethod(changes.method);
     const url = changes.url === undefined ? this.#url : ReferredURL.like(this.#url, resolveURL(changes.url));
     return new HTTPRequest(new CheckedParts(method, url, headers, body, names));
@@ -165,7 +165,7 @@ export class HTTPRequest {
   /** A request with one header set, or removed by `null`. */
   withHeader(name: string, value: HeaderValue): HTTPRequest {
     const headers = copyHeaders(this.#headers);
-    const names = changeHeaders(headers, this.#names, [[name, value]]);
+    const names = changeHeaders(headers, [[name, value]], this);
     return new HTTPRequest(new CheckedParts(this.method, this.#url, headers, this.#body, names));
   }
 
@@ -201,12 +201,12 @@ export class HTTPRequest {
 
   /** A request with a form in place of whatever body it had. `null` removes the body. */
   withFormParameters(parameters: string | QueryParameters | null, options?: QueryOptions): HTTPRequest {
-    return this.with(parameters === null ? { body: null } : formChanges(queryText(parameters, options), this.#headers));
+    return parameters === null ? this.with({ body: null }) : this.#withForm(queryText(parameters, options));
   }
 
   /** A request with parameters merged into its form. A body that is not a form is `ERR_INVALID_REQUEST`. */
   withMergedFormParameters(parameters: string | QueryParameters, options?: QueryOptions): HTTPRequest {
-    return this.with(formChanges(mergePairs(formText(this), parameters, options), this.#headers));
+    return this.#withForm(mergePairs(formText(this), parameters, options));
   }
 
   /** The Basic user and password in the Authorization header or, if there is no such header, in the URL. */
@@ -241,6 +241,11 @@ export class HTTPRequest {
   toJSON(): Record<string, unknown> {
     return { method: this.method, url: redactURL(this.#url), headers: redactHeaders(this.#headers) };
   }
+
+  #withForm(text: string): HTTPRequest {
+    const { body, headers } = formChanges(text, this.#headers);
+    return this.with({ body }).withCheckedHeaders(headers);
+  }
 }
 
 printAsJSON(HTTPRequest);
@@ -248,7 +253,7 @@ printAsJSON(HTTPRequest);
 function check(init: HTTPRequestInit): CheckedParts {
   checkOptions(init ?? null, INIT_RULES, 'ERR_INVALID_REQUEST');
   const headers: Record<string, string> = {};
-  const names = changeHeaders(headers, NO_NAMES, init.headers ?? {});
+  const names = changeHeaders(headers, init.headers ?? {});
   const method = checkMethod(init.method ?? 'GET');
   const url = resolveURL(init.url);
   const body = checkBody(init.body);
@@ -260,13 +265,13 @@ function check(init: HTTPRequestInit): CheckedParts {
 }
 
 /** Lays `changes` over `headers`, in place, and gives the names that then go with them. */
-function changeHeaders(headers: Record<string, string>, present: HeaderNames, changes: HeadersInput): HeaderNames {
+function changeHeaders(headers: Record<string, string>, changes: HeadersInput, source?: HTTPRequest): HeaderNames {
   const given = new Map<string, string | null>();
   const checked = checkHeaders(changes, 'ERR_INVALID_REQUEST', given);
-  const names = new Map(present);
+  const names = new Map(source?.headerNames);
   for (const [key, name] of given) {
     // To pass `request.headers` back in is not to write each name in lower case.
-    if (name === key && checked[key] === headers[key]) continue;
+    if (name === key && checked[key] === source?.headers[key]) continue;
     if (name !== null || !CREDENTIAL_HEADERS.includes(key)) names.set(key, name);
   }
   applyHeaders(headers, checked);

@@ -24,7 +24,8 @@ export function resolveReference(reference: string, response: ResponseHead): URL
   }
   if (!url.hash) url.hash = from.hash; // RFC 9110 §10.2.2
   const search = /^[^?#]*(\?[^#]*)/.exec(text.trim())?.[1];
-  if (search === undefined) return ReferredURL.like(from, url);
+  // A reference that is only a fragment inherits the query.
+  if (search === undefined) return /^(?:#|$)/.test(text) ? ReferredURL.like(from, url) : url;
   // A request line cannot hold a space or a control character, so a query that has one goes as it was parsed.
   return /^[!-~]*$/.test(search) ? ReferredURL.of(url, search) : url;
 }

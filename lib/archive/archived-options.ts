@@ -1,13 +1,6 @@
 import { isPlainObject, isRecord } from '../../core/check-options';
 import type { Credential } from '../../core/http/credential';
-import {
-  asWritten,
-  checkHeaders,
-  mergeHeaders,
-  usualCase,
-  type HeaderChanges,
-  type HeaderNames,
-} from '../../core/http/headers';
+import { asWritten, checkHeaders, usualCase, type HeaderChanges, type HeaderNames } from '../../core/http/headers';
 import { bareURL } from '../../core/redaction';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
@@ -66,7 +59,7 @@ export interface ArchiveContents extends Record<
   readonly proxy: string | false | undefined;
   readonly trustedOrigins: string[];
   readonly headers: HeaderChanges;
-  /** The archived headers' names that were not written in their usual case, nor in lower case, if there are any. */
+  /** The archived headers' names that were not written in their usual case, if there are any. */
   readonly headerNames: string[] | undefined;
   readonly query: string | undefined;
   readonly credential: Credential | undefined;
@@ -95,9 +88,7 @@ export function archiveOptions(options: Options, everSet: Iterable<string>, incl
   const names = new Map(options.requestSerializer!.headerNames);
   const headers = archiveHeaders(checkHeaders(options.headers ?? {}, undefined, names), includeSecrets);
   const archived = { ...headers, ...archiveHeaders(options.requestSerializer!.headerChanges, includeSecrets) };
-  const unusual = [...names].flatMap(([key, name]) =>
-    name && key in archived && name !== key && name !== usualCase(key) ? name : [],
-  );
+  const unusual = [...names].flatMap(([key, name]) => (name && key in archived && name !== usualCase(key) ? name : []));
   return {
     includesSecrets: includeSecrets,
     baseURL: baseURL && (includeSecrets ? String(baseURL) : bareURL(new URL(baseURL))),
@@ -154,6 +145,8 @@ export function restoredOptions<Own extends Options>(contents: ArchiveContents, 
     const url = !cleared.includes(`${name}.password`) && own[name];
     return archived && url && withoutPassword(url).replace(/\/$/, '') === archived.replace(/\/$/, '') ? url : archived;
   };
+  const names = new Map<string, string | null>();
+  const headers = { ...checkHeaders(own.headers ?? {}, 'ERR_INVALID_CONFIG', names), ...contents.headers };
   return {
     ...own,
     ...settings,
@@ -162,7 +155,7 @@ export function restoredOptions<Own extends Options>(contents: ArchiveContents, 
     trustedOrigins,
     credential: contents.credential ?? own.credential,
     cookieJar: (cleared.includes('cookieJar.shared') ? undefined : own.cookieJar) ?? contents.hasOwnCookieJar,
-    headers: mergeHeaders([own.headers, asWritten(contents.headers, headerNamesIn(contents))], 'ERR_INVALID_CONFIG'),
+    headers: asWritten(headers, new Map([...names, ...headerNamesIn(contents)])),
     query: query === undefined ? own.query : new EncodedQuery(query),
   };
 }

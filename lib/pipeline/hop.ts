@@ -138,10 +138,12 @@ export function notFollowed(response: ResponseHead, url: Readonly<URL>, why: str
   return new HTTPSessionError('ERR_REDIRECT', reason, { response: new HTTPResponse(response, undefined) });
 }
 
-/** The headers that follow a request to any origin: the harmless ones, and what it asks of caches. */
+/** The headers that follow a request to any origin: the harmless ones, what it asks of caches, and any removal. */
 export function portableHeaders<Value>(headers: Readonly<Record<string, Value>>): Record<string, Value> {
   const portable = harmlessHeaders(headers);
-  for (const name of ['cache-control', 'pragma']) if (name in headers) portable[name] = headers[name]!;
+  for (const [name, value] of Object.entries(headers)) {
+    if (value === null || name === 'cache-control' || name === 'pragma') portable[name] = value;
+  }
   return portable;
 }
 

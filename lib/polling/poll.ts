@@ -165,7 +165,7 @@ function assertMayRepeat(request: HTTPRequest, response: HTTPResponse, { repeata
 /** Our cache, or one on the way, would otherwise go on giving the same "not ready" (RFC 9111 §5.2.1.4). */
 function uncached(hop: Hop): Hop {
   const { request } = hop;
-  if (request.headers['cache-control']) return revalidating(hop);
+  if (request.headers['cache-control'] || request.omits('cache-control')) return revalidating(hop);
   return revalidating({ ...hop, request: request.withCheckedHeaders({ 'cache-control': 'no-cache' }) });
 }
 

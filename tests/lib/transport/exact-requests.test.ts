@@ -75,6 +75,35 @@ describe('header names', () => {
     }
     expect(JSON.stringify(api.archive())).not.toMatch(/SOAP|APIKey/i);
   });
+
+  test('an archive keeps a name that was written in lower case', async () => {
+    const { api, requests } = await setUp(undefined, { headers: { 'x-tenant': '1' } });
+    api.requestSerializer.setHeader('x-key', '1');
+    await closing(HTTPSessionManager.unarchive(api.archive({ includeSecrets: true }))).get('x');
+    expect(namesIn(requests[0])).toEqual(expect.arrayContaining(['x-tenant', 'x-key']));
+  });
+
+  test("an archive that records no spelling takes the constructor's", async () => {
+    const { api, requests } = await setUp(undefined, { headers: { Soapaction: '1' } });
+    class Client extends HTTPSessionManager {
+      constructor() {
+        super({ headers: { SOAPAction: '2' } });
+      }
+    }
+    await closing(Client.unarchive(api.archive({ includeSecrets: true }))).get('x');
+    expect(requests[0].raw.rawHeaders.join()).toContain('SOAPAction,1');
+  });
+
+  test.each([
+    ['sets a form', (request) => request.withFormParameters({ b: 2 })],
+    ['adds to the form', (request) => request.withMergedFormParameters({ b: 2 })],
+    ['replaces the body', (request) => request.with({ body: 'b=2', headers: request.headers })],
+  ])('Content-Type keeps its case when an interceptor %s', async (_, change) => {
+    const { api, requests } = await setUp(undefined, { interceptors: [(request, next) => next(change(request))] });
+    await api.post('x', { a: 1 });
+    await api.post('x');
+    expect(requests.map(namesIn)).toEqual(Array(2).fill(expect.arrayContaining(['Content-Type'])));
+  });
 });
 
 describe('null', () => {
@@ -109,6 +138,21 @@ describe('null', () => {
     await api.put('x', null, { body: 'a' });
     await api.put('x', null, { body: 'a' });
     expect(requests.map(namesIn)).toEqual(Array(2).fill(['Host', 'Content-Length']));
+  });
+
+  test('holds in every round of a poll', async () => {
+    const { api, requests } = await setUp([reply(202), json(1)]);
+    await api.poll('x', null, { interval: 10, headers: { 'Cache-Control': null } });
+    expect(requests.map(({ headers }) => headers['cache-control'])).toEqual([undefined, undefined]);
+  });
+
+  test('holds for a page on another origin', async () => {
+    const other = await serve(json([]));
+    const { api } = await setUp(json([], 200, { link: `<${other.url}>; rel="next"`, 'set-cookie': 'a=1' }), {
+      cookieJar: true,
+    });
+    await collect(api.paginate('x', null, { headers: { ...REMOVED, Cookie: null } }));
+    expect(namesIn(other.requests[0])).toEqual(['Host']);
   });
 
   test('gives way to a value from a higher level, and leaves the type of a body that we encode', async () => {
@@ -202,4 +246,10 @@ test("a caller's query goes as request.url shows it, and so does a server's that
     '/a?d=%27a%27',
     '/b?d=%27a%20b%27',
   ]);
+});
+
+test('the bare "?" of one redirect does not go on to the next', async () => {
+  const { api, requests } = await setUp([redirect(302, '/b?'), redirect(302, '#end'), redirect(302, '/c'), json(1)]);
+  await api.get('a');
+  expect(requests.map(({ url }) => url)).toEqual(['/a', '/b?', '/b?', '/c']);
 });
