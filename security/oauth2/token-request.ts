@@ -119,7 +119,9 @@ function assemble(
   ]);
   const fields = { ...client.fields, ...(url.searchParams.has('client_id') && { client_id: undefined }) };
   // With no body to carry it, the id goes in the query. A secret never does (§2.3.1).
-  if (sendsNoBody(method)) url.search = withFields(url.search.slice(1), { client_id: fields.client_id });
+  if (sendsNoBody(method) || changes.body === null) {
+    url.search = withFields(url.search.slice(1), { client_id: fields.client_id });
+  }
   const body = replacesForm(changes) ? ownBody(changes.body, given['content-type'] ?? '', fields) : toForm(form);
   return new HTTPRequest({ method, url, headers, body });
 }

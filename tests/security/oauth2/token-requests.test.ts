@@ -123,6 +123,7 @@ describe('a custom flow', () => {
     ],
     ["a function's body", () => ({ body: { pin: 7 } }), '/token', 'pin=7&client_id=app'],
     ['a GET', { method: 'GET' }, '/token?client_id=app', ''],
+    ['a POST with no body', { body: null }, '/token?client_id=app', ''],
     ['a body that has its own', { body: { client_id: 'mine' } }, '/token', 'client_id=mine'],
     ['a query that has its own', { query: { client_id: 'mine' }, body: { pin: 7 } }, '/token?client_id=mine', 'pin=7'],
   ])('names a public client once beside %s', async (_, tokenRequest, url, text) => {
