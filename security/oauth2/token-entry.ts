@@ -79,11 +79,8 @@ export class TokenEntry {
     return this.#record().write({ ...token, supplied, claimant: needsClaim ? this.#ownKey : undefined });
   }
 
-  /** Rejects if the store takes no writes. While Keyv is down, its `get` finds nothing and only `set` says why. */
-  async probe(): Promise<void> {
-    const record = this.#record(`${this.#key} probe`);
-    await record.write({});
-    await record.delete();
+  isStoreDown(): Promise<boolean> {
+    return this.#record().isStoreDown();
   }
 
   async #delete(): Promise<void> {

@@ -68,13 +68,10 @@ export class TokenStorage {
   /** Takes the store's token, or its lack of one, if someone else has changed it. Resolves to whether they had. */
   async sync(): Promise<boolean> {
     let stored = await this.#entry.read();
-    if (this.#unsaved && !stored && this.#lastSeen !== fingerprint(undefined)) {
-      // Either someone has signed out or the store is down, and only the first may cost the one copy of the token.
-      try {
-        await this.#entry.probe();
-      } catch {
-        return false;
-      }
+    const isIrreplaceable = this.#unsaved || this.#token?.actsFor === 'user';
+    if (isIrreplaceable && !stored && this.#lastSeen !== fingerprint(undefined)) {
+      // Either someone has signed out or the store is down, and only the first may cost the token.
+      if (await this.#entry.isStoreDown()) return false;
       stored = await this.#entry.read();
     }
     const seen = fingerprint(stored);

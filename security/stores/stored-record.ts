@@ -37,18 +37,29 @@ export class StoredRecord<Fields extends object> {
 
   async write(fields: Fields): Promise<void> {
     const text = JSON.stringify({ kind: this.#kind, version: VERSION, ...fields });
-    await this.#attempt('write', async () => {
-      // Keyv and its like report a failure this way, and do not reject.
-      if ((await this.#store.set(this.#key, text)) === false) throw new Error('its set method gave false.');
-    });
+    await this.#attempt('write', () => this.#set(this.#key, text));
   }
 
   async delete(): Promise<void> {
     await this.#attempt('delete', async () => {
       // False may also mean that there was nothing to delete.
       if ((await this.#store.delete(this.#key)) !== false) return;
-      if (typeof (await this.#store.get(this.#key)) === 'string') throw new Error('its delete method gave false.');
+      if (typeof (await this.#store.get(this.#key)) === 'string' || (await this.isStoreDown())) {
+        throw new Error('its delete method gave false.');
+      }
     });
+  }
+
+  /** While Keyv is down, its `get` finds nothing. Only a trial write tells that from an entry which is really gone. */
+  async isStoreDown(): Promise<boolean> {
+    const key = `${this.#key} probe`;
+    try {
+      await this.#set(key, '{}');
+      await this.#store.delete(key);
+      return false;
+    } catch {
+      return true;
+    }
   }
 
   /** Runs `work` under the store's lock, if it has one. What `work` throws passes unchanged. */
@@ -62,6 +73,11 @@ export class StoredRecord<Fields extends object> {
       if (working) return working;
       throw error;
     }
+  }
+
+  async #set(key: string, text: string): Promise<void> {
+    // Keyv and its like report a failure this way, and do not reject.
+    if ((await this.#store.set(key, text)) === false) throw new Error('its set method gave false.');
   }
 
   async #attempt<T>(action: string, operation: () => Promise<T>): Promise<T> {

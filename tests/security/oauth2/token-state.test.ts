@@ -200,6 +200,38 @@ describe('an unsaved token', () => {
   });
 });
 
+describe('a store that finds nothing because it is down', () => {
+  async function goDown() {
+    catchWarnings();
+    const store = keyvStore();
+    const context = await setUpOAuth(shared(store));
+    await context.oauth.setToken(USER_TOKEN);
+    store.isDown = true;
+    return { ...context, store };
+  }
+
+  test('is not taken for a sign-out, so the call still acts for the user', async () => {
+    const { provider, api, store } = await goDown();
+
+    await api.post('a');
+    store.isDown = false;
+    await api.close();
+
+    expect(grants(provider)).toEqual(['refresh-0']);
+    expect(await stored(store)).toMatchObject({ refreshToken: 'refresh-1' });
+  });
+
+  test('fails a sign-out, which is made good later', async () => {
+    const { api, oauth, store } = await goDown();
+
+    expect((await failureOf(oauth.clearToken())).code).toBe('ERR_STORAGE');
+    store.isDown = false;
+    await api.close();
+
+    expect(store.values.size).toBe(0);
+  });
+});
+
 describe('a token that is issued again', () => {
   test.each([0, '0', -1])('has expired once expires_in falls to %j', async (last) => {
     const advance = stopClock();
