@@ -21,6 +21,7 @@ module.exports = function bundlePrograms() {
   const files = [
     ...sourcesIn('lib'),
     ...sourcesIn('docs/examples', { recursive: true }),
+    join(ROOT, 'tests/security/stores/contract.ts'), // The keychain's tests run it outside jest.
     ...Object.values(bin).map((file) => join(ROOT, file.replace(/^dist\/(.*)\.js$/, '$1.ts'))),
   ];
   const contents = `
