@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { isRecord } from '../../core/check-options';
 import { parseHTTPDate } from '../../core/http/http-date';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { ResponseHead } from '../../core/http/http-response';
@@ -28,14 +29,17 @@ export interface ResumeRecord {
 
 /** Hashes of what chooses the file besides the URL. Credentials are left out, so that a new token still resumes. */
 interface Selectors {
-  /** The anonymous headers that count, because the response's Vary named them. */
+  /** Of each name in the response's Vary. */
   readonly vary: readonly string[];
   /** Of the caller's request, which can be compared before anything is sent. */
-  readonly asked: string;
+  readonly asked: Hashes;
   /** Of the request on the wire, which interceptors and authenticators may have changed. */
-  readonly sent: string;
+  readonly sent: Hashes;
   readonly sentQuery: string;
 }
+
+/** The hash of each header's value, by the hash of its name. The URL, without query or password, is named `:url`. */
+type Hashes = Readonly<Record<string, string>>;
 
 /** A response, with the caller's request and what the chain made of that before any redirect. */
 export interface Fetched {
@@ -84,7 +88,9 @@ export function parseRecord(text: string): ResumeRecord | undefined {
     const { version, id, url, path, servedFrom, validator, total, selectors } = record;
     const hasText = [id, url, path, servedFrom, validator].every((field) => typeof field === 'string');
     const isSound = hasText && /^[\x20-\x7e\x80-\xff]+$/.test(validator) && isTotal(total);
-    return version === 1 && isSound && (!selectors || Array.isArray(selectors.vary)) ? record : undefined;
+    const hasSoundSelectors =
+      !selectors || (Array.isArray(selectors.vary) && isRecord(selectors.asked) && isRecord(selectors.sent));
+    return version === 1 && isSound && hasSoundSelectors ? record : undefined;
   } catch {
     return undefined;
   }
@@ -96,7 +102,7 @@ export function parseRecord(text: string): ResumeRecord | undefined {
  */
 export function isRecordOf(record: ResumeRecord, request: HTTPRequest, hasChecksum: boolean): boolean {
   const { id, url, path, selectors } = record;
-  if (selectors && selectors.asked !== hashSelectors(id, selectors.vary, request)) return false;
+  if (selectors && !selectsTheSame(id, selectors.vary, selectors.asked, request)) return false;
   return hasChecksum ? path === hashPath(id, request) : url === hashURL(id, request);
 }
 
@@ -123,7 +129,7 @@ export function isSameFile(
   { sent, response }: Fetched,
 ): boolean {
   const { headers, request } = response;
-  if (selectors && selectors.sent !== hashSelectors(id, selectors.vary, sent)) return false;
+  if (selectors && !selectsTheSame(id, selectors.vary, selectors.sent, sent)) return false;
   return (headers.etag ?? headers['last-modified']) === validator && servedFrom === hashPath(id, request);
 }
 
@@ -151,7 +157,7 @@ function strongValidator({ headers }: ResponseHead): string | undefined {
 }
 
 function selectorsOf(id: string, { asked, sent, response }: Fetched): Selectors {
-  const vary = varyOf(response.headers).filter((name) => name === '*' || headerRole(name) === 'anonymous');
+  const vary = varyOf(response.headers).map((name) => hash(id, name));
   return {
     vary,
     asked: hashSelectors(id, vary, asked),
@@ -160,16 +166,26 @@ function selectorsOf(id: string, { asked, sent, response }: Fetched): Selectors 
   };
 }
 
-function hashSelectors(id: string, vary: readonly string[], { target, headers }: HTTPRequest): string {
-  const selects = (name: string): boolean =>
-    headerRole(name) === 'anonymous'
-      ? vary.includes(name) || vary.includes('*')
-      : headerRole(name) === 'selector' && name !== 'range' && name !== 'if-range';
-  const names = Object.keys(headers).filter(selects).sort();
-  return hash(
-    id,
-    JSON.stringify([target.origin + target.pathname, target.username, names.map((name) => [name, headers[name]])]),
+/** A header that only one of the two requests has tells them apart if Vary names it. */
+function selectsTheSame(id: string, vary: readonly string[], recorded: Hashes, request: HTTPRequest): boolean {
+  const now = hashSelectors(id, vary, request);
+  return Object.keys({ ...recorded, ...now }).every((key) =>
+    recorded[key] && now[key] ? recorded[key] === now[key] : !variesBy(id, vary, key),
   );
+}
+
+function variesBy(id: string, vary: readonly string[], hashedName: string): boolean {
+  return vary.includes(hashedName) || vary.includes(hash(id, '*'));
+}
+
+function hashSelectors(id: string, vary: readonly string[], { target, headers }: HTTPRequest): Hashes {
+  const selecting = Object.entries(headers).filter(([name]) =>
+    headerRole(name) === 'anonymous'
+      ? variesBy(id, vary, hash(id, name))
+      : headerRole(name) === 'selector' && name !== 'range' && name !== 'if-range',
+  );
+  const pairs: [string, string][] = [[':url', `${target.username}@${target.origin}${target.pathname}`], ...selecting];
+  return Object.fromEntries(pairs.map(([name, value]) => [hash(id, name), hash(id, value)]));
 }
 
 /** Without the parameters that an interceptor or an authenticator adds as credentials, such as `access_token`. */

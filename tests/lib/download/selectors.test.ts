@@ -6,6 +6,7 @@ import { redirect, serve } from '../../support/server';
 import { breaksOff, CONTENT, file, newPlace, OTHER, RESUMED, setUpDownload, sha256, V1 } from './support';
 
 const header = (name) => (value) => ({ headers: { [name]: value } });
+const onlyFor = (which, name) => (value) => (value === which ? header(name)(value) : {});
 const changing = (change) => (value) => ({ interceptors: [(request, next) => next(change(request, value))] });
 const addedHeader = (name) => changing((request, value) => request.withHeader(name, value));
 const addedQuery = (name) =>
@@ -25,7 +26,8 @@ async function cutThenFinish(optionsFor, content, vary = 'origin', options = {})
 test.each([
   ['a header that Vary names', header('x-file'), 'X-File'],
   ['a header that Vary does not name', header('x-file'), undefined],
-  ['a header that only the first had', (value) => (value === 'a' ? header('x-file')(value) : {}), undefined],
+  ['a header that Vary names and only the first had', onlyFor('a', 'x-file'), 'X-File'],
+  ['a header that Vary names and only the second has', onlyFor('b', 'x-file'), 'X-File'],
   ['an anonymous header that Vary names', header('accept-language'), 'Accept-Language'],
   ['an anonymous header under Vary: *', header('accept-language'), '*'],
   ['a header that an interceptor adds', addedHeader('x-file'), undefined],
@@ -49,6 +51,7 @@ test.each([
   ['a token that an interceptor puts in the query', addedQuery('access_token'), undefined],
   ['the password in the URL', inURL((value) => `user:${value}`), undefined],
   ['an anonymous header', header('x-request-id'), undefined],
+  ['a header that only the first had, and Vary does not name', onlyFor('a', 'x-rate'), undefined],
 ])('a download resumes after a change of %s', async (_, optionsFor, vary) => {
   expect(await cutThenFinish(optionsFor, CONTENT, vary)).toEqual([RESUMED]);
 });
