@@ -1,6 +1,7 @@
 import { isPlainObject, isRecord } from '../../core/check-options';
 import type { Credential } from '../../core/http/credential';
 import { asWritten, checkHeaders, usualCase, type HeaderChanges, type HeaderNames } from '../../core/http/headers';
+import type { ConnectionOptions } from '../../core/net/connection';
 import { bareURL } from '../../core/redaction';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
@@ -118,6 +119,7 @@ export function namesIn(options: Options): string[] {
     // A reachability manager is never cleared: it only gives way to the manager's own monitor.
     if (!value || isEmpty || name === 'reachabilityManager') return [];
     if (Object.hasOwn(SETTINGS, name)) {
+      if (!isRecord(value)) return []; // The archive holds it whole.
       return Object.entries(value).flatMap(([field, each]) => (each === undefined ? [] : `${name}.${field}`));
     }
     if (name === 'baseURL' || name === 'proxy') {
@@ -171,9 +173,9 @@ export function assertFits(contents: ArchiveContents, constructed: Options, over
     throw conflict(`its base URL is not on ${own}, which is where the constructor's secrets belong`, 'baseURL');
   }
   for (const { name, field, flag } of GUARDS) {
-    // An override of `connection` keeps the guard unless it names it.
-    const isOverridden = name === 'connection' ? field in Object(overrides[name]) : overrides[name] !== undefined;
-    const isSupplied = isFunction(constructed[name], field) || isOverridden;
+    // An override of `connection` keeps the guard unless it has one of its own.
+    const override = name === 'connection' ? (overrides[name] as ConnectionOptions)?.allowAddress : overrides[name];
+    const isSupplied = isFunction(constructed[name], field) || override !== undefined;
     if (contents[flag] && !isSupplied) throw missing(`the function ${name}.${field}`, name);
   }
 }

@@ -8,7 +8,7 @@ import { TASK_RULES, type CallOptions, type TaskOptions } from '../task/call-opt
 import { fetchData } from '../task/read-response';
 import { SessionTask, taskOf } from '../task/session-task';
 import { DEFAULT_SETTINGS, resolveSettings } from '../task/settings';
-import { Task, UNBUILT_REQUEST, type TaskKind } from '../task/task';
+import { madeTooLate, Task, UNBUILT_REQUEST, type TaskKind } from '../task/task';
 import type { Session } from './session';
 
 /** What the base `dataTask` does. Like a verb, it never throws. */
@@ -32,21 +32,26 @@ export function dataTaskOf(session: Session, request: HTTPRequest, options?: Tas
   return face;
 }
 
+/** What `start` gives, and the task behind that: an override of `request` may have chained on its task. */
+export function startTask({ queue }: Session, start: () => SessionTask): [SessionTask, Task | undefined] {
+  const before = queue.newest;
+  const result = start();
+  const face = result instanceof SessionTask ? result : queue.newest === before ? undefined : queue.newest;
+  return [result, face && taskOf(face)];
+}
+
 /**
  * Has the task that `start` gives do another kind of work than fetching data. The kind is set on the task, which runs
  * no sooner than the next microtask, so it holds whatever an override has done to the request and the options.
  */
-export function startAs<T>({ queue }: Session, kind: TaskKind<T>, start: () => SessionTask): SessionTask<T> {
-  const before = queue.newest;
-  const result: unknown = start();
-  // An override of `request` may have chained on its task.
-  const face = result instanceof SessionTask ? result : queue.newest === before ? undefined : queue.newest;
-  const task = face && taskOf(face);
-  if (task && queue.newest !== before) task.kind = kind;
+export function startAs<T>(session: Session, kind: TaskKind<T>, start: () => SessionTask): SessionTask<T> {
+  const before = session.queue.newest;
+  const [result, task] = startTask(session, start);
+  // An override may hand back a task that is already under way, which keeps its kind.
+  if (task && session.queue.newest !== before) task.kind = kind;
   if (task && task.kind !== fetchData) return result as SessionTask<T>;
   Promise.resolve(result).catch(() => {});
-  const reason = 'for a download, a stream or a poll, an override of request or dataTask must make its task at once.';
-  throw new HTTPSessionError('ERR_INVALID_CONFIG', `${reason} To wait for something first, use an interceptor.`);
+  throw madeTooLate('a download, a stream or a poll');
 }
 
 /** What `task.retry()` does. */

@@ -25,7 +25,7 @@ import {
 import type { SessionTask } from '../task/session-task';
 import { checkedDefaults, globalDefaults, type SessionDefaults } from '../task/settings';
 import { buildRequest } from './build-request';
-import { dataTaskOf, failedCall, failedTask, startAs } from './calls';
+import { dataTaskOf, failedCall, failedTask, startAs, startTask } from './calls';
 import { CheckedOptions, HTTP_SESSION_RULES, type HTTPSessionOptions } from './session-options';
 import { copyManager, optionsFor, unarchiveManager } from './snapshot';
 import { sessionOf, URLSessionManager } from './url-session-manager';
@@ -226,7 +226,7 @@ export class HTTPSessionManager extends URLSessionManager {
     const session = sessionOf(this);
     const send: PageSender = ({ method, path, parameters, options, kind }) => {
       const start = (): SessionTask => this.request(method, path, parameters, options);
-      return kind ? startAs(session, kind, start) : start();
+      return startTask(session, kind ? () => startAs(session, kind, start) : start);
     };
     return paginate(send, session, path, parameters, options);
   }

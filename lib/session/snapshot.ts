@@ -145,11 +145,11 @@ function copyIfPossible<Serializer extends { copy(): Serializer }>(serializer?: 
   }
 }
 
-/** Each override replaces its option. But `headers` are laid over the present ones, and a guard goes only by name. */
+/** Each override replaces its option, but `headers` are merged, and only another `allowAddress` replaces that. */
 function withOverrides(options: HTTPSessionOptions, overrides: HTTPSessionOptions): HTTPSessionOptions {
   const defined = Object.entries(overrides).filter(([, value]) => value !== undefined);
-  const allowAddress = options.connection?.allowAddress;
-  if (allowAddress && overrides.connection) defined.push(['connection', { allowAddress, ...overrides.connection }]);
+  const allowAddress = overrides.connection?.allowAddress ?? options.connection?.allowAddress;
+  if (allowAddress && overrides.connection) defined.push(['connection', { ...overrides.connection, allowAddress }]);
   return {
     ...options,
     ...Object.fromEntries(defined),

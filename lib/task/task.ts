@@ -38,6 +38,11 @@ export interface TaskHost {
 /** The `request` of a task whose method or URL was too bad to build one from. It is never sent. */
 export const UNBUILT_REQUEST = new HTTPRequest({ url: 'http://request.invalid/' });
 
+export function madeTooLate(call: string): HTTPSessionError {
+  const reason = `for ${call}, an override of request or dataTask must make its task at once.`;
+  return new HTTPSessionError('ERR_INVALID_CONFIG', `${reason} To wait for something first, use an interceptor.`);
+}
+
 /** One call's life: through the queue, to its work, to its callbacks. Users hold its `face`. */
 export class Task {
   readonly face = new SessionTask(this);

@@ -94,6 +94,29 @@ test('an override of request may chain on its task, and is told if it makes the 
   expect((await failureOf(closing(new Late(server.url)).poll('job'))).code).toBe('ERR_INVALID_CONFIG');
 });
 
+test('pages follow links under an override of request that chains, and one that waits first is told', async () => {
+  const server = await serve(({ url }, response) =>
+    json(url, 200, url === '/1' ? { link: '</2>; rel="next"' } : {})(undefined, response),
+  );
+  class Chaining extends HTTPSessionManager {
+    request(...call) {
+      return super.request(...call).finally(() => {});
+    }
+  }
+  class Late extends HTTPSessionManager {
+    request(...call) {
+      return Promise.resolve().then(() => super.request(...call));
+    }
+  }
+  const pagesOf = async (Client, options?) => {
+    const { items, error } = await collect(closing(new Client(server.url)).paginate('1', null, options));
+    return [items.map(({ data }) => data), error?.code];
+  };
+  expect(await pagesOf(Chaining)).toEqual([['/1', '/2'], undefined]);
+  expect(await pagesOf(Late)).toEqual([['/1'], 'ERR_INVALID_CONFIG']);
+  expect(await pagesOf(Late, { next: () => ({ p: 2 }), maxPages: 2 })).toEqual([['/1', '/1?p=2'], undefined]);
+});
+
 test('task.retry() passes through dataTask, with what the override was first given', async () => {
   const server = await serve();
   let count = 0;

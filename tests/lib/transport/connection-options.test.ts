@@ -321,13 +321,17 @@ describe('copies and archives', () => {
   test('an override of other options does not excuse a missing allowAddress function', () => {
     const api = managerFor('http://127.0.0.1:9', { connection: { allowAddress: () => false } });
     expect(() => restore(api, { connection: { family: 4 } })).toThrow('allowAddress');
+    expect(() => restore(api, { connection: { allowAddress: undefined } })).toThrow('allowAddress');
   });
 
-  test('an override of one option keeps the guard', async () => {
-    const { api } = await setUp(undefined, { connection: { allowAddress: 'public' } });
-    const overrides = { connection: { keepAlive: 0 } };
-    for (const each of [closing(api.copy(overrides)), restore(api, overrides)]) {
-      expect((await failureOf(each.get('x'))).code).toBe('ERR_TRUST');
-    }
-  });
+  test.each([{ keepAlive: 0 }, { allowAddress: undefined }])(
+    'an override with %o keeps the guard',
+    async (connection) => {
+      const { api } = await setUp(undefined, { connection: { allowAddress: 'public' } });
+      const overrides = { connection };
+      for (const each of [closing(api.copy(overrides)), restore(api, overrides)]) {
+        expect((await failureOf(each.get('x'))).code).toBe('ERR_TRUST');
+      }
+    },
+  );
 });
