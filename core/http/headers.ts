@@ -16,7 +16,7 @@ export type HeaderChanges = Readonly<Record<string, string | null>>;
 /** By lower-case name: how the user wrote it, or `null` if they removed a header that would otherwise be added. */
 export type HeaderNames = ReadonlyMap<string, string | null>;
 
-/** Removing one of these makes room for an authenticator's or a jar's. Only a call's own option keeps those out too. */
+/** An authenticator or a jar may still add these after `null` has removed them, unless the `null` was a call's option. */
 export const CREDENTIAL_HEADERS: readonly string[] = ['authorization', 'cookie'];
 
 export const NO_NAMES: HeaderNames = new Map();
@@ -78,10 +78,8 @@ export function mergeHeaders(
   code?: HTTPSessionErrorCode,
 ): HeaderChanges {
   const names = new Map<string, string | null>();
-  return asWritten(
-    Object.assign({}, ...inputs.map((input = {}) => checkHeaders(input, code, names))) as HeaderChanges,
-    names,
-  );
+  const layers = inputs.map((input = {}) => checkHeaders(input, code, names));
+  return asWritten(Object.assign({}, ...layers) as HeaderChanges, names);
 }
 
 /** `headers` under the names that go on an HTTP/1.1 wire. Some routers and SOAP servers take no other. */

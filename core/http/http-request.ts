@@ -164,9 +164,7 @@ export class HTTPRequest {
 
   /** A request with one header set, or removed by `null`. */
   withHeader(name: string, value: HeaderValue): HTTPRequest {
-    const headers = copyHeaders(this.#headers);
-    const names = changeHeaders(headers, [[name, value]], this);
-    return new HTTPRequest(new CheckedParts(this.method, this.#url, headers, this.#body, names));
+    return this.with({ headers: [[name, value]] });
   }
 
   /** @internal */
@@ -292,5 +290,5 @@ function checkMethod(method: string): string {
 }
 
 function checkBody(body: BodyInput | null | undefined): RequestBody | undefined {
-  return body === undefined || body === null ? undefined : toRequestBody(body);
+  return body == null ? undefined : toRequestBody(body);
 }

@@ -11,38 +11,26 @@ import type { BuildSettings, RunSettings } from '../task/call-options';
 import { archiveHeaders, archivePart, secretsIn, type ArchivedPart } from './archived-part';
 import { conflict, missing } from './session-archive';
 
-/**
- * The options that are archived as JSON, and left out when they are unset. Their functions come from the constructor.
- * Beside each are the functions whose loss would weaken a manager: without those, the archive does not open.
- */
-const SETTINGS = {
-  timeout: [],
-  retry: [],
-  redirect: ['shouldFollow'],
-  maxResponseSize: [],
-  decompress: [],
-  maxConcurrentTasks: [],
-  waitsForConnectivity: [],
-  cachePolicy: [],
-  connection: ['allowAddress'],
-} as const;
-
-type Setting = keyof typeof SETTINGS;
-
-const GUARDS = Object.entries(SETTINGS).flatMap(([name, fields]: [string, readonly string[]]) =>
-  fields.map((field) => ({
-    name: name as Setting,
-    field,
-    flag: `needs${field[0]!.toUpperCase()}${field.slice(1)}` as const,
-  })),
-);
+/** The options that are archived as JSON, and left out when they are unset. Their functions come from the constructor. */
+const SETTINGS = new Set([
+  'timeout',
+  'retry',
+  'redirect',
+  'maxResponseSize',
+  'decompress',
+  'maxConcurrentTasks',
+  'waitsForConnectivity',
+  'cachePolicy',
+  'connection',
+]);
 
 // JSON has no Infinity, so that is written as text.
 const writeInfinity = (_: string, value: unknown): unknown => (value === Infinity ? 'Infinity' : value);
 const readInfinity = (_: string, value: unknown): unknown => (value === 'Infinity' ? Infinity : value);
 
 /** What an archive knows of a manager's options. The others pass through from the constructor. */
-interface Options extends BuildSettings, Pick<RunSettings, 'responseSerializer'>, Partial<Record<Setting, unknown>> {
+interface Options extends BuildSettings, RunSettings {
+  connection?: ConnectionOptions | undefined;
   baseURL?: string | URL | undefined;
   proxy?: string | URL | false | undefined;
   trustedOrigins?: readonly (string | URL)[] | undefined;
@@ -68,7 +56,9 @@ export interface ArchiveContents extends Record<
   readonly settings: Record<string, unknown>;
   /** What the manager once had and has no longer, as `namesIn` names it. The constructor must not bring it back. */
   readonly cleared: string[] | undefined;
-  readonly [guard: `needs${string}`]: boolean;
+  /** The manager had this function, and would be weaker without it, so the archive does not open without one. */
+  readonly needsShouldFollow: boolean;
+  readonly needsAllowAddress: true | undefined;
 }
 
 /** A default query as an archive holds it. */
@@ -83,7 +73,7 @@ export function encodedQuery(query: RequestParameters, serializer: HTTPRequestSe
 /** `options` are a manager's as they stand, and `everSet` names all that it has ever had. */
 export function archiveOptions(options: Options, everSet: Iterable<string>, includeSecrets: boolean): ArchiveContents {
   const { baseURL, proxy, query, trustedOrigins = [] } = options;
-  const settings = Object.fromEntries(Object.entries(options).filter(([name]) => Object.hasOwn(SETTINGS, name)));
+  const settings = Object.fromEntries(Object.entries(options).filter(([name]) => SETTINGS.has(name)));
   const present = namesIn(options);
   const cleared = [...everSet].filter((name) => !present.includes(name)).sort();
   const names = new Map(options.requestSerializer!.headerNames);
@@ -102,23 +92,21 @@ export function archiveOptions(options: Options, everSet: Iterable<string>, incl
     hasOwnCookieJar: options.cookieJar === true,
     settings: JSON.parse(JSON.stringify(settings, writeInfinity)) as Record<string, unknown>,
     cleared: cleared.length > 0 ? cleared : undefined,
-    needsShouldFollow: false, // Version 1 always has this flag. Later ones are written only when they are set.
-    ...Object.fromEntries(
-      GUARDS.filter(({ name, field }) => isFunction(options[name], field)).map(({ flag }) => [flag, true]),
-    ),
+    needsShouldFollow: isFunction(options.redirect, 'shouldFollow'),
+    needsAllowAddress: isFunction(options.connection, 'allowAddress') || undefined,
     requestSerializer: archivePart(options.requestSerializer!, includeSecrets),
     responseSerializer: archivePart(options.responseSerializer!, includeSecrets),
     securityPolicy: archivePart(options.securityPolicy!, includeSecrets),
   };
 }
 
-/** Names each option that is set, and each piece of one that a constructor could supply alone, as `retry.methods`. */
+/** The names of the options that are set. One that is restored piece by piece has a name for each: `retry.methods`. */
 export function namesIn(options: Options): string[] {
   return Object.entries(options).flatMap(([name, value]: [string, unknown]) => {
     const isEmpty = (Array.isArray(value) || isPlainObject(value)) && Object.keys(value).length === 0;
     // A reachability manager is never cleared: it only gives way to the manager's own monitor.
     if (!value || isEmpty || name === 'reachabilityManager') return [];
-    if (Object.hasOwn(SETTINGS, name)) {
+    if (SETTINGS.has(name)) {
       if (!isRecord(value)) return []; // The archive holds it whole.
       return Object.entries(value).flatMap(([field, each]) => (each === undefined ? [] : `${name}.${field}`));
     }
@@ -139,7 +127,7 @@ export function restoredOptions<Own extends Options>(contents: ArchiveContents, 
   const own = uncleared(constructed);
   const settings = JSON.parse(JSON.stringify(contents.settings), readInfinity) as Record<string, unknown>;
   for (const [name, setting] of Object.entries(settings)) {
-    const policy = own[name as Setting];
+    const policy: unknown = Reflect.get(own, name);
     if (isRecord(setting) && isRecord(policy)) settings[name] = { ...uncleared(policy, `${name}.`), ...setting };
   }
   // The constructor's URL is preferred if it is the archived one, plus the user and password that were left out.
@@ -172,12 +160,15 @@ export function assertFits(contents: ArchiveContents, constructed: Options, over
   if (own && own !== archived && overrides.baseURL === undefined) {
     throw conflict(`its base URL is not on ${own}, which is where the constructor's secrets belong`, 'baseURL');
   }
-  for (const { name, field, flag } of GUARDS) {
-    // An override of `connection` keeps the guard unless it has one of its own.
-    const override = name === 'connection' ? (overrides[name] as ConnectionOptions)?.allowAddress : overrides[name];
-    const isSupplied = isFunction(constructed[name], field) || override !== undefined;
-    if (contents[flag] && !isSupplied) throw missing(`the function ${name}.${field}`, name);
+  if (
+    contents.needsShouldFollow &&
+    !isFunction(constructed.redirect, 'shouldFollow') &&
+    overrides.redirect === undefined
+  ) {
+    throw missing('the function redirect.shouldFollow', 'redirect');
   }
+  const hasGuard = isFunction(constructed.connection, 'allowAddress') || overrides.connection?.allowAddress;
+  if (contents.needsAllowAddress && !hasGuard) throw missing('the function connection.allowAddress', 'connection');
 }
 
 function isFunction(policy: unknown, field: string): boolean {

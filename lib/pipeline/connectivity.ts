@@ -6,31 +6,24 @@ import type { Stage } from './chain';
 const CHECK_INTERVAL = 250;
 const LONGEST_PAUSE = 2000;
 
-/** Watches the hosts that tasks are waiting for. All the tasks that wait for one host share its checks. */
-export class HostWatch {
-  readonly #monitorFor: (origin: string, interval: number) => ReachabilityManager;
-  readonly #watched = new Map<string, { monitor: ReachabilityManager; waiters: number }>();
+/** Holds a request that could not connect until its host is back. Nothing was sent, so this is safe for any method. */
+export function waitForConnectivity(monitorFor: (origin: string, interval: number) => ReachabilityManager): Stage {
+  // All the tasks that wait for one origin share its checks.
+  const watched = new Map<string, { monitor: ReachabilityManager; waiters: number }>();
 
-  constructor(monitorFor: (origin: string, interval: number) => ReachabilityManager) {
-    this.#monitorFor = monitorFor;
-  }
-
-  async waitFor(origin: string, control: TaskControl): Promise<void> {
-    const watch = this.#watched.get(origin) ?? { monitor: this.#monitorFor(origin, CHECK_INTERVAL), waiters: 0 };
-    this.#watched.set(origin, watch);
+  async function waitFor(origin: string, control: TaskControl): Promise<void> {
+    const watch = watched.get(origin) ?? { monitor: monitorFor(origin, CHECK_INTERVAL), waiters: 0 };
+    watched.set(origin, watch);
     watch.waiters++;
     const aborter = new AbortController();
     try {
       await control.race(watch.monitor.waitUntilReachable({ signal: aborter.signal }));
     } finally {
       aborter.abort();
-      if (--watch.waiters === 0) this.#watched.delete(origin);
+      if (--watch.waiters === 0) watched.delete(origin);
     }
   }
-}
 
-/** Holds a request that could not connect until its host is back. Nothing was sent, so this is safe for any method. */
-export function waitForConnectivity(hosts: HostWatch): Stage {
   const waiting: Stage = async (hop, call, next) => {
     for (let pause = CHECK_INTERVAL; ; pause = Math.min(pause * 2, LONGEST_PAUSE)) {
       try {
@@ -40,7 +33,7 @@ export function waitForConnectivity(hosts: HostWatch): Stage {
       }
       // A host can pass the check and still fail the handshake, which must not become a busy loop.
       await call.control.sleep(pause);
-      await hosts.waitFor(hop.request.target.origin, call.control);
+      await waitFor(hop.request.target.origin, call.control);
     }
   };
   return (hop, call, next) => (call.settings.waitsForConnectivity ? waiting(hop, call, next) : next(hop, call));

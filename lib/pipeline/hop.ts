@@ -83,7 +83,7 @@ export function carriesSecrets({ trust }: Pick<Hop, 'trust'>): boolean {
   return trust === 'own' || trust === 'foreign';
 }
 
-/** `hop` with the request that the user's code has made of it. One that is aimed at another origin is the user's own. */
+/** `hop` after the user's code has changed its request. If that code chose another origin, the caller named the URL. */
 export function withRequest(hop: Hop, request: HTTPRequest, origins: Origins): Hop {
   const { target } = hop.request;
   if (request === hop.request) return hop;
@@ -116,11 +116,8 @@ export async function nextHop(
   const hop = moved(from, withUserOf(from.request.target, url), origins.trustInFollowed(from, url), !keepsMethod);
   if (policy.shouldFollow && !(await policy.shouldFollow(hop.request, response))) return undefined;
   if (policy.allowInsecure || response.request.target.protocol === 'http:' || url.protocol === 'https:') return hop;
-  throw notFollowed(
-    response,
-    url,
-    'it leaves https for plain http. Set redirect.allowInsecure on the call to permit that.',
-  );
+  const why = 'it leaves https for plain http. Set redirect.allowInsecure on the call to permit that.';
+  throw notFollowed(response, url, why);
 }
 
 /**
@@ -132,6 +129,8 @@ export function answeredHop(sent: Hop, redirects: readonly Hop[], response: Resp
   const reached = redirects.findLast(({ request }) => request.target.origin === target.origin);
   return moved(sent, target, reached?.trust ?? origins.trustInFollowed(sent, target), true);
 }
+
+export const ONE_TIME_BODY = 'the body is a stream that cannot be sent twice. Pass a function that makes the stream.';
 
 export function notFollowed(response: ResponseHead, url: Readonly<URL>, why: string): HTTPSessionError {
   const reason = `did not follow the ${response.status} to ${bareURL(url)}: ${why}`;
@@ -147,17 +146,18 @@ export function portableHeaders<Value>(headers: Readonly<Record<string, Value>>)
   return portable;
 }
 
+/** `hop` aimed at `url`, without the headers that may not go there. */
 function moved(hop: Hop, url: Readonly<URL>, trust: Trust, becomesGet: boolean): Hop {
   const { method, target, headers: present, body, headerNames } = hop.request;
   const headers = carriesSecrets({ trust }) ? { ...present } : portableHeaders(present);
   if (url.origin !== target.origin) delete headers.host;
-  // It is no secret, and retries count on it being wherever the body goes.
-  if (!becomesGet && present['idempotency-key']) headers['idempotency-key'] = present['idempotency-key'];
-  if (!becomesGet) return { ...hop, trust, request: HTTPRequest.fromChecked(method, url, headers, body, headerNames) };
-  for (const name in headers) if (describesBody(name)) delete headers[name];
-  return {
-    ...hop,
-    trust,
-    request: HTTPRequest.fromChecked(method === 'HEAD' ? 'HEAD' : 'GET', url, headers, undefined, headerNames),
-  };
+  if (becomesGet) {
+    for (const name in headers) if (describesBody(name)) delete headers[name];
+  } else if (present['idempotency-key']) {
+    // It is no secret, and retries count on it being wherever the body goes.
+    headers['idempotency-key'] = present['idempotency-key'];
+  }
+  const verb = becomesGet && method !== 'HEAD' ? 'GET' : method;
+  const request = HTTPRequest.fromChecked(verb, url, headers, becomesGet ? undefined : body, headerNames);
+  return { ...hop, trust, request };
 }

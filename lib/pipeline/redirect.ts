@@ -3,7 +3,7 @@ import type { HTTPRequest } from '../../core/http/http-request';
 import type { ResponseHead } from '../../core/http/http-response';
 import { locationOf } from '../../core/http/location';
 import type { Stage } from './chain';
-import { nextHop, notFollowed, type Origins } from './hop';
+import { nextHop, notFollowed, ONE_TIME_BODY, type Origins } from './hop';
 
 export interface RedirectPolicy {
   /** The most redirects to follow. Default: 20. */
@@ -41,10 +41,7 @@ export function followRedirects(origins: Origins): Stage {
       if (count >= max) {
         throw notFollowed(response, url, `that is more than ${max} redirects. Raise redirect.max if it is not a loop.`);
       }
-      if (following.request.body?.canOpen === false) {
-        const why = 'the body is a stream that cannot be sent twice. Pass a function that makes the stream.';
-        throw notFollowed(response, url, why);
-      }
+      if (following.request.body?.canOpen === false) throw notFollowed(response, url, ONE_TIME_BODY);
       call.onRedirect?.(following, response);
       hop = following;
     }

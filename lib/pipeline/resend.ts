@@ -6,7 +6,7 @@ import type { RawResponse } from '../../core/http/raw-response';
 import { descriptors } from '../transport/connect/descriptors';
 import { closeIdleConnections } from '../transport/pools';
 import type { Stage } from './chain';
-import type { Hop } from './hop';
+import { ONE_TIME_BODY, type Hop } from './hop';
 
 const MOST_REFUSALS = 8;
 
@@ -24,7 +24,10 @@ export const resend: Stage = async (first, call, next) => {
     } catch (error) {
       const again = resendAfter(hop, error);
       if (!again) throw error;
-      if (hop.request.body?.canOpen === false) throw cannotResend(hop.request, error);
+      if (hop.request.body?.canOpen === false) {
+        const details = { request: hop.request, cause: (error as Error).cause };
+        throw new HTTPSessionError('ERR_NETWORK', `the connection closed, and ${ONE_TIME_BODY}`, details);
+      }
       hop = again;
       if (failureOf(hop, error)?.resendReason === 'no-descriptor') await waitForDescriptor(call.control);
     }
@@ -74,10 +77,4 @@ function isUnusableValidation({ request, cacheMode }: Hop, response: RawResponse
 
 function isConditional({ headers }: HTTPRequest): boolean {
   return 'if-none-match' in headers || 'if-modified-since' in headers;
-}
-
-function cannotResend(request: HTTPRequest, error: unknown): HTTPSessionError {
-  const reason =
-    'the connection closed, and the body is a stream that cannot be sent twice. Pass a function that makes the stream.';
-  return new HTTPSessionError('ERR_NETWORK', reason, { request, cause: (error as Error).cause });
 }

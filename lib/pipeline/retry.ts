@@ -76,16 +76,14 @@ const TRANSIENT_STATUSES = [408, 429, 500, 502, 503, 504];
 
 /** One task's allowance of retries. */
 export class Retries {
-  readonly #policy: RetryPolicy;
-  readonly #control: TaskControl;
-  readonly #onRetry: (failure: FailedAttempt, delay: number) => void;
-  #used = 0;
+  /** A poll starts this again for each round. */
+  used = 0;
 
-  constructor(policy: RetryPolicy, control: TaskControl, onRetry: (failure: FailedAttempt, delay: number) => void) {
-    this.#policy = policy;
-    this.#control = control;
-    this.#onRetry = onRetry;
-  }
+  constructor(
+    readonly policy: RetryPolicy,
+    readonly control: TaskControl,
+    readonly onRetry: (failure: FailedAttempt, delay: number) => void,
+  ) {}
 
   /**
    * Decides whether to try again after an error or a bad status. If so, it drops `response`, waits and resolves to
@@ -94,39 +92,34 @@ export class Retries {
    * @param wasSent Whether the attempt may have reached a server.
    */
   async wait(request: HTTPRequest, wasSent: boolean, error: unknown, response?: RawResponse): Promise<boolean> {
-    const { max = 2, maxRetryAfter = 60_000, shouldRetry } = this.#policy;
-    if (this.#used >= max || this.#control.isAborted || !this.#mayRepeat(request, wasSent)) return false;
+    const { max = 2, maxRetryAfter = 60_000, shouldRetry } = this.policy;
+    if (this.used >= max || this.control.isAborted || !this.#mayRepeat(request, wasSent)) return false;
     if (error !== undefined && (!(error instanceof HTTPSessionError) || isFinal(error))) return false;
-    const failure = { request, attempt: this.#used + 1, error, response };
-    if (!((await shouldRetry?.(failure)) ?? this.#isTransient(failure)) || this.#control.isAborted) return false;
+    const failure = { request, attempt: this.used + 1, error, response };
+    if (!((await shouldRetry?.(failure)) ?? this.#isTransient(failure)) || this.control.isAborted) return false;
 
     const asked = (response && retryAfter(response.headers)) ?? 0;
-    const delay = Math.max(asked, backoff(failure.attempt, this.#policy));
+    const delay = Math.max(asked, backoff(failure.attempt, this.policy));
     // The real failure says more than the timeout that this wait would end in.
-    if (asked > maxRetryAfter || performance.now() + delay >= this.#control.deadline) return false;
+    if (asked > maxRetryAfter || performance.now() + delay >= this.control.deadline) return false;
     response?.discard();
-    this.#used++;
-    this.#onRetry(failure, delay);
-    await this.#control.sleep(delay);
-    this.#control.metrics.attempts++;
+    this.used++;
+    this.onRetry(failure, delay);
+    await this.control.sleep(delay);
+    this.control.metrics.attempts++;
     return true;
-  }
-
-  /** Starts the allowance afresh, for a task that sends many requests. */
-  reset(): void {
-    this.#used = 0;
   }
 
   #mayRepeat(request: HTTPRequest, wasSent: boolean): boolean {
     if (request.body && !request.body.canOpen) return false;
     if (!wasSent || request.headers['idempotency-key']) return true;
-    return this.#policy.methods?.some((method) => method.toUpperCase() === request.method) ?? request.isIdempotent;
+    return this.policy.methods?.some((method) => method.toUpperCase() === request.method) ?? request.isIdempotent;
   }
 
   #isTransient({ error, response }: FailedAttempt): boolean {
     if (error && isLasting(error.cause)) return false;
     if (error?.couldNotConnect || hasCode(error, 'ERR_NETWORK', 'ERR_TIMEOUT')) return true;
-    return response !== undefined && (this.#policy.statusCodes ?? TRANSIENT_STATUSES).includes(response.status);
+    return response !== undefined && (this.policy.statusCodes ?? TRANSIENT_STATUSES).includes(response.status);
   }
 }
 

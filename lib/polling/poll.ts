@@ -9,7 +9,7 @@ import { locationOf } from '../../core/http/location';
 import { bareURL } from '../../core/redaction';
 import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import { timedOut } from '../exchange/timeouts';
-import { nextHop, revalidating, type Hop } from '../pipeline/hop';
+import { nextHop, ONE_TIME_BODY, revalidating, type Hop } from '../pipeline/hop';
 import { CALL_RULES, type CallOptions, type SpecialCall } from '../task/call-options';
 import { fetchResponse, refine } from '../task/read-response';
 import type { Task } from '../task/task';
@@ -55,23 +55,12 @@ const RULES: Rules<PollOptions> = {
 /** A call that asks again until the response is ready. */
 export function pollCall(parameters: RequestParameters, options: PollOptions = {}): SpecialCall<unknown> {
   options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
-  const { method = 'GET', until, interval = 1000, pendingStatusCodes = [], repeatable = false, ...rest } = options;
-  const policy = {
-    until,
-    interval: Math.max(interval, SHORTEST_INTERVAL),
-    pendingStatusCodes: new Set(pendingStatusCodes),
-    repeatable,
-  };
+  const { method = 'GET', until, interval, pendingStatusCodes, repeatable, ...rest } = options;
+  const policy = { until, interval, pendingStatusCodes, repeatable };
   return { method, parameters, options: rest, kind: (task, hop) => runPoll(task, hop, policy) };
 }
 
-/** A poll's own options, with their defaults filled in. */
-interface PollPolicy {
-  readonly until: ((response: HTTPResponse) => boolean | Promise<boolean>) | undefined;
-  readonly interval: number;
-  readonly pendingStatusCodes: ReadonlySet<number>;
-  readonly repeatable: boolean;
-}
+type PollPolicy = Pick<PollOptions, 'until' | 'interval' | 'pendingStatusCodes' | 'repeatable'>;
 
 const ACCEPTED = 202;
 const DEFAULT_DEADLINE = 10 * 60_000;
@@ -82,12 +71,12 @@ async function runPoll(task: Task, first: Hop, policy: PollPolicy): Promise<HTTP
   let pending: HTTPResponse | undefined;
   try {
     for (let hop = first; ;) {
-      const { response, isFinal } = await ask(task, hop, policy);
+      const [response, isFinal] = await ask(task, hop, policy);
       if (isFinal) return await refine(task, response);
       pending = response;
       hop = uncached(await task.control.race(nextRound(task, hop, response, policy)));
-      await task.yieldSlot(delayAfter(response, policy.interval, task.control.deadline));
-      task.retries?.reset();
+      await task.yieldSlot(delayAfter(response, policy, task.control.deadline));
+      if (task.retries) task.retries.used = 0;
     }
   } catch (error) {
     // How far the work had got is the first thing that its owner will want to know.
@@ -106,23 +95,21 @@ function ensureDeadline({ control, options: { timeout }, settings }: Task): Node
   return startTimer(DEFAULT_DEADLINE, () => control.abort(timedOut('total', limits)));
 }
 
-async function ask(
-  task: Task,
-  hop: Hop,
-  { until, pendingStatusCodes }: PollPolicy,
-): Promise<{ response: HTTPResponse; isFinal: boolean }> {
+/** One round's response, and whether it is the final one. */
+async function ask(task: Task, hop: Hop, { until, pendingStatusCodes }: PollPolicy): Promise<[HTTPResponse, boolean]> {
   let response: HTTPResponse;
   try {
     response = await fetchResponse(task, hop);
   } catch (error) {
     // "Not ready" need not come in the format of the result.
     const refused = hasCode(error, 'ERR_STATUS', 'ERR_CONTENT_TYPE', 'ERR_DECODE') ? error.response : undefined;
-    if (!refused || !(refused.status === ACCEPTED || pendingStatusCodes.has(refused.status))) throw error;
-    return { response: refused, isFinal: false };
+    if (refused && (refused.status === ACCEPTED || pendingStatusCodes?.includes(refused.status)))
+      return [refused, false];
+    throw error;
   }
-  if (pendingStatusCodes.has(response.status)) return { response, isFinal: false };
-  if (response.status === ACCEPTED && (!until || isEmpty(response.data))) return { response, isFinal: false };
-  return { response, isFinal: !until || (await task.control.race(Promise.resolve(until(response)))) };
+  if (pendingStatusCodes?.includes(response.status)) return [response, false];
+  if (response.status === ACCEPTED && (!until || isEmpty(response.data))) return [response, false];
+  return [response, !until || (await task.control.race(Promise.resolve(until(response))))];
 }
 
 function isEmpty(data: unknown): boolean {
@@ -135,8 +122,10 @@ async function nextRound(task: Task, sent: Hop, response: HTTPResponse, policy: 
   if (!location) {
     // A redirect that turned a POST into a GET has already said where to look.
     if (response.request.method !== sent.request.method) return answered;
-    assertMayRepeat(sent.request, response, policy);
-    return sent;
+    const why = whyNotRepeat(sent.request, response, policy);
+    if (!why) return sent;
+    const reason = `the server answered ${statusLine(response)} with no Location to poll, and ${why}`;
+    throw new HTTPSessionError('ERR_STATUS', reason, { response });
   }
   const rules = { origins: task.host.origins, policy: task.settings.redirect || {} };
   const following = await nextHop(answered, response, location, rules);
@@ -145,21 +134,13 @@ async function nextRound(task: Task, sent: Hop, response: HTTPResponse, policy: 
   throw new HTTPSessionError('ERR_REDIRECT', reason, { response });
 }
 
-function assertMayRepeat(request: HTTPRequest, response: HTTPResponse, { repeatable }: PollPolicy): void {
-  const refuse = (why: string): never => {
-    const reason = `the server answered ${statusLine(response)} with no Location to poll, and ${why}`;
-    throw new HTTPSessionError('ERR_STATUS', reason, { response });
-  };
+function whyNotRepeat(request: HTTPRequest, response: HTTPResponse, { repeatable }: PollPolicy): string | undefined {
   const wasTurnedAway = response.status >= 400;
   if (!(request.isIdempotent || repeatable || wasTurnedAway || request.headers['idempotency-key'])) {
-    refuse(
-      `sending the ${request.method} again could start the work twice. ` +
-        "Poll the work's own URL, or set repeatable if this request only asks after it.",
-    );
+    const advice = "Poll the work's own URL, or set repeatable if this request only asks after it.";
+    return `sending the ${request.method} again could start the work twice. ${advice}`;
   }
-  if (request.body && !request.body.canOpen) {
-    refuse('the body is a stream that cannot be sent twice. Pass a function that makes the stream.');
-  }
+  return request.body?.canOpen === false ? ONE_TIME_BODY : undefined;
 }
 
 /** Our cache, or one on the way, would otherwise go on giving the same "not ready" (RFC 9111 §5.2.1.4). */
@@ -169,9 +150,9 @@ function uncached(hop: Hop): Hop {
   return revalidating({ ...hop, request: request.withCheckedHeaders({ 'cache-control': 'no-cache' }) });
 }
 
-function delayAfter(response: HTTPResponse, interval: number, deadline: number): number {
+function delayAfter(response: HTTPResponse, { interval = 1000 }: PollPolicy, deadline: number): number {
   const asked = retryAfter(response.headers) ?? 0;
-  if (asked === 0 || performance.now() + asked < deadline) return Math.max(asked, interval);
+  if (asked === 0 || performance.now() + asked < deadline) return Math.max(asked, interval, SHORTEST_INTERVAL);
   const reason = `the server asks for a wait of ${Math.round(asked)} ms, which ends after the deadline. Raise timeout.total to wait longer.`;
   throw new HTTPSessionError('ERR_TIMEOUT', reason, { response, phase: 'total' });
 }

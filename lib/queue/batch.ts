@@ -1,6 +1,6 @@
 import { onAbort } from '../../core/async/abort';
 import { aFunction, aSignal, checkOptions, type Rules } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { invalidRequest } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { observe } from '../../core/observe';
@@ -30,9 +30,7 @@ export async function runBatch(
   taskFor: (request: HTTPRequest) => SessionTask,
 ): Promise<PromiseSettledResult<HTTPResponse>[]> {
   options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
-  if (!(Symbol.iterator in Object(items))) {
-    throw new HTTPSessionError('ERR_INVALID_REQUEST', 'a batch takes a list of requests or tasks.');
-  }
+  if (!(Symbol.iterator in Object(items))) throw invalidRequest('a batch takes a list of requests or tasks.');
   const { onProgress, signal } = options;
   const tasks = Array.from(items, (item) => (item instanceof SessionTask ? item : taskFor(item)));
   const cancel = (): void => tasks.forEach((task) => task.cancel(signal?.reason));

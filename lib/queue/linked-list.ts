@@ -30,10 +30,6 @@ export class LinkedList<T> {
     return this.#last?.item;
   }
 
-  get isEmpty(): boolean {
-    return this.#last === undefined;
-  }
-
   toArray(): T[] {
     const items: T[] = [];
     for (let entry = this.#last; entry; entry = entry.previous) items.push(entry.item!);

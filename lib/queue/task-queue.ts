@@ -1,17 +1,19 @@
-import { Scheduler, type Slot } from '../../core/async/scheduler';
+import { Scheduler } from '../../core/async/scheduler';
 import { aPositiveCount, aString, aURL, checkOptions, type Rules } from '../../core/check-options';
 import { printAsJSON } from '../../core/redaction';
 import { resolveURL } from '../../core/url/resolve-url';
 import { taskOf, type SessionTask } from '../task/session-task';
-import { LinkedList, type ListNode } from './linked-list';
+import { LinkedList } from './linked-list';
 
 /** A manager's tasks, and the limit on how many of them run at once. */
 export class TaskQueue {
-  readonly #scheduler: Scheduler;
-  readonly #tasks = new LinkedList<SessionTask>();
-  readonly #active = new LinkedList<SessionTask>();
+  /** @internal */
+  readonly scheduler: Scheduler;
+  /** @internal The tasks that have yet to let go of what they hold. */
+  readonly listed = new LinkedList<SessionTask>();
   readonly #idleWaiters: (() => void)[] = [];
-  readonly #drains = new Set<{ pending: Set<SessionTask>; resolve: () => void }>();
+  /** How many tasks have been resumed and have not settled. */
+  #active = 0;
   #isDraining = false;
   #isBusy = false;
   #monitor: { readonly isMonitoring: boolean } | undefined;
@@ -19,42 +21,42 @@ export class TaskQueue {
 
   /** @internal */
   constructor(maxConcurrent: number) {
-    this.#scheduler = new Scheduler(maxConcurrent);
+    this.scheduler = new Scheduler(maxConcurrent);
   }
 
   /** The most tasks that run at once. Lowering it stops none that are running. Default: `Infinity`. */
   get maxConcurrent(): number {
-    return this.#scheduler.limit;
+    return this.scheduler.limit;
   }
 
   set maxConcurrent(maxConcurrent: number) {
     checkOptions({ maxConcurrent: maxConcurrent ?? null }, { maxConcurrent: aPositiveCount });
-    this.#scheduler.limit = maxConcurrent;
+    this.scheduler.limit = maxConcurrent;
   }
 
   get isSuspended(): boolean {
-    return this.#scheduler.isSuspended;
+    return this.scheduler.isSuspended;
   }
 
   /** The tasks that are suspended, queued or running now, or whose stream is open, oldest first. */
   get tasks(): SessionTask[] {
-    return this.#tasks.toArray().filter((task) => taskOf(task).isLive);
+    return this.listed.toArray().filter((task) => taskOf(task).isLive);
   }
 
   /** Starts no more tasks until `resume`. Running ones go on. */
   suspend(): void {
-    if (!this.#isDraining) this.#scheduler.isSuspended = true;
+    if (!this.#isDraining) this.scheduler.isSuspended = true;
     this.#reviewKeepAlive();
   }
 
   resume(): void {
-    this.#scheduler.isSuspended = false;
+    this.scheduler.isSuspended = false;
     this.#reviewKeepAlive();
   }
 
   /** Resolves when every task that has been started has settled. */
   onIdle(): Promise<void> {
-    return new Promise((resolve) => (this.#active.isEmpty ? resolve() : this.#idleWaiters.push(resolve)));
+    return new Promise((resolve) => (this.#active === 0 ? resolve() : this.#idleWaiters.push(resolve)));
   }
 
   toJSON(): Record<string, unknown> {
@@ -67,65 +69,35 @@ export class TaskQueue {
     this.#reviewKeepAlive();
   }
 
-  /** @internal The task that was made last, of those that have yet to let go of what they hold. */
-  get newest(): SessionTask | undefined {
-    return this.#tasks.last;
-  }
-
   /** @internal Notes that a task has started, or that none is left. Returns whether that is a change. */
   setBusy(isBusy: boolean): boolean {
     return this.#isBusy !== (this.#isBusy = isBusy);
   }
 
-  /** @internal */
-  add(task: SessionTask): ListNode<SessionTask> {
-    return this.#tasks.add(task);
-  }
-
-  /** @internal */
-  delete(entry: ListNode<SessionTask>): void {
-    this.#tasks.remove(entry);
-  }
-
-  /** @internal */
-  slot(priority: number): Slot {
-    return this.#scheduler.slot(priority);
-  }
-
-  /** @internal `onIdle` waits for the task from now on. */
-  activate(task: SessionTask): ListNode<SessionTask> {
-    const entry = this.#active.add(task);
+  /** @internal `onIdle` waits for one more task. */
+  activate(): void {
+    this.#active++;
     if (this.isSuspended) this.#reviewKeepAlive();
-    return entry;
-  }
-
-  /**
-   * @internal Runs what is left, and resolves when it has settled. It passes over tasks that are in a callback
-   * which may be what is waiting here.
-   */
-  drain(): Promise<void> {
-    this.#isDraining = true;
-    this.resume();
-    const pending = new Set(this.#active.toArray().filter((task) => !taskOf(task).mayAwaitClose));
-    return new Promise((resolve) => (pending.size === 0 ? resolve() : this.#drains.add({ pending, resolve })));
   }
 
   /** @internal Returns whether that left the queue idle. */
-  deactivate(entry: ListNode<SessionTask>): boolean {
-    const task = entry.item!;
-    this.#active.remove(entry);
-    for (const drain of this.#drains) {
-      if (drain.pending.delete(task) && drain.pending.size === 0 && this.#drains.delete(drain)) drain.resolve();
-    }
-    if (!this.#active.isEmpty) return false;
+  deactivate(): boolean {
+    if (--this.#active > 0) return false;
     if (this.#keepAlive) this.#reviewKeepAlive();
     for (const resolve of this.#idleWaiters.splice(0)) resolve();
     return true;
   }
 
+  /** @internal Runs what is left, and resolves when it has settled. */
+  drain(): Promise<unknown> {
+    this.#isDraining = true;
+    this.resume();
+    return Promise.all(this.listed.toArray().flatMap((task) => taskOf(task).finishing() ?? []));
+  }
+
   /** With nothing else to do, the process would exit as if the waiting tasks were done. */
   #reviewKeepAlive(): void {
-    if (this.isSuspended && !this.#active.isEmpty && this.#monitor?.isMonitoring) {
+    if (this.isSuspended && this.#active > 0 && this.#monitor?.isMonitoring) {
       this.#keepAlive ??= setInterval(() => this.#reviewKeepAlive(), 1000);
     } else {
       clearInterval(this.#keepAlive);

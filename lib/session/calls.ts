@@ -1,6 +1,6 @@
 import { isByteStream, StreamBody } from '../../core/body/stream-body';
 import { aFunction, checkOptions } from '../../core/check-options';
-import { hasCode, HTTPSessionError } from '../../core/http-session-error';
+import { hasCode, HTTPSessionError, invalidRequest } from '../../core/http-session-error';
 import { HTTPRequest } from '../../core/http/http-request';
 import { resolveURL } from '../../core/url/resolve-url';
 import { revalidating } from '../pipeline/hop';
@@ -14,9 +14,7 @@ import type { Session } from './session';
 /** What the base `dataTask` does. Like a verb, it never throws. */
 export function createTask(session: Session, request: HTTPRequest, given: TaskOptions = {}): SessionTask {
   try {
-    if (!(request instanceof HTTPRequest)) {
-      throw new HTTPSessionError('ERR_INVALID_REQUEST', 'a task needs an HTTPRequest. Use buildRequest.');
-    }
+    if (!(request instanceof HTTPRequest)) throw invalidRequest('a task needs an HTTPRequest. Use buildRequest.');
     const options = checkOptions(given, TASK_RULES, 'ERR_INVALID_REQUEST');
     if (session.isClosed) throw new HTTPSessionError('ERR_CLOSED', 'the manager has been closed. Make a new one.');
     return new Task(session, request, options, resolveSettings(session.options, options)).face;
@@ -34,9 +32,9 @@ export function dataTaskOf(session: Session, request: HTTPRequest, options?: Tas
 
 /** What `start` gives, and the task behind that: an override of `request` may have chained on its task. */
 export function startTask({ queue }: Session, start: () => SessionTask): [SessionTask, Task | undefined] {
-  const before = queue.newest;
+  const before = queue.listed.last;
   const result = start();
-  const face = result instanceof SessionTask ? result : queue.newest === before ? undefined : queue.newest;
+  const face = result instanceof SessionTask ? result : queue.listed.last === before ? undefined : queue.listed.last;
   return [result, face && taskOf(face)];
 }
 
@@ -45,10 +43,10 @@ export function startTask({ queue }: Session, start: () => SessionTask): [Sessio
  * no sooner than the next microtask, so it holds whatever an override has done to the request and the options.
  */
 export function startAs<T>(session: Session, kind: TaskKind<T>, start: () => SessionTask): SessionTask<T> {
-  const before = session.queue.newest;
+  const before = session.queue.listed.last;
   const [result, task] = startTask(session, start);
   // An override may hand back a task that is already under way, which keeps its kind.
-  if (task && session.queue.newest !== before) task.kind = kind;
+  if (task && session.queue.listed.last !== before) task.kind = kind;
   if (task && task.kind !== fetchData) return result as SessionTask<T>;
   Promise.resolve(result).catch(() => {});
   throw madeTooLate('a download, a stream or a poll');

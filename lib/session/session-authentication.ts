@@ -16,17 +16,13 @@ import { resend } from '../pipeline/resend';
 import { resolveSettings } from '../task/settings';
 import type { Session } from './session';
 
-/** Every waiting call hangs on a token request, so it has a total limit even where they have none. */
+/** The bounds on a token request's total timeout. Every waiting call depends on it, so it always has one. */
 const LONGEST_ASIDE = 120_000;
-/**
- * The provider may have rotated the refresh token by the time that a call gives up, so the response is still wanted.
- */
+/** The provider may rotate the refresh token after a call has given up, so the response is still wanted. */
 const SHORTEST_ASIDE = 30_000;
 /** How long `close` waits for a store that has already failed once. */
 const LAST_SAVE = 5000;
 const LAST_SAVE_IF_CANCELLED = 1000;
-
-type Surroundings = Pick<Session, 'options' | 'baseURL' | 'origins' | 'network'>;
 
 const sendAside = chain([resend, decompress]);
 
@@ -34,12 +30,12 @@ const sendAside = chain([resend, decompress]);
 export class SessionAuthentication {
   readonly challenges = new ChallengeResponder();
   readonly stage: Stage;
-  readonly #session: Surroundings;
+  readonly #session: Session;
   readonly #aside = new Map<Promise<unknown>, AbortController>();
   #isCancelled = false;
   #isFinished = false;
 
-  constructor(session: Surroundings) {
+  constructor(session: Session) {
     const { authenticators = [], credential, credentialStorage = false } = session.options;
     for (const authenticator of authenticators) authenticator.checkBaseURL?.(session.baseURL);
     this.#session = session;

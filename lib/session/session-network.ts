@@ -4,7 +4,6 @@ import { proxySelector, type ProxySelector } from '../../core/net/proxy-server';
 import { ReachabilityManager } from '../../reachability/reachability-manager';
 import { SecurityPolicy } from '../../security/trust/security-policy';
 import { OriginLimits } from '../exchange/origin-limits';
-import { HostWatch } from '../pipeline/connectivity';
 import { AxiosTransport } from '../transport/axios/axios-transport';
 import { Connector } from '../transport/connect/connector';
 import type { Transport } from '../transport/transport';
@@ -13,12 +12,11 @@ import type { URLSessionOptions } from './session-options';
 /** How one manager reaches its servers: the transport, the proxy, the security policy and reachability. */
 export class SessionNetwork {
   readonly transport: Transport;
-  readonly hosts = new HostWatch((origin, interval) => this.#routed(ReachabilityManager.forHost(origin, { interval })));
   readonly limits: OriginLimits | undefined;
+  connector: Connector;
   readonly #connection: ConnectionOptions;
   readonly #baseURL: URL | undefined;
   readonly #selectProxy: ProxySelector;
-  #connector: Connector;
   #reachabilityManager: ReachabilityManager;
   #ownMonitor: ReachabilityManager | undefined;
   #transportOwner: SessionNetwork = this;
@@ -32,23 +30,19 @@ export class SessionNetwork {
     this.transport.checkConnection?.(connection);
     this.limits = connection.maxPerOrigin ? new OriginLimits(connection.maxPerOrigin) : undefined;
     this.#selectProxy = proxySelector(connection.socketPath ? false : options.proxy);
-    this.#connector = this.#connectorFor(options.securityPolicy ?? new SecurityPolicy());
-    this.#reachabilityManager = this.#routed(options.reachabilityManager ?? ReachabilityManager.shared());
-  }
-
-  get connector(): Connector {
-    return this.#connector;
+    this.connector = this.#connectorFor(options.securityPolicy ?? new SecurityPolicy());
+    this.#reachabilityManager = this.routed(options.reachabilityManager ?? ReachabilityManager.shared());
   }
 
   get securityPolicy(): SecurityPolicy {
-    return this.#connector.policy;
+    return this.connector.policy;
   }
 
   /** No connection that an earlier policy let through is used again. */
   set securityPolicy(policy: SecurityPolicy) {
     const connector = this.#connectorFor(policy);
-    this.#connector.retire();
-    this.#connector = connector;
+    this.connector.retire();
+    this.connector = connector;
   }
 
   get reachabilityManager(): ReachabilityManager {
@@ -57,7 +51,7 @@ export class SessionNetwork {
 
   set reachabilityManager(manager: ReachabilityManager) {
     if (manager !== this.#ownMonitor) this.#stopOwnMonitor();
-    this.#reachabilityManager = this.#routed(manager);
+    this.#reachabilityManager = this.routed(manager);
   }
 
   /** Undefined if it is this manager's own monitor, which another must not share. */
@@ -79,12 +73,8 @@ export class SessionNetwork {
   async close(): Promise<void> {
     this.#isClosed = true;
     this.#stopOwnMonitor();
-    this.closeConnections();
+    this.connector.retire();
     if (this.#transportOwner.#isClosed) await this.transport.close();
-  }
-
-  closeConnections(): void {
-    this.#connector.retire();
   }
 
   #stopOwnMonitor(): void {
@@ -92,8 +82,9 @@ export class SessionNetwork {
     this.#ownMonitor = undefined;
   }
 
-  #routed(manager: ReachabilityManager): ReachabilityManager {
-    manager.useRouteOf(this.#selectProxy, (...args) => this.#connector.secureProxy(...args), this.#connection);
+  /** Has `manager` make its checks by the route that requests take. */
+  routed(manager: ReachabilityManager): ReachabilityManager {
+    manager.useRouteOf(this.#selectProxy, (...args) => this.connector.secureProxy(...args), this.#connection);
     return manager;
   }
 

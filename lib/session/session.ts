@@ -3,6 +3,7 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import { asWritten, checkHeaders, type HeaderChanges } from '../../core/http/headers';
 import { announce } from '../../core/observe';
 import { resolveURL, wholeOrigin } from '../../core/url/resolve-url';
+import { ReachabilityManager } from '../../reachability/reachability-manager';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import { CompoundResponseSerializer } from '../../serializers/response/compound-response-serializer';
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
@@ -49,7 +50,7 @@ export class Session implements TaskHost {
   delegate: SessionDelegate | undefined;
   requestSerializer: HTTPRequestSerializer;
   responseSerializer: HTTPResponseSerializer;
-  #isClosed = false;
+  isClosed = false;
   #released: Promise<void> | undefined;
 
   /** `options` have been checked against their rules. */
@@ -70,7 +71,7 @@ export class Session implements TaskHost {
       retry,
       followRedirects(this.origins),
       // Outside authentication, so that a request is signed after the wait and not before it.
-      waitForConnectivity(this.network.hosts),
+      waitForConnectivity((origin, interval) => this.network.routed(ReachabilityManager.forHost(origin, { interval }))),
       resend,
       this.authentication.stage,
       // Inside authentication, so that a cookie which comes with a 401 goes with the answer to it.
@@ -107,10 +108,6 @@ export class Session implements TaskHost {
     return this.#everSet;
   }
 
-  get isClosed(): boolean {
-    return this.#isClosed;
-  }
-
   announce<Name extends keyof SessionEvents>(name: Name, ...args: SessionEvents[Name]): void {
     announce(this.manager, name, ...args);
   }
@@ -120,7 +117,7 @@ export class Session implements TaskHost {
   }
 
   async close(cancel: boolean): Promise<void> {
-    this.#isClosed = true;
+    this.isClosed = true;
     for (const task of this.queue.tasks.map(taskOf)) {
       const isHeld = task.state === 'suspended' || (task.slot.isWaiting && this.queue.isSuspended);
       if (cancel) task.cancel();
@@ -138,15 +135,15 @@ export class Session implements TaskHost {
     ]).then(() => this.network.close()));
   }
 
-  /** An `onStart` that awaits `close` cannot be waited for. Its task runs afterwards, and closes what it opens. */
+  /** To wait for an `onStart` that awaits `close` would deadlock. Its task runs afterwards, and closes what it opens. */
   async #makeWayForCaller(): Promise<void> {
-    await nextTurn(); // One that does not await it has returned by now.
+    await nextTurn(); // An `onStart` that does not await `close` has returned by now.
     const face = startingTask();
     const task = face && taskOf(face);
     if (task?.host !== this) return;
     task.mayAwaitClose = true;
     task.slot.give();
-    void this.queue.onIdle().then(() => this.network.closeConnections());
+    void this.queue.onIdle().then(() => this.network.connector.retire());
   }
 }
 

@@ -2,10 +2,10 @@ import { constants } from 'node:buffer';
 import { Readable } from 'node:stream';
 import { asBuffer } from '../../core/body/chunks';
 import { isByteStream, type AnyStream } from '../../core/body/stream-body';
-import { HTTPSessionError, inContext } from '../../core/http-session-error';
+import { HTTPSessionError, inContext, invalidRequest } from '../../core/http-session-error';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { SessionTask } from '../task/session-task';
-import { ResponseStream, type Hold } from './stream-call';
+import { ResponseStream } from './stream-call';
 
 /** A stream of UTF-8 bytes or of text, or the task that `stream` returns. */
 export type StreamSource = AnyStream | PromiseLike<HTTPResponse<Readable>>;
@@ -28,7 +28,7 @@ export function readLines<T>(source: StreamSource, makeFormat: () => LineFormat<
 
   async function* iterate(): AsyncGenerator<T, void> {
     let own: ResponseStream | undefined;
-    let hold: Hold | undefined;
+    let hold: ReturnType<ResponseStream['hold']>;
     try {
       const stream = await open(source);
       own = stream instanceof ResponseStream ? stream : undefined;
@@ -67,7 +67,7 @@ export function readLines<T>(source: StreamSource, makeFormat: () => LineFormat<
   return items;
 }
 
-/** It never rejects. A web stream or an iterable that `isReading` is closed by the loop that has its iterator. */
+/** Never rejects. Once reading has begun, a web stream or an iterable is closed by the loop that has its iterator. */
 async function close(source: StreamSource, isReading: boolean): Promise<void> {
   try {
     if (source instanceof SessionTask && source.state !== 'completed') source.cancel();
@@ -95,9 +95,8 @@ async function* batches(stream: AsyncIterable<unknown>, splitter: LineSplitter):
 }
 
 function notBytes(): HTTPSessionError {
-  const reason =
-    "the source must be a stream of bytes or text. Pass the task that stream() returns, or its response's data.";
-  return new HTTPSessionError('ERR_INVALID_REQUEST', reason);
+  const advice = "Pass the task that stream() returns, or its response's data.";
+  return invalidRequest(`the source must be a stream of bytes or text. ${advice}`);
 }
 
 const LF = 0x0a;

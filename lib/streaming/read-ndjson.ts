@@ -37,46 +37,39 @@ const NO_RESPONSE = new RawResponse({ request: UNBUILT_REQUEST });
  * @example for await (const row of readNDJSON<Row>(api.stream('rows'))) console.log(row.id);
  */
 export function readNDJSON<T = unknown>(source: StreamSource, options: NDJSONOptions<T> = {}): AsyncGenerator<T, void> {
-  return readLines(source, () => new NDJSONFormat(options));
+  return readLines(source, () => ndjsonFormat(options));
 }
 
-class NDJSONFormat<T> implements LineFormat<T> {
-  readonly splitter: LineSplitter;
-  readonly #options: NDJSONOptions<T>;
-
-  constructor(options: NDJSONOptions<T>) {
-    options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
-    this.splitter = new LineSplitter(options.maxLineLength);
-    this.#options = options;
-  }
-
-  parse(line: Buffer, response: HTTPResponse | undefined): T | typeof NO_ITEM | Promise<T> {
+function ndjsonFormat<T>(given: NDJSONOptions<T>): LineFormat<T> {
+  const options = checkOptions(given, RULES, 'ERR_INVALID_REQUEST');
+  const splitter = new LineSplitter(options.maxLineLength);
+  const parse: LineFormat<T>['parse'] = (line, response) => {
     const text = line.toString();
     let value: unknown;
     try {
       if (text.includes('\ufffd') && !isUtf8(line)) {
         throw new HTTPSessionError('ERR_DECODE', 'the response is not valid UTF-8, which NDJSON must be.');
       }
-      value = parseJSON(text, this.#options);
+      value = parseJSON(text, options);
     } catch (error) {
-      throw this.#aboutLine(error, text, response);
+      throw aboutLine(error, splitter.lineNumber, text, response);
     }
     if (value === undefined) return NO_ITEM;
-    const { schema } = this.#options;
-    if (!schema) return value as T;
-    return applySchema(schema, new HTTPResponse(NO_RESPONSE, value)).then(
+    if (!options.schema) return value as T;
+    return applySchema(options.schema, new HTTPResponse(NO_RESPONSE, value)).then(
       ({ data }) => data as T,
-      (error) => Promise.reject(this.#aboutLine(error, value, response)),
+      (error) => Promise.reject(aboutLine(error, splitter.lineNumber, value, response)),
     );
-  }
+  };
+  return { splitter, parse };
+}
 
-  /** Restates an error about a whole response as one about this line, which becomes its `response.data`. */
-  #aboutLine(error: unknown, data: unknown, head: HTTPResponse | undefined): unknown {
-    if (!hasCode(error, 'ERR_DECODE', 'ERR_SCHEMA')) return error;
-    const reason = error.reason.replace(/^the response/, `line ${this.splitter.lineNumber}`);
-    return new HTTPSessionError(error.code, head ? reason : reason.replace(/ Its text is in .*/, ''), {
-      response: head && new HTTPResponse(head, data, head.metrics),
-      cause: error.cause,
-    });
-  }
+/** Restates an error about a whole response as one about a line, which becomes its `response.data`. */
+function aboutLine(error: unknown, lineNumber: number, data: unknown, head: HTTPResponse | undefined): unknown {
+  if (!hasCode(error, 'ERR_DECODE', 'ERR_SCHEMA')) return error;
+  const reason = error.reason.replace(/^the response/, `line ${lineNumber}`);
+  return new HTTPSessionError(error.code, head ? reason : reason.replace(/ Its text is in .*/, ''), {
+    response: head && new HTTPResponse(head, data, head.metrics),
+    cause: error.cause,
+  });
 }

@@ -37,17 +37,10 @@ async function openStream(task: Task, hop: Hop): Promise<HTTPResponse<Readable>>
   const raw = await control.race(task.send(hop));
   // This reads the error's body, and throws.
   if (!serializer.acceptsStatus(raw.status)) await control.race(readResponse(task, raw));
-  const stream = new ResponseStream(reportDownload(task, raw), control, (closed) => task.keepAliveUntil(closed));
-  return new HTTPResponse(raw, stream, control.metrics);
+  return new HTTPResponse(raw, new ResponseStream(reportDownload(task, raw), task), control.metrics);
 }
 
 const READ_AHEAD = 64 * 1024;
-
-/** What a reader that is still working through a chunk needs from the stream's task. */
-export interface Hold {
-  readonly control: TaskControl;
-  release(): void;
-}
 
 /**
  * A response's body, for as long as its task allows. Chunks wait in a queue of its own, since a Readable drops its
@@ -69,14 +62,13 @@ export class ResponseStream extends Readable {
   #holds = 0;
   #releaseTask!: () => void;
 
-  /** `keepAliveUntil` is given a promise that resolves once the stream has no more need of its task. */
-  constructor(raw: RawResponse, control: TaskControl, keepAliveUntil: (closed: Promise<void>) => void) {
+  constructor(raw: RawResponse, task: Task) {
     // Not 0, at which a Readable with an encoding stops asking after a chunk that holds only part of a character.
     super({ highWaterMark: 1 });
     this.#raw = raw;
-    this.#control = control;
+    const control = (this.#control = task.control);
     this.#response = new HTTPResponse(raw, undefined, control.metrics);
-    keepAliveUntil(new Promise((resolve) => (this.#releaseTask = resolve)));
+    task.keepAliveUntil(new Promise<void>((resolve) => (this.#releaseTask = resolve)));
     this.on('error', (error) => this.#keepIfUnheard(error));
     control.join(this.#participant);
     raw.body.drainTo({
@@ -92,7 +84,7 @@ export class ResponseStream extends Readable {
   }
 
   /** Keeps the task in force after the last chunk has been read, until `release`. */
-  hold(): Hold | undefined {
+  hold(): { control: TaskControl; release: () => void } | undefined {
     if (this.#isOver) return undefined;
     this.#holds++;
     const release = (): void => {

@@ -66,8 +66,10 @@ export class Task {
   #resolve!: (response: HTTPResponse) => void;
   #reject!: (error: unknown) => void;
   readonly #listed: ListNode<SessionTask>;
-  #active: ListNode<SessionTask> | undefined;
-  #queuedAt = 0;
+  /** Undefined until it is first resumed. */
+  #queuedAt: number | undefined;
+  #finishing: Promise<void> | undefined;
+  #onFinish: (() => void) | undefined;
   #redirects: Hop[] = [];
   #firstRedirect: ResponseHead | undefined;
   #totalTimer: NodeJS.Timeout | undefined;
@@ -86,7 +88,7 @@ export class Task {
     this.retries = settings.retry
       ? new Retries(settings.retry, this.control, (failure, delay) => host.announce('retry', this.face, failure, delay))
       : undefined;
-    this.slot = host.queue.slot(options.priority ?? 0);
+    this.slot = host.queue.scheduler.slot(options.priority ?? 0);
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
@@ -94,7 +96,7 @@ export class Task {
     const { signal } = options;
     if (signal?.aborted) this.cancel(signal.reason);
     else if (signal) this.#unlinkSignal = onAbort(signal, () => this.cancel(signal.reason));
-    this.#listed = host.queue.add(this.face);
+    this.#listed = host.queue.listed.add(this.face);
   }
 
   /** Whether there is anything left to cancel: work to do, or a stream that is still open. */
@@ -107,8 +109,8 @@ export class Task {
     if (this.state !== 'suspended') return;
     this.state = this.hasStarted ? 'running' : 'queued';
     if (this.hasStarted) return;
+    if (this.#queuedAt === undefined) this.host.queue.activate();
     this.#queuedAt = performance.now();
-    this.#active ??= this.host.queue.activate(this.face);
     // Going on from a promise keeps the caller's async context, whichever task frees the slot. It also lets the caller
     // have the task, to cancel it or to set its kind, before anything runs.
     void new Promise<void>((granted) => {
@@ -165,10 +167,9 @@ export class Task {
       this.#firstRedirect ??= response;
       host.announce('redirect', this.face, next.request, response);
     };
-    const { network } = host;
     return host.send(hop, {
       url: this.request.target,
-      network,
+      network: host.network,
       settings,
       control,
       retries,
@@ -201,10 +202,16 @@ export class Task {
     this.#closed = closed;
   }
 
+  /** What `close` waits for: the end of its callbacks. Undefined if it has not been resumed, or may await `close`. */
+  finishing(): Promise<void> | undefined {
+    if (this.#queuedAt === undefined || this.mayAwaitClose) return undefined;
+    return (this.#finishing ??= new Promise((resolve) => (this.#onFinish = resolve)));
+  }
+
   async #run(): Promise<void> {
     const { host, request, options, settings, control } = this;
     const started = performance.now();
-    control.metrics.queue = started - this.#queuedAt;
+    control.metrics.queue = started - this.#queuedAt!;
     this.#totalTimer = startLimit(settings.limits.total, () => control.abort(timedOut('total', settings.limits)));
     if (this.#totalTimer) control.deadline = started + settings.limits.total;
     let result: PromiseSettledResult<HTTPResponse>;
@@ -234,7 +241,7 @@ export class Task {
     this.control.abort();
     this.#unlinkSignal?.();
     this.request.body?.dispose();
-    this.host.queue.delete(this.#listed);
+    this.host.queue.listed.remove(this.#listed);
   }
 
   async #settle(outcome: PromiseSettledResult<HTTPResponse>): Promise<void> {
@@ -258,6 +265,8 @@ export class Task {
     if (result.status === 'fulfilled') this.#resolve(result.value);
     else this.#reject(result.reason);
     host.announce('taskFinish', this.face, result);
-    if (this.#active && host.queue.deactivate(this.#active) && host.queue.setBusy(false)) host.announce('activityEnd');
+    this.#onFinish?.();
+    const wasLast = this.#queuedAt !== undefined && host.queue.deactivate();
+    if (wasLast && host.queue.setBusy(false)) host.announce('activityEnd');
   }
 }
