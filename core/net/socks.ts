@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { HTTPSessionError, messageOf } from '../http-session-error';
 import { lazy } from '../lazy';
@@ -10,13 +11,16 @@ const loadSocks = lazy(() => require('socks') as typeof import('socks'));
 export async function openSocksTunnel(socket: Socket, proxy: ProxyServer, target: Endpoint): Promise<void> {
   const { username: userId, password } = proxy.credential ?? {};
   try {
-    await loadSocks().SocksClient.createConnection({
+    const client = new (loadSocks().SocksClient)({
       command: 'connect',
       destination: target,
       proxy: { ...proxy.endpoint, type: 5, ...(userId !== undefined && { userId, password }) },
-      existing_socket: socket,
-      timeout: 2 ** 31 - 1, // The connect limit applies.
+      // The library never clears this timer, which holds the socket. So it is short, and disarmed below.
+      timeout: 10_000,
     });
+    Object.assign(client, { onEstablishedTimeout() {} }); // The connect limit applies.
+    client.connect(socket);
+    await once(client, 'established');
   } catch (error) {
     // The library's error holds its options, the password among them, so only its message is kept.
     const message = messageOf(error);

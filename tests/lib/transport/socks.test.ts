@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { SecurityPolicy } from 'http-session-manager';
 import { trustedServer } from '../../support/certificates';
+import { afterTest } from '../../support/cleanup';
 import { failureOf, managerFor } from '../../support/manager';
 import { closedPortURL, serve } from '../../support/server';
 import { serveSocks } from '../../support/socks';
@@ -66,4 +67,12 @@ test('allowAddress judges the address that socks5 is given, and refuses a name t
   expect((await failureOf(through('socks5h', () => true))).code).toBe('ERR_TRUST');
   await through('socks5', (address) => address === '127.0.0.1');
   expect(proxy.asked).toEqual(['127.0.0.1']);
+});
+
+test('a tunnel leaves no lasting timer that would hold its socket', async () => {
+  const [server, proxy] = [await serve(), await serveSocks()];
+  const timers = jest.spyOn(globalThis, 'setTimeout');
+  afterTest(() => timers.mockRestore());
+  await managerFor(server.url, { proxy: `socks5://${proxy.address}` }).get('a');
+  expect(timers.mock.calls.filter(([, delay]) => delay! > 60_000)).toEqual([]);
 });
