@@ -1,5 +1,6 @@
 import { constants } from 'node:buffer';
 import { Readable } from 'node:stream';
+import { Countdown } from '../async/timers';
 import { HTTPSessionError } from '../http-session-error';
 import { ChunkList, unreadChunks } from './chunks';
 
@@ -36,6 +37,8 @@ interface Sink {
 }
 
 const UNREAD_LIMIT = 64 * 1024;
+/** How long a discarded body may take to end, in milliseconds. Under `maxPerOrigin`, other requests wait for it. */
+const DISCARD_LIMIT = 1000;
 const NO_FLOW: Flow = { pause() {}, resume() {}, abort() {} };
 
 /**
@@ -204,7 +207,9 @@ export class ResponseBody {
     if (this.#sink || this.#outcome) return;
     const isLong = (): boolean => Math.max(this.#received, this.transfer.total ?? 0) > UNREAD_LIMIT;
     if (isLong()) return this.fail(notWanted());
-    this.#attach({ data: () => isLong() && this.fail(notWanted()), end() {}, fail() {} });
+    const limit = new Countdown(DISCARD_LIMIT, () => this.fail(notWanted())).start().unref();
+    const stop = (): void => limit.stop();
+    this.#attach({ data: () => isLong() && this.fail(notWanted()), end: stop, fail: stop });
   }
 
   #attach(sink: Sink): void {

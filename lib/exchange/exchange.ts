@@ -127,7 +127,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     );
     if (!this.#connectLimit.isRunning) this.#connectLimit.start();
     const result = await connecting.catch((error: unknown) => {
-      if (descriptors.explain((Object(error) as Error).cause)) this.#resendReason = 'no-descriptor';
+      if (descriptors.areToBlameFor((Object(error) as Error).cause)) this.#resendReason = 'no-descriptor';
       throw error;
     });
     if (this.#phase === 'over') {
@@ -231,12 +231,17 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     return this.#receive(response);
   }
 
-  #takeSlot(limits: OriginLimits): Promise<void> {
+  async #takeSlot(limits: OriginLimits): Promise<void> {
     const { control } = this.#call;
-    control.throwIfAborted();
-    return control.race(
-      new Promise((granted) => (this.#releaseSlot = limits.take(this.#request.target.origin, granted))),
-    );
+    do {
+      // A call that was suspended while it waited passes its turn on, and joins the line again when it is resumed.
+      this.#releaseSlot?.();
+      await control.whileSuspended();
+      control.throwIfAborted();
+      await control.race(
+        new Promise<void>((granted) => (this.#releaseSlot = limits.take(this.#request.target.origin, granted))),
+      );
+    } while (control.isSuspended);
   }
 
   #receive(response: RawResponse): RawResponse {

@@ -1,10 +1,7 @@
-import type { TaskControl } from '../../core/async/task-control';
-import { nextTurn } from '../../core/async/timers';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
 import { descriptors } from '../transport/connect/descriptors';
-import { closeIdleConnections } from '../transport/pools';
 import type { Stage } from './chain';
 import { ONE_TIME_BODY, type Hop } from './hop';
 
@@ -29,7 +26,7 @@ export const resend: Stage = async (first, call, next) => {
         throw new HTTPSessionError('ERR_NETWORK', `the connection closed, and ${ONE_TIME_BODY}`, details);
       }
       hop = again;
-      if (failureOf(hop, error)?.resendReason === 'no-descriptor') await waitForDescriptor(call.control);
+      if (failureOf(hop, error)?.resendReason === 'no-descriptor') await descriptors.wait(call.control);
     }
   }
 };
@@ -59,13 +56,6 @@ function failureOf({ request }: Hop, error: unknown): HTTPSessionError | undefin
     (each): each is HTTPSessionError =>
       each instanceof HTTPSessionError && each.resendReason !== undefined && String(each.request) === String(request),
   );
-}
-
-function waitForDescriptor(control: TaskControl): Promise<void> {
-  // This origin has no idle connection, or none would have been dialled. Those of others are in the way.
-  const waiting = descriptors.areInUse ? descriptors.wait(control) : nextTurn();
-  closeIdleConnections();
-  return waiting;
 }
 
 /** The cache turns the 304 that it asked for into the stored response, unless the 304 speaks of another version. */

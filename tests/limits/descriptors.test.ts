@@ -27,6 +27,17 @@ describe.each(['axios', 'undici'])('on %s, with too few descriptors', (transport
     expect([result, keeping.requests.length, closing.requests.length]).toEqual([[['ok'], ['ok']], 500, 300]);
   });
 
+  test('a package that is first needed during the shortage still loads', async () => {
+    const { url } = await serve((_request, response) => response.setHeader('content-type', 'text/xml').end('<a/>'));
+    const result = await runStarved(
+      transport,
+      `const api = manager('${url}');
+      const responseSerializer = new (require('./lib/index.ts').XMLResponseSerializer)();
+      return outcomes(many(200, () => api.get('x', null, { responseSerializer })));`,
+    );
+    expect(result).toEqual(['ok']);
+  });
+
   test('a call fails if other code holds them all', async () => {
     const { url } = await serve();
     const result = await runStarved(

@@ -33,7 +33,8 @@ export class PoolingAgent extends Agent {
   #isRetired = false;
 
   constructor(protocol: string) {
-    super({ keepAlive: true, scheduling: 'lifo' });
+    // By default Node keeps 256, and a larger burst would have to make the rest again.
+    super({ keepAlive: true, scheduling: 'lifo', maxFreeSockets: Infinity });
     this.protocol = protocol;
     this.defaultPort = protocol === 'https:' ? 443 : 80;
   }

@@ -2,10 +2,16 @@ import { closeSync, openSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { devNull } from 'node:os';
 import type { TaskControl } from '../../../core/async/task-control';
+import { nextTurn } from '../../../core/async/timers';
 import { systemCodeOf } from '../../../core/http-session-error';
+import { holdSpareDescriptor, releaseSpareDescriptor } from '../../../core/spare-descriptor';
+import { closeIdleConnections } from '../pools';
 
 /** Other code frees descriptors without telling us, so the first in line also tries at this interval. */
 const RETRY_INTERVAL = 250;
+
+/** From this many connections on, a descriptor is kept spare. */
+const MANY_CONNECTIONS = 16;
 
 /** For how long after a shortage was seen it is blamed for a failed look-up, in milliseconds. */
 const SUSPECT_AFTER_SHORTAGE = 1000;
@@ -38,8 +44,8 @@ class Descriptors {
     return this.#open > 0;
   }
 
-  /** Whether an attempt to connect failed for want of one. A look-up then says only that the name was not found. */
-  explain(error: unknown): boolean {
+  /** Whether an attempt to connect failed for want of a descriptor. A look-up then says only "not found". */
+  areToBlameFor(error: unknown): boolean {
     const isLookup = (Object(error) as NodeJS.ErrnoException).syscall === 'getaddrinfo';
     if (isOutOfDescriptors(error) || (isLookup && hasNoneToSpare())) this.#lastShortage = performance.now();
     else if (!isLookup) return false;
@@ -48,10 +54,12 @@ class Descriptors {
 
   /** Counts a connection from its first step until it closes. */
   async count(connecting: Promise<Socket>): Promise<Socket> {
-    this.#open++;
+    if (++this.#open === MANY_CONNECTIONS) holdSpareDescriptor();
     const closed = (wasMade: boolean): void => {
-      if (--this.#open === 0) this.#waiting.forEach((wake) => wake());
-      else if (wasMade) this.wakeOne();
+      if (--this.#open === 0) {
+        releaseSpareDescriptor();
+        this.#waiting.forEach((wake) => wake());
+      } else if (wasMade) this.wakeOne();
     };
     const socket = await connecting.catch((error: unknown) => {
       closed(false);
@@ -63,9 +71,12 @@ class Descriptors {
   }
 
   async wait(control: TaskControl): Promise<void> {
+    if (!this.areInUse) return nextTurn();
     let wake!: () => void;
     const woken = new Promise<void>((resolve) => this.#waiting.add((wake = () => (this.#leave(wake), resolve()))));
     this.#timer ??= setInterval(() => this.wakeOne(), RETRY_INTERVAL);
+    // This origin has no idle connection, or none would have been dialled. Those of others are in the way.
+    closeIdleConnections();
     await control.race(woken).finally(() => this.#leave(wake));
   }
 

@@ -217,6 +217,14 @@ describe('the pool', () => {
     await until(() => server.sockets.size === 0, 2000);
   });
 
+  test('every connection of a burst is kept for the next', async () => {
+    const held = [];
+    const together = (_request, response) => held.push(response) === 270 && held.splice(0).map((each) => each.end());
+    const { api, requests } = await setUp(together, { connection: { keepAlive: 60_000 } });
+    for (let round = 0; round < 2; round++) await Promise.all(Array.from({ length: 270 }, () => api.get('x')));
+    expect(new Set(connectionsOf(requests)).size).toBe(270);
+  });
+
   test("the server's Keep-Alive is obeyed wherever its timeout stands", async () => {
     const { api, requests } = await setUp([
       json(1, 200, { 'keep-alive': 'max=100, Timeout=1', connection: 'keep-alive' }),
@@ -249,6 +257,23 @@ describe('the pool', () => {
     holder.cancel();
     await last;
     expect(requests.map(({ url }) => url)).toEqual(['/a', '/c']);
+  });
+
+  test('a call that is suspended while it waits lets those behind it go first', async () => {
+    const { api, requests } = await setUp([stall, json(1)], { connection: { maxPerOrigin: 1 } });
+    const [holder, suspended, last] = [api.get('a').detach(), api.get('b'), api.get('c', null, { timeout: 3000 })];
+    await until(() => requests.length === 1);
+    suspended.suspend();
+    holder.cancel();
+    await last.finally(() => suspended.resume());
+    await suspended;
+    expect(requests.map(({ url }) => url)).toEqual(['/a', '/c', '/b']);
+  });
+
+  test('a redirect whose body never ends does not keep the next hop waiting', async () => {
+    const endless = (_request, response) => response.writeHead(302, { location: '/b' }).write('Moved');
+    const { api } = await setUp([endless, json(1)], { connection: { maxPerOrigin: 1 }, timeout: 4000 });
+    expect((await api.get('a')).data).toBe(1);
   });
 
   test('on HTTP/2, maxPerOrigin counts connections and not streams', async () => {
