@@ -31,6 +31,7 @@ export function rule(expected: string, test: (value: unknown) => boolean): Rule 
 export const anything = rule('anything', () => true);
 export const aBoolean = rule('true or false', (value) => typeof value === 'boolean');
 export const aString = rule('a string', (value) => typeof value === 'string');
+export const someText = rule('a string that is not empty', (value) => typeof value === 'string' && value !== '');
 export const aFunction = rule('a function', (value) => typeof value === 'function');
 export const anObject = rule('an object', (value) => typeof value === 'object' && value !== null);
 export const aDuration = rule('milliseconds, 0 or more', (value) => typeof value === 'number' && value >= 0);

@@ -125,6 +125,10 @@ export function invalidRequest(reason: string): HTTPSessionError {
   return new HTTPSessionError('ERR_INVALID_REQUEST', reason);
 }
 
+export function invalidConfig(reason: string): HTTPSessionError {
+  return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+}
+
 /** Adds the request and response to one of our errors. A user's own error passes unchanged. */
 export function inContext(error: unknown, details: HTTPSessionErrorDetails): unknown {
   return error instanceof HTTPSessionError ? error.within(details) : error;

@@ -1,10 +1,10 @@
 import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
-import { either, oneOf, type Rules } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { either, oneOf, someText, type Rules } from '../../core/check-options';
+import { invalidConfig } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
-import { anAccessToken, OAuth1Token, someText, type OAuth1TokenInit } from '../../security/oauth1/oauth1-token';
+import { anAccessToken, OAuth1Token, type OAuth1TokenInit } from '../../security/oauth1/oauth1-token';
 import { PendingLogins } from '../../security/oauth1/pending-logins';
 import { Signer, SIGNING_RULES, type SigningOptions } from '../../security/oauth1/signer';
 import { StoredToken, tokenFields } from '../../security/oauth1/stored-token';
@@ -122,7 +122,7 @@ export function restoredSettings(
     // Falling back on any other token would sign one user's requests as another.
     if (!given.token || digestOf(given.token.token) !== tokenDigest) {
       const reason = 'the archived manager had a token of its own, which is a secret. Pass "token" in the overrides.';
-      throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+      throw invalidConfig(reason);
     }
     archived.token = given.token;
   }

@@ -1,9 +1,9 @@
 import type { Authenticator } from '../../core/authenticator';
-import { aBoolean, aString, aURL, isRecord, rule, type Rules } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { aBoolean, aString, aURL, isRecord, rule, someText, type Rules } from '../../core/check-options';
+import { invalidConfig } from '../../core/http-session-error';
 import { mergeHeaders } from '../../core/http/headers';
 import { HTTPResponse } from '../../core/http/http-response';
-import { someText, TOKEN_RULES, type OAuth1Token, type OAuth1TokenInit } from '../../security/oauth1/oauth1-token';
+import { TOKEN_RULES, type OAuth1Token, type OAuth1TokenInit } from '../../security/oauth1/oauth1-token';
 import type { ProtocolParameters } from '../../security/oauth1/signer';
 import { readTokenResponse } from '../../security/oauth1/token-response';
 import { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
@@ -94,11 +94,11 @@ export function tokenCall(call: Omit<TokenCallOptions, 'path'>, leg: Leg): Speci
   };
 }
 
-/** The leg belongs to the task and not to its request, so it holds however subclasses and interceptors remake that. */
+/** Signs with `leg` at the last moment, so that a subclass or an interceptor cannot lose it by remaking the request. */
 async function fetchToken(task: Task, hop: Hop, { account, token, protocol }: Leg): Promise<HTTPResponse<OAuth1Token>> {
   if (hop.trust !== 'own') {
     const reason = `nothing is signed for ${hop.request.target.origin}. If it is the provider's, add it to trustedOrigins.`;
-    throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+    throw invalidConfig(reason);
   }
   const signer: Authenticator = {
     matches: (request, context) => account.matches(request, context),

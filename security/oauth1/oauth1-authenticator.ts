@@ -1,12 +1,12 @@
 import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
-import { aURL, checkOptions, listOf, type Rules } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { aURL, checkOptions, listOf, someText, type Rules } from '../../core/check-options';
+import { invalidConfig } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
 import { wholeOrigin } from '../../core/url/resolve-url';
 import { aCredentialStore, type CredentialStore } from '../stores/credential-store';
-import { anAccessToken, OAuth1Token, someText, type OAuth1TokenInit } from './oauth1-token';
+import { anAccessToken, OAuth1Token, type OAuth1TokenInit } from './oauth1-token';
 import { Signer, SIGNING_RULES, type SigningOptions } from './signer';
 import { StoredToken } from './stored-token';
 
@@ -57,7 +57,7 @@ export class OAuth1Authenticator implements Authenticator {
     const signedFor = this.#origins ?? (baseURL && [baseURL]);
     if (!signedFor) {
       const reason = 'OAuth1Authenticator does not know whom to sign for. Give it origins, or the manager a baseURL.';
-      throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+      throw invalidConfig(reason);
     }
     for (const url of signedFor) this.#signer.assertMaySignFor(url);
   }

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { aString, checkOptions, isRecord, rule, type Rule, type Rules } from '../../core/check-options';
+import { aString, checkOptions, isRecord, rule, someText, type Rule, type Rules } from '../../core/check-options';
 import { HTTPSessionError } from '../../core/http-session-error';
 import { printAsJSON, REDACTED } from '../../core/redaction';
 import { formFields, reasonInFields, type Fields } from './provider-fields';
@@ -16,9 +16,6 @@ export interface OAuth1TokenInit {
   /** The provider's other fields, such as `user_id`. Default: none. */
   extra?: Readonly<Record<string, string>> | undefined;
 }
-
-/** @internal */
-export const someText = rule('a string that is not empty', (value) => typeof value === 'string' && value !== '');
 
 /** @internal */
 export const TOKEN_RULES: Rules<OAuth1TokenInit> = {

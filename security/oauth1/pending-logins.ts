@@ -7,7 +7,7 @@ import type { OAuth1Token } from './oauth1-token';
 import { StoredToken } from './stored-token';
 
 const LIFETIME = 3_600_000;
-/** Each login adds one entry, so this clears any backlog, and no one login waits for all of it. */
+/** How many abandoned logins a new one deletes: enough to work off a backlog, and too few to be slow. */
 const MOST_SWEPT = 16;
 
 /** When each login may be swept away, by its id. */

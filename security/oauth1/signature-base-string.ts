@@ -61,7 +61,7 @@ export function hasFormBody({ body, headers }: HTTPRequest): boolean {
 
 /** The signature goes out ahead of the body, so a streamed form is read first, and those same bytes are sent. */
 export async function withBodyInMemory(request: HTTPRequest, control?: TaskControl): Promise<HTTPRequest> {
-  const { method, url, headers, body } = request;
+  const { method, url, headers, headerNames, body } = request;
   if (!body || body.bytes) return request;
   const opened = await body.open();
   const reading = { abort: () => opened.close() };
@@ -77,13 +77,8 @@ export async function withBodyInMemory(request: HTTPRequest, control?: TaskContr
       chunks.push(Buffer.from(chunk)); // A copy, since a stream may fill the same buffer again.
     }
     control?.throwIfAborted(); // A stream that was closed early may seem to have ended.
-    return HTTPRequest.fromChecked(
-      method,
-      url,
-      { ...headers },
-      new BytesBody(Buffer.concat(chunks), body.contentType),
-      request.headerNames,
-    );
+    const inMemory = new BytesBody(Buffer.concat(chunks), body.contentType);
+    return HTTPRequest.fromChecked(method, url, { ...headers }, inMemory, headerNames);
   } finally {
     control?.leave(reading);
     opened.close();

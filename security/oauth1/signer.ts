@@ -2,12 +2,12 @@ import { createHmac, createPrivateKey, randomBytes, sign, type KeyObject } from 
 import { types } from 'node:util';
 import type { TaskControl } from '../../core/async/task-control';
 import type { NextAs } from '../../core/authenticator';
-import { aFunction, aString, oneOf, rule, type Rules } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { aFunction, aString, oneOf, rule, someText, type Rules } from '../../core/check-options';
+import { invalidConfig } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
 import { percentEncode } from '../../core/url/encoding';
-import { someText, type OAuth1Token } from './oauth1-token';
+import type { OAuth1Token } from './oauth1-token';
 import { hasFormBody, signatureBaseString, withBodyInMemory } from './signature-base-string';
 
 export type OAuth1SignatureMethod = 'HMAC-SHA1' | 'HMAC-SHA256' | 'RSA-SHA1' | 'PLAINTEXT';
@@ -65,15 +65,17 @@ export class Signer {
     const { consumerKey, consumerSecret, privateKey, signatureMethod } = options;
     this.method = signatureMethod ?? (privateKey === undefined ? 'HMAC-SHA1' : 'RSA-SHA1');
     this.#options = { ...options };
-    if (consumerKey === undefined) throw invalid('OAuth 1 needs the option "consumerKey".');
+    if (consumerKey === undefined) throw invalidConfig('OAuth 1 needs the option "consumerKey".');
     if (this.method === 'RSA-SHA1') this.privateKey = rsaKey(privateKey);
-    else if (consumerSecret === undefined) throw invalid(`${this.method} needs the option "consumerSecret".`);
+    else if (consumerSecret === undefined) throw invalidConfig(`${this.method} needs the option "consumerSecret".`);
   }
 
   /** §3.4.4: a PLAINTEXT signature is the secrets themselves. */
   assertMaySignFor({ protocol, origin }: Readonly<URL>): void {
     if (this.method !== 'PLAINTEXT' || protocol === 'https:') return;
-    throw invalid(`PLAINTEXT would send the secrets to ${origin} unencrypted. Use https, or another signatureMethod.`);
+    throw invalidConfig(
+      `PLAINTEXT would send the secrets to ${origin} unencrypted. Use https, or another signatureMethod.`,
+    );
   }
 
   /** The request with an Authorization header that has a nonce and timestamp of its own. */
@@ -113,8 +115,9 @@ export class Signer {
   protocolParameters(): Record<string, string> {
     const { consumerKey, version = '1.0', nonce = randomNonce, timestamp = () => Date.now() / 1000 } = this.#options;
     const [once, seconds] = [nonce(), Math.floor(timestamp())];
-    if (typeof once !== 'string' || once === '') throw invalid('"nonce" must return a string that is not empty.');
-    if (!Number.isSafeInteger(seconds) || seconds < 0) throw invalid('"timestamp" must return seconds since 1970.');
+    if (typeof once !== 'string' || once === '') throw invalidConfig('"nonce" must return a string that is not empty.');
+    if (!Number.isSafeInteger(seconds) || seconds < 0)
+      throw invalidConfig('"timestamp" must return seconds since 1970.');
     return {
       oauth_consumer_key: consumerKey,
       oauth_nonce: once,
@@ -139,10 +142,10 @@ function randomNonce(): string {
 }
 
 function rsaKey(input: SigningOptions['privateKey']): KeyObject {
-  if (input === undefined) throw invalid('RSA-SHA1 needs the option "privateKey".');
+  if (input === undefined) throw invalidConfig('RSA-SHA1 needs the option "privateKey".');
   const key = types.isKeyObject(input) ? input : readPEM(input);
   if (key?.type === 'private' && key.asymmetricKeyType === 'rsa') return key;
-  throw invalid(
+  throw invalidConfig(
     'the option "privateKey" must be an RSA private key in PEM. If it has a passphrase, open it with crypto.createPrivateKey.',
   );
 }
@@ -153,8 +156,4 @@ function readPEM(pem: string | Uint8Array): KeyObject | undefined {
   } catch {
     return undefined;
   }
-}
-
-function invalid(reason: string): HTTPSessionError {
-  return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
 }

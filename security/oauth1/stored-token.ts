@@ -8,26 +8,20 @@ export function tokenFields({ token, secret, expiresAt, extra }: OAuth1Token): O
 }
 
 /** The place of one token, with its secret, in a store. */
-export class StoredToken {
-  readonly #record: StoredRecord<OAuth1TokenInit>;
-
+export class StoredToken extends StoredRecord<OAuth1TokenInit> {
   constructor(store: CredentialStore, key: string) {
-    this.#record = new StoredRecord(store, key, 'oauth1-token', isValid);
+    super(store, key, 'oauth1-token', isValid);
   }
 
-  async read(): Promise<OAuth1Token | undefined> {
-    const fields = await this.#record.read();
+  override async read(): Promise<OAuth1Token | undefined> {
+    const fields = await super.read();
     if (!fields) return undefined;
     const { token, secret, expiresAt, extra } = fields;
     return new OAuth1Token({ token, secret, expiresAt, extra });
   }
 
-  write(token: OAuth1Token): Promise<void> {
-    return this.#record.write(tokenFields(token));
-  }
-
-  delete(): Promise<void> {
-    return this.#record.delete();
+  override write(token: OAuth1Token): Promise<void> {
+    return super.write(tokenFields(token));
   }
 }
 

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import type { AuthenticationContext, Authenticator } from '../../core/authenticator';
-import { hasCode, HTTPSessionError } from '../../core/http-session-error';
+import { hasCode, HTTPSessionError, invalidConfig } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { HTTPResponse } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
@@ -8,7 +8,7 @@ import type { Next } from '../../core/interceptor';
 import { printAsJSON, redactURL } from '../../core/redaction';
 import { resolveURL } from '../../core/url/resolve-url';
 import { assertCanResend } from '../assert-can-resend';
-import { checkOAuth2Options, invalidOAuth2, type OAuth2AuthenticatorOptions, type URLPattern } from './oauth2-options';
+import { checkOAuth2Options, type OAuth2AuthenticatorOptions, type URLPattern } from './oauth2-options';
 import { checkToken, ConcealedToken, type HeldToken, type OAuth2Token } from './oauth2-token';
 import { TokenEntry } from './token-entry';
 import { isDistrust, TokenRefresher, type Lease } from './token-refresher';
@@ -97,7 +97,7 @@ export class OAuth2Authenticator implements Authenticator {
   /** @internal */
   checkBaseURL(baseURL: URL | undefined): void {
     if (baseURL || this.#matchers) return;
-    throw invalidOAuth2('an OAuth2Authenticator must know where its token may go. Give it "match", or set a baseURL.');
+    throw invalidConfig('an OAuth2Authenticator must know where its token may go. Give it "match", or set a baseURL.');
   }
 
   /** @internal */
@@ -160,13 +160,13 @@ function matcherFor(pattern: URLPattern): URLMatcher {
   return (request) => {
     const answer: unknown = pattern(request.url, request);
     // A promise is truthy, which would send the token everywhere.
-    if (types.isPromise(answer)) throw invalidOAuth2('the "match" function must return true or false, not a promise.');
+    if (types.isPromise(answer)) throw invalidConfig('the "match" function must return true or false, not a promise.');
     return Boolean(answer);
   };
 }
 
 function prefixMatcher({ origin, pathname, search, hash }: URL): URLMatcher {
-  if (search || hash) throw invalidOAuth2('a "match" prefix cannot have a query or fragment. Use a function.');
+  if (search || hash) throw invalidConfig('a "match" prefix cannot have a query or fragment. Use a function.');
   const folder = pathname.endsWith('/') ? pathname : `${pathname}/`;
   return ({ target }) => target.origin === origin && `${target.pathname}/`.startsWith(folder);
 }

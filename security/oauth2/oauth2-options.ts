@@ -12,9 +12,10 @@ import {
   oneOf,
   rule,
   shape,
+  someText,
   type Rules,
 } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { invalidConfig, type HTTPSessionError } from '../../core/http-session-error';
 import type { Credential } from '../../core/http/credential';
 import { isToken, type HeadersInput } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
@@ -106,7 +107,6 @@ export interface OAuth2AuthenticatorOptions {
 }
 
 const isScalar = (value: unknown): boolean => ['string', 'number', 'boolean', 'undefined'].includes(typeof value);
-const aName = rule('a string that is not empty', (value) => typeof value === 'string' && value !== '');
 const aPattern = rule(
   'a URL prefix, RegExp or function',
   (value) => aURL.test(value) || types.isRegExp(value) || aFunction.test(value),
@@ -134,7 +134,7 @@ export const aTokenRequest = shape({
 
 const RULES: Rules<OAuth2AuthenticatorOptions> = {
   tokenURL: aURL,
-  clientId: aName,
+  clientId: someText,
   clientSecret: aString,
   clientAuthentication: oneOf('basic', 'body'),
   scope: either(aString, listOf(aString)),
@@ -151,12 +151,8 @@ const RULES: Rules<OAuth2AuthenticatorOptions> = {
   parseToken: aFunction,
   onError: aFunction,
   store: aCredentialStore,
-  storeKey: aName,
+  storeKey: someText,
 };
-
-export function invalidOAuth2(reason: string): HTTPSessionError {
-  return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
-}
 
 export function warn(code: 'ERR_AUTH' | 'ERR_STORAGE', message: string): void {
   process.emitWarning(message, { type: 'HTTPSessionWarning', code });
@@ -164,12 +160,12 @@ export function warn(code: 'ERR_AUTH' | 'ERR_STORAGE', message: string): void {
 
 export function checkOAuth2Options(given: OAuth2AuthenticatorOptions): OAuth2AuthenticatorOptions {
   const options = checkOptions(given, RULES);
-  if (options?.tokenURL === undefined) throw invalidOAuth2('an OAuth2Authenticator needs the option "tokenURL".');
+  if (options?.tokenURL === undefined) throw invalidConfig('an OAuth2Authenticator needs the option "tokenURL".');
   const { clientId, clientSecret, clientAuthentication, credentials } = options;
   if (clientSecret === undefined) return options;
-  if (clientId === undefined) throw invalidOAuth2('the option "clientSecret" needs "clientId" too.');
+  if (clientId === undefined) throw invalidConfig('the option "clientSecret" needs "clientId" too.');
   if (credentials && clientAuthentication !== 'body') {
-    throw invalidOAuth2(
+    throw invalidConfig(
       '"credentials" and "clientSecret" both fill the Authorization header. Drop one, or set clientAuthentication to "body".',
     );
   }

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { anObject, checkOptions, rule, type Rules } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { invalidConfig } from '../../core/http-session-error';
 import { printAsJSON, REDACTED } from '../../core/redaction';
 
 /** An OAuth 2 token. It needs `accessToken`, `refreshToken` or both. */
@@ -63,7 +63,7 @@ export function checkToken(token: OAuth2Token): TokenValues {
     const { accessToken, refreshToken, expiresAt } = token;
     if (accessToken ?? refreshToken) return { accessToken, refreshToken, expiresAt: expiresAt?.valueOf() };
   }
-  throw new HTTPSessionError('ERR_INVALID_CONFIG', 'a token must be an object with an accessToken or a refreshToken.');
+  throw invalidConfig('a token must be an object with an accessToken or a refreshToken.');
 }
 
 /** A token for the program to read. Printing it shows no secret. */

@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import { isRecord } from '../../core/check-options';
-import { hasCode, messageOf } from '../../core/http-session-error';
+import { hasCode, invalidConfig, messageOf } from '../../core/http-session-error';
 import { checkHeaders, describesBody } from '../../core/http/headers';
 import { headerRole } from '../../core/http/identity';
 import { isSearchParams } from '../../core/web-classes';
 import type { CredentialStore } from '../stores/credential-store';
 import { MemoryCredentialStore } from '../stores/memory-credential-store';
 import { StoredRecord } from '../stores/stored-record';
-import { invalidOAuth2, scopesOf, warn, type OAuth2AuthenticatorOptions } from './oauth2-options';
+import { scopesOf, warn, type OAuth2AuthenticatorOptions } from './oauth2-options';
 import { isTime, isTokenText, type HeldToken } from './oauth2-token';
 import { basicCredentials, grantOf, replacesForm } from './token-request';
 
@@ -44,12 +44,13 @@ export class TokenEntry {
     return this.#store.withLock !== undefined;
   }
 
-  locked<T>(work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
-    return this.#record().locked(work, signal);
+  /** The record under `key`, which by default is where the token was last found. */
+  record(key = this.#key): StoredRecord<StoredToken> {
+    return new StoredRecord(this.#store, key, 'oauth2-token', isStoredToken);
   }
 
   async read(): Promise<HeldToken | undefined> {
-    const own = await this.#record(this.#ownKey).read();
+    const own = await this.record(this.#ownKey).read();
     const inherited = own || !this.#baseKey || this.#baseKey === this.#ownKey ? undefined : await this.#claim();
     this.#key = inherited ? this.#baseKey! : this.#ownKey;
     const stored = own ?? inherited;
@@ -58,7 +59,7 @@ export class TokenEntry {
     if (!this.#baseKey || !claimant || claimant === this.#ownKey) {
       return { ...token, actsFor: supplied ? 'user' : 'client' };
     }
-    throw invalidOAuth2(
+    throw invalidConfig(
       'the stored token belongs to an authenticator with other tokenRequest.headers. Give this one its own "storeKey".',
     );
   }
@@ -75,25 +76,22 @@ export class TokenEntry {
     if (!held) return this.#delete();
     const { actsFor, ...token } = held;
     const supplied = actsFor === 'user' || undefined;
+    // A token under the shared key names its owner, unless it is a client's in its own place, which nobody inherits.
     const needsClaim = this.#key === this.#baseKey && (supplied || this.#key !== this.#ownKey);
-    return this.#record().write({ ...token, supplied, claimant: needsClaim ? this.#ownKey : undefined });
-  }
-
-  isStoreDown(): Promise<boolean> {
-    return this.#record().isStoreDown();
+    return this.record().write({ ...token, supplied, claimant: needsClaim ? this.#ownKey : undefined });
   }
 
   async #delete(): Promise<void> {
-    await this.#record().delete();
+    await this.record().delete();
     if (!this.#baseKey || this.#key === this.#baseKey) return;
     // A token written while the base key could not be read hides an older one, which must not come back.
-    const base = this.#record(this.#baseKey);
+    const base = this.record(this.#baseKey);
     if ((await base.read())?.claimant === this.#ownKey) await base.delete();
   }
 
   /** The token under the base key, unless it is a client's or belongs to the authenticator with no selectors. */
   async #claim(): Promise<StoredToken | undefined> {
-    const record = this.#record(this.#baseKey);
+    const record = this.record(this.#baseKey);
     const claim = async (): Promise<void> => {
       const stored = await record.read();
       if (stored?.supplied && !stored.claimant) await record.write({ ...stored, claimant: this.#ownKey });
@@ -106,10 +104,6 @@ export class TokenEntry {
     }
     if (stored?.claimant === this.#ownKey) return stored;
     return stored?.supplied && stored.claimant !== this.#baseKey ? stored : undefined;
-  }
-
-  #record(key = this.#key): StoredRecord<StoredToken> {
-    return new StoredRecord(this.#store, key, 'oauth2-token', isStoredToken);
   }
 }
 

@@ -147,7 +147,7 @@ export class TokenRefresher {
           throw error;
         }
         if (!held.revoked && isRevocation(refusal)) await storage.revoke(refusal);
-        // The token option is usually a spent one, and a provider that sees it again may revoke the good one too.
+        // The `token` option is a last resort: it is usually spent, and a provider that sees it again may revoke all.
         const redeemed = blamesGrant(refusal) && (await this.#redeemDisplaced(refresh));
         if (redeemed) return redeemed;
         // Going on as the client would change whom the calls act for, so it has to have been asked for.

@@ -1,5 +1,6 @@
 import { FORM_URLENCODED, type BodyInput } from '../../core/body/to-request-body';
 import { checkOptions, isRecord } from '../../core/check-options';
+import { invalidConfig } from '../../core/http-session-error';
 import { basicAuthorization, type Credential } from '../../core/http/credential';
 import { asWritten, checkHeaders, mergeHeaders } from '../../core/http/headers';
 import { HTTPRequest } from '../../core/http/http-request';
@@ -7,7 +8,6 @@ import { percentEncode } from '../../core/url/encoding';
 import { isSearchParams } from '../../core/web-classes';
 import {
   aTokenRequest,
-  invalidOAuth2,
   scopesOf,
   someFields,
   type OAuth2AuthenticatorOptions,
@@ -36,7 +36,7 @@ export function checkTokenRequest(url: URL, options: OAuth2AuthenticatorOptions)
     clientAuthentication: options.clientAuthentication === 'body',
   }).find(([, isSet]) => isSet);
   if (unsent) {
-    throw invalidOAuth2(
+    throw invalidConfig(
       `"${unsent[0]}" has no effect, since "tokenRequest" replaces the form. Put what it needs in tokenRequest.`,
     );
   }
@@ -87,13 +87,13 @@ async function authenticateClient(
 function checkParameters(parameters: TokenFields): TokenFields {
   checkOptions({ parameters: parameters ?? null }, { parameters: someFields });
   if (!('grant_type' in parameters || 'refresh_token' in parameters)) return parameters;
-  throw invalidOAuth2('"parameters" cannot set grant_type or refresh_token. For another grant, use tokenRequest.body.');
+  throw invalidConfig('"parameters" cannot set grant_type or refresh_token. For another grant, use tokenRequest.body.');
 }
 
 function authorizationFor(credential: string | Credential): string {
   if (typeof credential === 'string') return `Basic ${Buffer.from(credential).toString('base64')}`;
   if (isRecord(credential)) return basicAuthorization(credential.username, credential.password);
-  throw invalidOAuth2('"credentials" must return "user:password" or { username, password }.');
+  throw invalidConfig('"credentials" must return "user:password" or { username, password }.');
 }
 
 /** The user name and password in a Basic header. A lone value is taken for a password. */

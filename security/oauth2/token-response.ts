@@ -8,16 +8,10 @@ import type { RawResponse } from '../../core/http/raw-response';
 import { percentDecode } from '../../core/url/encoding';
 import { withoutSecrets } from '../without-secrets';
 import type { OAuth2AuthenticatorOptions } from './oauth2-options';
-import {
-  checkToken,
-  isTime,
-  isTokenText,
-  type HeldToken,
-  type OAuth2Token,
-  type Refusal,
-  type TokenValues,
-} from './oauth2-token';
+import { checkToken, isTime, isTokenText, type HeldToken, type Refusal, type TokenValues } from './oauth2-token';
 import { basicCredentials } from './token-request';
+
+type ParseToken = NonNullable<OAuth2AuthenticatorOptions['parseToken']>;
 
 const REASON_FIELDS = ['error', 'error_description', 'error_uri', 'message'];
 const PASSING_FAULTS = ['temporarily_unavailable', 'server_error', 'slow_down'];
@@ -32,7 +26,7 @@ const LONGEST_REASON = 300;
  */
 export async function readTokenResponse(
   response: RawResponse,
-  parseToken: OAuth2AuthenticatorOptions['parseToken'],
+  parseToken: ParseToken | undefined,
   issuedAt: number,
   held: HeldToken | undefined,
 ): Promise<TokenValues & { accessToken: string }> {
@@ -119,12 +113,12 @@ function standardToken({ access_token, refresh_token, expires_in }: Record<strin
 }
 
 async function customToken(
-  parseToken: NonNullable<OAuth2AuthenticatorOptions['parseToken']>,
+  parseToken: ParseToken,
   data: unknown,
   response: RawResponse,
   failure: (problem: string) => HTTPSessionError,
 ): Promise<TokenValues> {
-  let token: string | OAuth2Token | null | undefined;
+  let token: Awaited<ReturnType<ParseToken>>;
   try {
     token = await parseToken(data, response);
   } catch (error) {

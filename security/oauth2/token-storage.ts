@@ -1,5 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { unlessAborted } from '../../core/async/abort';
+import { KeyedLock } from '../../core/async/keyed-lock';
 import type { AuthenticationContext } from '../../core/authenticator';
 import { messageOf } from '../../core/http-session-error';
 import { warn } from './oauth2-options';
@@ -15,6 +16,7 @@ export class TokenStorage {
   /** The refresh token of the `token` option, if a stored token took its place. */
   displaced: string | undefined;
   readonly #entry: TokenEntry;
+  readonly #lock = new KeyedLock();
   #token: HeldToken | undefined;
   /** What the store held when it was last read or written. Undefined when the token overrules whatever is there. */
   #lastSeen: string | undefined = fingerprint(undefined);
@@ -24,7 +26,6 @@ export class TokenStorage {
   #replacing: { token: HeldToken | undefined } | undefined;
   #isLoaded = false;
   #loading: Promise<unknown> | undefined;
-  #turn: Promise<unknown> = Promise.resolve();
 
   constructor(entry: TokenEntry, first: HeldToken | undefined) {
     this.#entry = entry;
@@ -42,12 +43,13 @@ export class TokenStorage {
 
   /** Resolves once the store has been read, and any `replace` is done. */
   loaded(): Promise<unknown> {
-    return (this.#loading ??= this.#inTurn(async () => {
+    const load = async (): Promise<void> => {
       const given = this.#token?.refreshToken;
       await this.sync();
       if (given !== this.#token?.refreshToken) this.displaced = given;
       this.#isLoaded = true;
-    }).catch((error: unknown) => {
+    };
+    return (this.#loading ??= this.#lock.take('token', load).catch((error: unknown) => {
       this.#loading = undefined;
       throw error;
     }));
@@ -62,7 +64,7 @@ export class TokenStorage {
 
   /** Runs `work` while nothing else changes the token, here or in a process that shares the store's lock. */
   exclusively<T>(work: () => Promise<T>, signal: AbortSignal): Promise<T> {
-    return this.#inTurn(() => this.#entry.locked(work, signal));
+    return this.#lock.take('token', () => this.#entry.record().locked(work, signal));
   }
 
   /** Takes the store's token, or its lack of one, if someone else has changed it. Resolves to whether they had. */
@@ -71,11 +73,11 @@ export class TokenStorage {
     const isIrreplaceable = this.#unsaved || this.#token?.actsFor === 'user';
     if (isIrreplaceable && !stored && this.#lastSeen !== fingerprint(undefined)) {
       // Either someone has signed out or the store is down, and only the first may cost the token.
-      if (await this.#entry.isStoreDown()) return false;
+      if (await this.#entry.record().isStoreDown()) return false;
       stored = await this.#entry.read();
     }
     const seen = fingerprint(stored);
-    // A rival is refused when it sends the refresh token that the unsaved one has replaced.
+    // A revoked mark does not beat an unsaved token: another process was refused the refresh token that ours replaced.
     const isOverruled = this.#lastSeen === undefined || (this.#unsaved && stored?.revoked);
     const hasChanged = !isOverruled && seen !== this.#lastSeen;
     this.#lastSeen = seen;
@@ -108,10 +110,10 @@ export class TokenStorage {
   /** Takes the program's token, or forgets the token. It comes after a renewal under way, which cannot undo it. */
   replace(token: HeldToken | undefined): Promise<void> {
     const replacing = (this.#replacing = { token });
-    const result = this.#inTurn(async () => {
+    const result = this.#lock.take('token', async () => {
       [this.#token, this.#unsaved, this.displaced, this.#lastSeen] = [token, { retryAt: 0 }, undefined, undefined];
       await this.#entry.locate();
-      await this.#entry.locked(() => this.#save());
+      await this.#entry.record().locked(() => this.#save());
     });
     const settle = (): void => {
       if (this.#replacing === replacing) this.#replacing = undefined;
@@ -141,12 +143,6 @@ export class TokenStorage {
     this.#unsaved ??= { retryAt: 0 };
     await this.#entry.write(this.#token);
     [this.#lastSeen, this.#unsaved] = [fingerprint(this.#token), undefined];
-  }
-
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#turn.then(work);
-    this.#turn = result.catch(() => {});
-    return result;
   }
 }
 

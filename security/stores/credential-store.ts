@@ -1,5 +1,5 @@
 import { withMethods } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { invalidConfig } from '../../core/http-session-error';
 
 /** Keeps secrets, as text under keys. Anything with these methods will do. */
 export interface CredentialStore {
@@ -19,6 +19,5 @@ export const aCredentialStore = withMethods('a store, with get, set and delete',
 
 /** Refuses what a store could not give back as it was. The value is not quoted, since it may be a secret. */
 export function assertText(role: 'key' | 'value', text: unknown): void {
-  if (typeof text === 'string') return;
-  throw new HTTPSessionError('ERR_INVALID_CONFIG', `a credential store's ${role} must be a string.`);
+  if (typeof text !== 'string') throw invalidConfig(`a credential store's ${role} must be a string.`);
 }

@@ -60,7 +60,10 @@ export class FileCredentialStore implements CredentialStore {
       const file = await followLinks(this.#path);
       await withFileLock(`${file}.lock`, WRITING, async () => {
         const entries = await readCredentialFile(file);
-        if (edit(entries)) await writeCredentialFile(file, entries);
+        if (!edit(entries)) return;
+        await removeDrafts(file); // They hold secrets, perhaps ones that have since been deleted.
+        const document = { kind: KIND, version: VERSION, entries: Object.fromEntries(entries) };
+        await writeAtomically(file, `${JSON.stringify(document, undefined, 2)}\n`);
       });
     };
     return this.#locks.take(WRITING, () => this.#attempt('written', rewrite));
@@ -91,13 +94,6 @@ async function readCredentialFile(path: string): Promise<Entries> {
   if (stats && !stats.isFile()) throw unusable(path, 'is not a regular file. Give the store the path of a file');
   const bytes = stats && (await readFile(path).catch(unlessMissing));
   return bytes?.length ? entriesOf(parse(bytes, path), path) : new Map();
-}
-
-/** Replaces the file. The caller holds the lock for writing. */
-async function writeCredentialFile(path: string, entries: Entries): Promise<void> {
-  await removeDrafts(path); // They hold secrets, perhaps ones that have since been deleted.
-  const document = { kind: KIND, version: VERSION, entries: Object.fromEntries(entries) };
-  await writeAtomically(path, `${JSON.stringify(document, undefined, 2)}\n`);
 }
 
 function parse(bytes: Buffer, path: string): unknown {

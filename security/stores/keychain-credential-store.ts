@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { KeyedLock } from '../../core/async/keyed-lock';
 import { checkOptions, rule, type Rules } from '../../core/check-options';
 import { withFileLock } from '../../core/files/file-lock';
-import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import { HTTPSessionError, invalidConfig, messageOf } from '../../core/http-session-error';
 import { lazy } from '../../core/lazy';
 import { assertText, type CredentialStore } from './credential-store';
 
@@ -39,9 +39,7 @@ export class KeychainCredentialStore implements CredentialStore {
 
   constructor(options: KeychainCredentialStoreOptions) {
     checkOptions(options, RULES);
-    if (options?.service === undefined) {
-      throw new HTTPSessionError('ERR_INVALID_CONFIG', `the option "service" must be ${RULES.service.expected}.`);
-    }
+    checkOptions({ service: options?.service ?? null }, RULES);
     this.#service = options.service;
   }
 
@@ -51,9 +49,7 @@ export class KeychainCredentialStore implements CredentialStore {
 
   async set(key: string, value: string): Promise<void> {
     assertText('value', value);
-    if (UNFIT_VALUE.test(value)) {
-      throw new HTTPSessionError('ERR_INVALID_CONFIG', 'a keychain value must be well-formed Unicode. Encode it.');
-    }
+    if (UNFIT_VALUE.test(value)) throw invalidConfig('a keychain value must be well-formed Unicode. Encode it.');
     await this.#attempt('write', key, (entry) => entry.setPassword(value));
   }
 
@@ -71,8 +67,7 @@ export class KeychainCredentialStore implements CredentialStore {
   async #attempt<T>(action: string, key: string, operation: (entry: AsyncEntry) => Promise<T>): Promise<T> {
     assertText('key', key);
     if (UNFIT_NAME.test(key)) {
-      const reason = 'a keychain key must be well-formed Unicode, not empty and without NUL.';
-      throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+      throw invalidConfig('a keychain key must be well-formed Unicode, not empty and without NUL.');
     }
     try {
       // The calls run on a thread pool, where a later one could overtake an earlier one.
