@@ -1,5 +1,5 @@
 import { withMethods } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { invalidConfig } from '../../core/http-session-error';
 
 /**
  * Where cached responses are kept. Keys and values are ASCII text, and a Keyv fits as it is. A store may drop any value
@@ -23,5 +23,5 @@ export const aCacheStore = withMethods(
 /** The built-in stores count and write text, so anything else that is put in them would not come back. */
 export function checkEntry(key: unknown, value: unknown = ''): void {
   if (typeof key === 'string' && typeof value === 'string') return;
-  throw new HTTPSessionError('ERR_INVALID_CONFIG', "a cache's keys and values must be strings.");
+  throw invalidConfig("a cache's keys and values must be strings.");
 }

@@ -20,6 +20,14 @@ const RULES: Rules<FileCacheOptions> = { maxSize: aPositiveCount };
 const FORMAT = 'http-session-manager cache 1';
 // A folder of its own, since the cache deletes old drafts and cannot tell its drafts from other files' by name.
 const SUBFOLDER = 'http-cache';
+const ENTRY = /^[0-9a-f]{64}\.hsm-cache$/;
+/** What `writeAtomically` leaves when its process is killed. */
+const DRAFT = /^\.[0-9a-f]{16}\.[0-9a-f]{16}\.tmp$/;
+/** After this long, no live process is still writing a draft. */
+const DRAFT_LIFETIME = 10 * 60 * 1000;
+/** The least that a file takes on most disks, however few bytes it holds. */
+const BLOCK = 4096;
+const SCAN_BATCH = 64;
 
 /**
  * Keeps responses in files under `directory`, and drops the least recently used when it is full. Several processes can
@@ -28,14 +36,18 @@ const SUBFOLDER = 'http-cache';
  * @example new HTTPSessionManager({ baseURL, cache: new FileCache('.cache/api') });
  */
 export class FileCache implements CacheStore {
-  readonly #folder: CacheFolder;
+  readonly #folder: string;
   readonly #maxSize: number;
+  /** When each file was last used, as of the last scan and this process's work since. `#evict` bounds it. */
+  readonly #files = new LRU<number>(Infinity);
+  readonly #lock = new KeyedLock();
+  #writtenSinceScan = Infinity;
+  #lastUse = 0;
 
   constructor(directory: string | URL, options: FileCacheOptions = {}) {
     checkOptions(options, RULES);
     this.#maxSize = options.maxSize ?? 128 * 1024 * 1024;
-    const path = absolutePath(directory, 'folder', "a FileCache's directory", 'ERR_INVALID_CONFIG');
-    this.#folder = new CacheFolder(join(path, SUBFOLDER), this.#maxSize);
+    this.#folder = join(absolutePath(directory, 'folder', "a FileCache's directory", 'ERR_INVALID_CONFIG'), SUBFOLDER);
   }
 
   /** A file that is damaged, or in another format, counts as absent. */
@@ -46,7 +58,7 @@ export class FileCache implements CacheStore {
       const start = contents.indexOf('\n') + 1;
       const value = contents.subarray(start);
       if (!contents.subarray(0, start).equals(firstLine(value))) return undefined;
-      await this.#folder.touch(file);
+      await this.#touch(file);
       return value.toString();
     });
   }
@@ -58,73 +70,44 @@ export class FileCache implements CacheStore {
     const line = firstLine(bytes);
     const size = line.length + bytes.length;
     await this.#withFile(key, async (file) => {
-      if (size > this.#maxSize) return this.#folder.remove(file);
-      await makePrivateFolder(this.#folder.path);
+      if (size > this.#maxSize) return this.#remove(file);
+      await makePrivateFolder(this.#folder);
       await writeAtomically(file, [line, bytes]);
-      await this.#folder.admit(file, size);
+      await this.#admit(file, size);
     });
   }
 
   delete(key: string): Promise<void> {
-    return this.#withFile(key, (file) => this.#folder.remove(file));
+    return this.#withFile(key, (file) => this.#remove(file));
   }
 
   /** Deletes every response, and nothing else that is in the directory. */
   async clear(): Promise<void> {
     await writesTo(this).idle();
-    await this.#reported(this.#folder.clear());
+    await this.#reported(async () => {
+      for (const name of await this.#ownNames()) await this.#remove(join(this.#folder, name));
+    });
   }
 
   async #withFile<T>(key: string, work: (file: string) => Promise<T>): Promise<T> {
     checkEntry(key);
-    return this.#reported(work(this.#folder.fileFor(key)));
+    return this.#reported(() =>
+      work(join(this.#folder, `${createHash('sha256').update(key).digest('hex')}.hsm-cache`)),
+    );
   }
 
-  #reported<T>(work: Promise<T>): Promise<T> {
-    return work.catch((cause: unknown) => {
-      const reason = `the cache in ${this.#folder.path} failed (${messageOf(cause)}). Give it a directory that it can write to.`;
+  #reported<T>(work: () => Promise<T>): Promise<T> {
+    return work().catch((cause: unknown) => {
+      const reason = `the cache in ${this.#folder} failed (${messageOf(cause)}). Give it a directory that it can write to.`;
       throw new HTTPSessionError('ERR_STORAGE', reason, { cause });
     });
   }
-}
 
-function firstLine(value: Buffer): Buffer {
-  return Buffer.from(`${FORMAT} ${createHash('sha256').update(value).digest('hex')}\n`);
-}
-
-const ENTRY = /^[0-9a-f]{64}\.hsm-cache$/;
-/** What `writeAtomically` leaves when its process is killed. */
-const DRAFT = /^\.[0-9a-f]{16}\.[0-9a-f]{16}\.tmp$/;
-/** After this long, no live process is still writing a draft. */
-const DRAFT_LIFETIME = 10 * 60 * 1000;
-/** The least that a file takes on most disks, however few bytes it holds. */
-const BLOCK = 4096;
-const SCAN_BATCH = 64;
-
-/**
- * The folder that holds a FileCache's files, kept within a size. A file's modification time says when it was last
- * used, so the order outlives the process and is shared with others. There is no index file to lock or to damage.
- */
-class CacheFolder {
-  readonly path: string;
-  readonly #maxSize: number;
-  /** When each file was last used, as of the last scan and this process's work since. `#evict` bounds it. */
-  readonly #files = new LRU<number>(Infinity);
-  readonly #lock = new KeyedLock();
-  #writtenSinceScan = Infinity;
-  #lastUse = 0;
-
-  constructor(path: string, maxSize: number) {
-    this.path = path;
-    this.#maxSize = maxSize;
-  }
-
-  fileFor(key: string): string {
-    return join(this.path, `${createHash('sha256').update(key).digest('hex')}.hsm-cache`);
-  }
-
-  /** Marks a file as the most recently used. */
-  async touch(file: string): Promise<number> {
+  /**
+   * Marks a file as the most recently used, by its modification time. So the order outlives the process and is shared
+   * with others, and there is no index file to lock or to damage.
+   */
+  async #touch(file: string): Promise<number> {
     // The file system's own clock is too coarse to put two uses in order.
     const usedAt = (this.#lastUse = Math.max(Date.now(), this.#lastUse + 0.01));
     const known = this.#files.entries.get(file);
@@ -135,9 +118,9 @@ class CacheFolder {
   }
 
   /** Counts a file that has just been written, and evicts others to make room for it. */
-  async admit(file: string, size: number): Promise<void> {
-    const usedAt = await this.touch(file);
-    await this.#lock.take(this.path, async () => {
+  async #admit(file: string, size: number): Promise<void> {
+    const usedAt = await this.#touch(file);
+    await this.#lock.take(this.#folder, async () => {
       this.#files.set(file, usedAt, size);
       // Only a scan finds what other processes wrote. One for each tenth of the size keeps the cost of a write level.
       if ((this.#writtenSinceScan += Math.max(size, BLOCK)) >= this.#maxSize / 10) await this.#scan();
@@ -145,17 +128,13 @@ class CacheFolder {
     });
   }
 
-  async remove(file: string): Promise<void> {
+  async #remove(file: string): Promise<void> {
     await unlink(file).catch(unlessMissing);
     this.#files.delete(file);
   }
 
-  async clear(): Promise<void> {
-    for (const name of await this.#ownNames()) await this.remove(join(this.path, name));
-  }
-
   async #ownNames(): Promise<string[]> {
-    const found = (await readdir(this.path, { withFileTypes: true }).catch(unlessMissing)) ?? [];
+    const found = (await readdir(this.#folder, { withFileTypes: true }).catch(unlessMissing)) ?? [];
     return found
       .filter((each) => each.isFile() && (ENTRY.test(each.name) || DRAFT.test(each.name)))
       .map((each) => each.name);
@@ -165,10 +144,10 @@ class CacheFolder {
     const names = await this.#ownNames();
     const found: [string, Stats][] = [];
     const visit = async (name: string): Promise<void> => {
-      const file = join(this.path, name);
+      const file = join(this.#folder, name);
       const stats = await lstat(file).catch(unlessMissing);
       if (stats && ENTRY.test(name)) found.push([file, stats]);
-      else if (stats && Date.now() - stats.mtimeMs > DRAFT_LIFETIME) await this.remove(file);
+      else if (stats && Date.now() - stats.mtimeMs > DRAFT_LIFETIME) await this.#remove(file);
     };
     // In batches, so that a large folder does not hold up everything else in Node's thread pool.
     while (names.length > 0) await Promise.all(names.splice(-SCAN_BATCH).map(visit));
@@ -188,7 +167,11 @@ class CacheFolder {
       if (stats && stats.mtimeMs > usedAt + 1 && !spared.has(file)) {
         spared.add(file);
         this.#files.set(file, stats.mtimeMs, stats.size);
-      } else await this.remove(file);
+      } else await this.#remove(file);
     }
   }
+}
+
+function firstLine(value: Buffer): Buffer {
+  return Buffer.from(`${FORMAT} ${createHash('sha256').update(value).digest('hex')}\n`);
 }

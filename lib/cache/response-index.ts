@@ -108,7 +108,7 @@ export class ResponseIndex {
     return { stored, update };
   }
 
-  /** What is under `main`, which is `first`, or else under the variant that it names for `request`. */
+  /** The entry for `request`, and its key. `first` is what lies under `main`: that entry, or a list of variants. */
   async #readVariant(main: EntryKey, request: HTTPRequest) {
     const first = await this.#read(main);
     const key = first && 'vary' in first.fields ? variantKey(main, first.fields.vary, request) : main;
