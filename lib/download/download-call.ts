@@ -1,6 +1,6 @@
 import { aBoolean, anything, aString, checkOptions, type Rules } from '../../core/check-options';
 import { absolutePath } from '../../core/files/paths';
-import { hasCode, HTTPSessionError, inContext } from '../../core/http-session-error';
+import { hasCode, HTTPSessionError, inContext, invalidRequest } from '../../core/http-session-error';
 import { mergeHeaders } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { HTTPResponse } from '../../core/http/http-response';
@@ -11,7 +11,7 @@ import type { Hop } from '../pipeline/hop';
 import { CALL_RULES, type CallOptions, type SpecialCall } from '../task/call-options';
 import { readResponse, reportDownload } from '../task/read-response';
 import type { Task } from '../task/task';
-import { Checksum, CHECKSUM_RULE, type DownloadChecksum } from './checksum';
+import { CHECKSUM_RULE, verifierFor, type DownloadChecksum, type Verify } from './checksum';
 import { Destination } from './destination';
 import { inBatches } from './in-batches';
 import { PartialFile } from './partial-file';
@@ -59,23 +59,14 @@ export function downloadCall(destination: string | URL, options: DownloadOptions
   const path = absolutePath(destination, 'file', 'the destination', 'ERR_INVALID_REQUEST');
   options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
   const { method = 'GET', parameters, checksum, resume = true, headers = {}, ...rest } = options;
-  if (method.toUpperCase() === 'HEAD') {
-    throw new HTTPSessionError('ERR_INVALID_REQUEST', 'a HEAD has no body to download. Use head() instead.');
-  }
-  const plan = { path, resume, checksum: checksum && new Checksum(checksum) };
+  if (method.toUpperCase() === 'HEAD') throw invalidRequest('a HEAD has no body to download. Use head() instead.');
+  const verify = checksum && verifierFor(checksum);
   return {
     method,
     parameters,
     options: { ...(rest as CallOptions), headers: mergeHeaders([HEADERS, headers]) },
-    kind: (task, hop) => downloadFile(task, hop, plan),
+    kind: (task, hop) => downloadFile(task, hop, path, resume, verify),
   };
-}
-
-interface DownloadPlan {
-  /** The destination, as an absolute path. */
-  readonly path: string;
-  readonly resume: boolean;
-  readonly checksum: Checksum | undefined;
 }
 
 // Enough for an error page. A large file of the wrong type is not worth fetching only to refuse it.
@@ -87,13 +78,15 @@ const RANGE_REFUSALS = new Set([400, 412, 501]);
 async function downloadFile(
   task: Task,
   hop: Hop,
-  { path, resume, checksum }: DownloadPlan,
+  path: string,
+  resume: boolean,
+  verify: Verify | undefined,
 ): Promise<HTTPResponse<string>> {
   const { request, control } = task;
   const resumes = resume && isResumable(request);
   const asServed = !task.settings.decompress;
   const isWanted = (record: ResumeRecord): boolean =>
-    resumes && (record.asServed ?? false) === asServed && isRecordOf(record, request, checksum !== undefined);
+    resumes && (record.asServed ?? false) === asServed && isRecordOf(record, request, verify !== undefined);
   const file = await PartialFile.open(new Destination(path), isWanted, control);
   try {
     for (let takesRanges = true; ;) {
@@ -112,9 +105,9 @@ async function downloadFile(
         if (raw.status !== 304) {
           const fetched = { asked: request, sent: task.firstSent(raw), response: raw, asServed };
           if (!answersRange) await saveAll(task, fetched, file, resumes);
-          else if (!(await saveRest(task, fetched, file, checksum !== undefined))) continue;
-          await file.commit(checksum, control);
-        } else if (checksum) await file.verifyDestination(checksum, control);
+          else if (!(await saveRest(task, fetched, file, verify !== undefined))) continue;
+          await file.commit(verify);
+        } else if (verify) await file.verifyDestination(verify);
         return new HTTPResponse(raw, path, control.metrics);
       } catch (error) {
         const brokeOff = hasCode(error, 'ERR_NETWORK', 'ERR_TIMEOUT');
@@ -140,7 +133,10 @@ async function saveAll(task: Task, fetched: Fetched, file: PartialFile, resumes:
   const isUnaskedRange = raw.status === 206 && task.request.headers.range === undefined;
   const range = contentRange(raw);
   if (isUnaskedRange && (range?.start !== 0 || range.end !== range.total)) throw onlyPart();
-  if (raw.status === 202) throw notReady();
+  if (raw.status === 202) {
+    const reason = 'the server answered 202, so the file is not ready yet. Wait for it with poll, then download it.';
+    throw new HTTPSessionError('ERR_STATUS', reason);
+  }
   await checkType(task, raw);
   const { endsWithConnection } = raw.body.transfer;
   const knownSize =
@@ -204,9 +200,4 @@ async function checkType({ serializer, control, options }: Task, raw: RawRespons
 function onlyPart(): HTTPSessionError {
   const reason = 'the server answered 206 with only part of the file, though the whole was asked for.';
   return new HTTPSessionError('ERR_STATUS', `${reason} To save a part, send a Range header.`);
-}
-
-function notReady(): HTTPSessionError {
-  const reason = 'the server answered 202, so the file is not ready yet. Wait for it with poll, then download it.';
-  return new HTTPSessionError('ERR_STATUS', reason);
 }

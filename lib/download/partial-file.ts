@@ -6,7 +6,7 @@ import { syncFile, syncFolder } from '../../core/files/durable-writes';
 import type { HeldFile } from '../../core/files/file-holder';
 import { unlessMissing } from '../../core/files/paths';
 import { systemCodeOf } from '../../core/http-session-error';
-import type { Checksum } from './checksum';
+import type { Verify } from './checksum';
 import type { Destination } from './destination';
 import type { ResumeRecord } from './resume-record';
 import { WorkFiles } from './work-files';
@@ -28,10 +28,12 @@ const stopping = new KeyedLock();
 export class PartialFile {
   readonly #destination: Destination;
   readonly #files: WorkFiles;
+  readonly #control: TaskControl;
   #markClosed!: () => void;
   #mode = 0o666;
   #file!: HeldFile;
   #record: ResumeRecord | undefined;
+  /** Whether `#file` has been given to a version of the resource. */
   #isUsed = false;
   #size = 0;
   /** The bytes after `#size` that the server has yet to repeat. Undefined if it has not been asked to. */
@@ -44,6 +46,7 @@ export class PartialFile {
     const closed = new Promise<void>((resolve) => (this.#markClosed = resolve));
     control.join({ abort: () => void stopping.take(destination.path, () => closed) });
     this.#destination = destination;
+    this.#control = control;
     this.#files = new WorkFiles(destination.path);
   }
 
@@ -57,7 +60,7 @@ export class PartialFile {
     await control.race(stopping.idle(destination.path));
     const partial = new PartialFile(destination, control);
     try {
-      await destination.guard(partial.#open(isWanted, control));
+      await destination.guard(partial.#open(isWanted));
     } catch (error) {
       await partial.close();
       throw error;
@@ -106,8 +109,22 @@ export class PartialFile {
   }
 
   /** Starts again from nothing. `describe` gives the record for the file with this id, if it can be resumed. */
-  restart(describe: (id: string) => ResumeRecord | undefined): Promise<void> {
-    return this.#destination.guard(this.#restart(describe));
+  async restart(describe: (id: string) => ResumeRecord | undefined): Promise<void> {
+    this.distrust();
+    if (this.#isUsed) {
+      const old = this.#file;
+      await this.#flushing.catch(() => {});
+      this.#file = await this.#destination.guard(this.#files.create(this.#mode));
+      this.#size = this.#flushedSize = 0;
+      this.#overlap = undefined;
+      this.#flushing = Promise.resolve();
+      await old.discard();
+    }
+    this.#isUsed = true;
+    const record = describe(this.#file.id);
+    // If it cannot be written, as over another user's in a sticky folder, only this task's retries can resume.
+    if (record) await this.#destination.guard(this.#files.writeRecord(record));
+    this.#record = record;
   }
 
   /** Resolves to false, having written nothing, if the chunks do not start with what the server was to repeat. */
@@ -123,81 +140,53 @@ export class PartialFile {
   }
 
   /** Checks the file, flushes it and moves it to the destination. */
-  async commit(checksum: Checksum | undefined, control: TaskControl): Promise<void> {
+  async commit(verify: Verify | undefined): Promise<void> {
     try {
-      await checksum?.verify(this.#read(this.#file.handle, control), 'so it was dropped');
+      await verify?.(this.#read(this.#file.handle), 'so it was dropped');
     } catch (error) {
-      if (!control.isAborted) this.distrust();
+      if (!this.#control.isAborted) this.distrust();
       throw error;
     }
     await this.#destination.guard(this.#flushing.then(() => this.#flush('sync')));
-    await control.whileSuspended();
-    control.throwIfAborted();
+    await this.#control.whileSuspended();
+    this.#control.throwIfAborted();
     await this.#destination.guard(this.#move());
     this.#record = undefined; // There is nothing left to resume.
   }
 
   /** Checks the file that is at the destination already, for which a 304 has vouched. */
-  async verifyDestination(checksum: Checksum, control: TaskControl): Promise<void> {
+  async verifyDestination(verify: Verify): Promise<void> {
     const handle = await this.#destination.guard(open(this.#destination.path).catch(unlessMissing));
     if (!handle) throw this.#destination.failure('the server answered 304, but there is no file. Send no condition.');
-    await checksum.verify(this.#read(handle, control), 'though the server answered 304').finally(() => handle.close());
+    await verify(this.#read(handle), 'though the server answered 304').finally(() => handle.close());
   }
 
   /** Keeps the file if it can be resumed, and otherwise leaves nothing behind. It never rejects. */
   async close(): Promise<void> {
-    const ignore = (): void => {};
     const file = this.#file as HeldFile | undefined;
-    await this.#flushing.catch(ignore);
-    // A download that started later may have put its own record in place of this one's.
-    const keeps = file && this.record && (await this.#files.readRecord().catch(ignore))?.id === file.id;
-    if (keeps)
-      await this.#files
-        .release(file)
-        .finally(() => file.close())
-        .catch(ignore);
-    else {
-      await file?.discard();
-      await this.#files.leave(file?.id).catch(ignore);
-    }
+    await this.#flushing.catch(() => {});
+    await this.#files.leave(file, this.record !== undefined).catch(() => {});
     this.#markClosed();
   }
 
-  async #open(isWanted: (record: ResumeRecord) => boolean, control: TaskControl): Promise<void> {
+  async #open(isWanted: (record: ResumeRecord) => boolean): Promise<void> {
     // What replaces a private file is private from its first byte.
     this.#mode = ((await this.#destination.check()) ?? this.#mode) | 0o600;
-    const [file, record] = (await this.#files.enter(isWanted, control)) ?? [await this.#files.create(this.#mode)];
-    this.#file = file;
+    const [file, record] = (await this.#files.enter(isWanted, this.#control)) ?? [];
+    this.#file = file ?? (await this.#files.create(this.#mode));
     if (!record) return;
     this.#isUsed = true;
-    this.#size = this.#flushedSize = (await file.handle.stat()).size;
+    this.#size = this.#flushedSize = (await this.#file.handle.stat()).size;
     if (this.#size <= (record.total ?? Infinity)) this.#record = record;
-  }
-
-  async #restart(describe: (id: string) => ResumeRecord | undefined): Promise<void> {
-    this.distrust();
-    if (this.#isUsed) {
-      const old = this.#file;
-      await this.#flushing.catch(() => {});
-      this.#file = await this.#files.create(this.#mode);
-      this.#size = this.#flushedSize = 0;
-      this.#overlap = undefined;
-      this.#flushing = Promise.resolve();
-      await old.discard();
-    }
-    this.#isUsed = true;
-    const record = describe(this.#file.id);
-    // If it cannot be written, as over another user's in a sticky folder, only this task's retries can resume.
-    if (record) await this.#files.writeRecord(record);
-    this.#record = record;
   }
 
   async #append(chunks: Buffer[]): Promise<void> {
     // A disk that is filling up takes part of a write, and refuses only the next.
-    for (let rest = chunks; rest.length > 0;) {
+    const end = chunks.reduce((size, chunk) => size + chunk.length, this.#size);
+    for (let rest = chunks; this.#size < end;) {
       const { bytesWritten } = await this.#file.handle.writev(rest, this.#size);
       this.#size += bytesWritten;
-      rest = after(rest, bytesWritten);
+      if (this.#size < end) rest = [Buffer.concat(rest).subarray(bytesWritten)];
     }
     if (this.#isFlushing || this.#size - this.#flushedSize < FLUSH_EVERY) return;
     await this.#flushing; // It has ended, but it may have failed.
@@ -217,10 +206,10 @@ export class PartialFile {
   }
 
   /** Reads back what is on the disk, so that a checksum covers the bytes of earlier processes too. */
-  async *#read(handle: FileHandle, control: TaskControl): AsyncGenerator<Buffer> {
+  async *#read(handle: FileHandle): AsyncGenerator<Buffer> {
     const buffer = Buffer.allocUnsafe(READ_SIZE);
     for (let position = 0; ;) {
-      control.throwIfAborted();
+      this.#control.throwIfAborted();
       const { bytesRead } = await this.#destination.guard(handle.read(buffer, { position }));
       if (bytesRead === 0) return;
       position += bytesRead;
@@ -248,14 +237,4 @@ async function setMode({ handle, path }: HeldFile, mode: number): Promise<void> 
     if (systemCodeOf(error) !== 'ERR_ACCESS_DENIED') throw error;
     await chmod(path, mode);
   }
-}
-
-/** What is left of `chunks` without their first `count` bytes. */
-function after(chunks: Buffer[], count: number): Buffer[] {
-  let skip = count;
-  return chunks.flatMap((chunk) => {
-    const start = skip;
-    skip = Math.max(0, skip - chunk.length);
-    return start < chunk.length ? [chunk.subarray(start)] : [];
-  });
 }

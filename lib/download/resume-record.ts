@@ -49,13 +49,6 @@ export interface Fetched {
   readonly asServed: boolean;
 }
 
-/** The bytes that a 206 says it holds: from `start` up to, but not including, `end`. */
-interface ByteRange {
-  readonly start: number;
-  readonly end: number;
-  readonly total: number | undefined;
-}
-
 // RFC 9110 §8.8.2.2 asks for a margin that makes a difference between two clocks unlikely to matter.
 const STRONG_DATE_MARGIN = 60_000;
 
@@ -137,12 +130,12 @@ function isSameQuery({ id, url, selectors }: ResumeRecord, { asked, sent }: Fetc
   return url === hashURL(id, asked) && (!selectors || selectors.sentQuery === hashQuery(id, sent));
 }
 
-/** Reads Content-Range (RFC 9110 §14.4). */
-export function contentRange({ headers }: ResponseHead): ByteRange | undefined {
+/** The bytes that a 206 says it holds (RFC 9110 §14.4): from `start` up to, but not including, `end`. */
+export function contentRange({ headers }: ResponseHead): { start: number; end: number; total?: number } | undefined {
   const [, first, last, total] =
     /^bytes (\d{1,15})-(\d{1,15})\/(\d{1,15}|\*)$/i.exec(headers['content-range'] ?? '') ?? [];
   if (total === undefined) return undefined;
-  return { start: Number(first), end: Number(last) + 1, total: total === '*' ? undefined : Number(total) };
+  return { start: Number(first), end: Number(last) + 1, ...(total !== '*' && { total: Number(total) }) };
 }
 
 function isTotal(total: number | null): boolean {
@@ -192,15 +185,8 @@ function hashSelectors(id: string, vary: readonly string[], { target, headers }:
 function hashQuery(id: string, { target }: HTTPRequest): string {
   const selects = (name: string): boolean =>
     !name.startsWith('oauth_') && headerRole(name.toLowerCase().replaceAll('_', '-')) !== 'credential';
-  return hash(
-    id,
-    JSON.stringify(
-      target.search
-        .slice(1)
-        .split('&')
-        .filter((pair) => pair && selects(pair.split('=')[0]!)),
-    ),
-  );
+  const pairs = target.search.slice(1).split('&');
+  return hash(id, JSON.stringify(pairs.filter((pair) => pair && selects(pair.split('=')[0]!))));
 }
 
 function hashURL(id: string, { target }: HTTPRequest): string {

@@ -56,7 +56,7 @@ export class WorkFiles {
     } catch (error) {
       if (systemCodeOf(error) !== 'EEXIST') throw error;
     }
-    const record = await this.readRecord();
+    const record = await this.#readRecord();
     const { kept } = await this.#sweep(record && isWanted(record) ? record.id : undefined, control);
     const handle = kept && (await openOwn(kept, constants.O_RDWR));
     if (!record || !handle) return undefined;
@@ -65,10 +65,18 @@ export class WorkFiles {
     return file && [file, record];
   }
 
-  /** Removes the record, unless another download has a use for it. `id` is that of the file which has just gone. */
-  async leave(id: string | undefined): Promise<void> {
-    const record = await this.readRecord();
-    const wasAlone = this.#cameFirst && (!record || record.id === id);
+  /**
+   * Leaves a resumable file for any later download to take over, by a rename, which works on a full disk. Otherwise
+   * deletes it, and the record too unless another download has a use for that.
+   */
+  async leave(file: HeldFile | undefined, isResumable: boolean): Promise<void> {
+    // A download that started later may have put its own record in place of this one's.
+    if (file && isResumable && (await this.#readRecord())?.id === file.id) {
+      return rename(file.path, this.#partPath(file.id)).finally(() => file.close());
+    }
+    await file?.discard();
+    const record = await this.#readRecord();
+    const wasAlone = this.#cameFirst && (!record || record.id === file?.id);
     if (wasAlone || (await this.#sweep(record?.id)).isEmpty) await unlink(this.#recordPath);
   }
 
@@ -76,20 +84,12 @@ export class WorkFiles {
     return createHeldFile(this.#partPath, mode);
   }
 
-  /** Lets any later download take the file over. It writes no data, so it works on a full disk. */
-  release({ id, path }: HeldFile): Promise<void> {
-    return rename(path, this.#partPath(id));
-  }
-
-  async readRecord(): Promise<ResumeRecord | undefined> {
+  /** Undefined if there is none that this user can read and trust. */
+  async #readRecord(): Promise<ResumeRecord | undefined> {
     const handle = await openOwn(this.#recordPath, constants.O_RDONLY);
-    if (!handle) return undefined;
-    try {
-      const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(MAX_RECORD_SIZE));
-      return parseRecord(buffer.toString('utf8', 0, bytesRead));
-    } finally {
-      await handle.close();
-    }
+    const read = await handle?.read(Buffer.allocUnsafe(MAX_RECORD_SIZE)).catch(() => undefined);
+    await handle?.close();
+    return read && parseRecord(read.buffer.toString('utf8', 0, read.bytesRead));
   }
 
   /**
@@ -112,7 +112,7 @@ export class WorkFiles {
   /** The folder's names. In one that may be written but not listed, only the recorded partial file can be found. */
   #list(): Promise<string[]> {
     return readdir(this.#folder).catch(async () => {
-      const path = this.#partPath(String((await this.readRecord())?.id));
+      const path = this.#partPath(String((await this.#readRecord())?.id));
       return (await stampOf(path)) === undefined ? [] : [basename(path)];
     });
   }
