@@ -122,7 +122,9 @@ export function isSameFile(
   { sent, response }: Fetched,
 ): boolean {
   const { headers, request } = response;
-  if (selectors && !selectsTheSame(id, selectors.vary, selectors.sent, sent)) return false;
+  // Some servers name a header in Vary only when the request has it.
+  const vary = varyOf(headers).map((name) => hash(id, name));
+  if (selectors && !selectsTheSame(id, [...selectors.vary, ...vary], selectors.sent, sent)) return false;
   return (headers.etag ?? headers['last-modified']) === validator && servedFrom === hashPath(id, request);
 }
 

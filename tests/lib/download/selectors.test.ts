@@ -38,6 +38,13 @@ test.each([
   expect((await cutThenFinish(optionsFor, OTHER, vary)).at(-1)).toBeUndefined();
 });
 
+test('a download starts again if only the 206 says that a new header chooses the file', async () => {
+  const { api, to } = await setUpDownload([breaksOff(), file(OTHER, { ...V1, vary: 'X-File' })]);
+  await failureOf(api.download('file', to));
+  await api.download('file', to, header('x-file')('b'));
+  expect(sha256(readFileSync(to))).toBe(sha256(OTHER));
+});
+
 test('a checksum does not let another header resume, and no range is asked for', async () => {
   const checksum = { algorithm: 'sha256', digest: sha256(OTHER) };
   expect(await cutThenFinish(header('x-file'), OTHER, undefined, { checksum })).toEqual([undefined]);
