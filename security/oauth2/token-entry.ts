@@ -19,6 +19,9 @@ interface StoredToken extends Omit<HeldToken, 'actsFor'> {
   readonly claimant?: string | undefined;
 }
 
+/** By store and base key, who first read a user's token there. It stands in for a claim that is not written. */
+const firstReaders = new WeakMap<CredentialStore, Map<string, string>>();
+
 /**
  * A token's place in a credential store.
  *
@@ -56,9 +59,8 @@ export class TokenEntry {
     const stored = own ?? inherited;
     if (!stored) return undefined;
     const { supplied, claimant, ...token } = stored;
-    if (!this.#baseKey || !claimant || claimant === this.#ownKey) {
-      return { ...token, actsFor: supplied ? 'user' : 'client' };
-    }
+    const owner = claimant ?? (supplied && this.#key === this.#baseKey ? this.#firstReader() : this.#ownKey);
+    if (!this.#baseKey || owner === this.#ownKey) return { ...token, actsFor: supplied ? 'user' : 'client' };
     throw invalidConfig(
       'the stored token belongs to an authenticator with other tokenRequest.headers. Give this one its own "storeKey".',
     );
@@ -97,13 +99,19 @@ export class TokenEntry {
       if (stored?.supplied && !stored.claimant) await record.write({ ...stored, claimant: this.#ownKey });
     };
     let stored = await record.read();
-    if (stored?.supplied && !stored.claimant && this.#key !== this.#baseKey) {
+    if (stored?.supplied && !stored.claimant && this.#key !== this.#baseKey && this.#firstReader() === this.#ownKey) {
       // A store that is read-only must still give its token.
       await record.locked(claim).catch((error: unknown) => warn('ERR_STORAGE', messageOf(error)));
       stored = await record.read();
     }
     if (stored?.claimant === this.#ownKey) return stored;
     return stored?.supplied && stored.claimant !== this.#baseKey ? stored : undefined;
+  }
+
+  #firstReader(): string {
+    const readers = firstReaders.get(this.#store) ?? new Map<string, string>();
+    if (!readers.has(this.#baseKey!)) firstReaders.set(this.#store, readers.set(this.#baseKey!, this.#ownKey));
+    return readers.get(this.#baseKey!)!;
   }
 }
 

@@ -72,12 +72,24 @@ describe('a token that was stored when headers did not count', () => {
   test.each([SOUTH, {}])('cannot be read, replaced or cleared by a second claimant with %j', async (headers) => {
     const store = keyvStore(before);
     await authenticator(store, NORTH).getToken();
-    const second = authenticator(store, headers);
+    const second = authenticator({ ...store }, headers); // As in another process.
 
     expect(await failureOf(second.getToken())).toMatchObject(NAMES_STORE_KEY);
     expect(await failureOf(second.setToken(USER_TOKEN))).toMatchObject(NAMES_STORE_KEY);
     expect(await failureOf(second.clearToken())).toMatchObject(NAMES_STORE_KEY);
     expect((await authenticator(store, NORTH).getToken()).accessToken).toBe('fixture-access');
+  });
+
+  test.each([
+    ['the first has no headers', {}, {}],
+    ['the store is read-only', NORTH, { set: async () => false }],
+  ])('is refused to a second claimant, though no claim is written since %s', async (_, headers, changes) => {
+    catchWarnings();
+    const store = { ...keyvStore(before), ...changes };
+    await authenticator(store, headers).getToken();
+
+    expect(await failureOf(authenticator(store, SOUTH).getToken())).toMatchObject(NAMES_STORE_KEY);
+    expect((await authenticator(store, headers).getToken()).accessToken).toBe('fixture-access');
   });
 
   test('does not come back after a sign-out, if a newer one was stored beside it', async () => {
@@ -95,7 +107,9 @@ describe('a token that was stored when headers did not count', () => {
   test('goes to only one of two that claim it at once', async () => {
     const store = keyvStore(before);
 
-    const results = await Promise.allSettled([NORTH, SOUTH].map((headers) => authenticator(store, headers).getToken()));
+    const results = await Promise.allSettled(
+      [NORTH, SOUTH].map((headers) => authenticator({ ...store }, headers).getToken()),
+    );
 
     expect(results.map(({ status }) => status).sort()).toEqual(['fulfilled', 'rejected']);
   });
