@@ -253,13 +253,14 @@ function check(init: HTTPRequestInit): CheckedParts {
   const headers: Record<string, string> = {};
   const names = changeHeaders(headers, init.headers ?? {});
   const method = checkMethod(init.method ?? 'GET');
-  const url = resolveURL(init.url);
-  const body = checkBody(init.body);
+  let url = resolveURL(init.url);
+  let body = checkBody(init.body);
   const { parameters } = init;
-  if (parameters === undefined || parameters === null) return new CheckedParts(method, url, headers, body, names);
-  return PARAMETERS_IN_URL.has(method)
-    ? new CheckedParts(method, resolveURL(withInitialQuery(url, parameters)), headers, body, names)
-    : new CheckedParts(method, url, headers, initialForm(queryText(parameters), headers, body), names);
+  if (parameters != null) {
+    if (PARAMETERS_IN_URL.has(method)) url = resolveURL(withInitialQuery(url, parameters));
+    else body = initialForm(queryText(parameters), headers, body);
+  }
+  return new CheckedParts(method, url, headers, body, names);
 }
 
 /** Lays `changes` over `headers`, in place, and gives the names that then go with them. */

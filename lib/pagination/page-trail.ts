@@ -30,7 +30,7 @@ export interface PageCall {
   readonly path: string | URL;
   readonly parameters: RequestParameters;
   readonly options: CallOptions;
-  /** For a page that secrets may not reach. */
+  /** Set for a page that secrets may not reach, to send it with the trust that its link gave it. */
   readonly kind?: TaskKind;
 }
 
@@ -89,12 +89,9 @@ export class PageTrail {
     this.#followed = carriesSecrets(hop) ? undefined : hop;
     if (!this.#followed) {
       const { objectFormat } = this.#serializer;
+      // A link usually repeats the call's query, or advances it, so its own fields win.
       const others = queryWithout(QueryFields.of(url, objectFormat), query, objectFormat);
-      // A request serializer holds headers too. A link usually repeats the query, or moves it on a page.
-      return {
-        ...page,
-        options: { ...rest, headers: asWritten(kept, names), query: others, requestSerializer },
-      };
+      return { ...page, options: { ...rest, headers: asWritten(kept, names), query: others, requestSerializer } };
     }
     // Without the manager's headers and credentials, such a page would be another listing than the one asked for.
     if (origins.trustInNamed(url) === 'own') {
@@ -103,6 +100,7 @@ export class PageTrail {
       const advice = answered.trust === 'untrusted' ? 'the origins on the way' : stranger;
       throw notFollowed(response, url, `${why} Add ${advice} to trustedOrigins to permit that.`);
     }
+    // The call's query and request serializer, which holds headers, are left behind with its other secrets.
     const kind: TaskKind = (each, { request, cacheMode }) =>
       fetchData(each, withRequest({ ...hop, cacheMode }, request, origins));
     return { ...page, options: { ...rest, headers: asWritten(portableHeaders(kept), names) }, kind };

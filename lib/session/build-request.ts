@@ -1,6 +1,6 @@
 import { toRequestBody } from '../../core/body/to-request-body';
 import { isRecord } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { invalidRequest } from '../../core/http-session-error';
 import {
   applyHeaders,
   checkHeaders,
@@ -40,6 +40,7 @@ export function buildRequest(
   const headers = isOwnOrigin ? inherited : harmlessHeaders(inherited);
   if (serializer !== session.requestSerializer)
     layOver(headers, names, serializer.headerChanges, serializer.headerNames);
+  // Only the call's own `null` keeps out an authenticator's or a jar's.
   for (const name of CREDENTIAL_HEADERS) if (names.get(name) === null) names.delete(name);
   if (options.headers) applyHeaders(headers, checkHeaders(options.headers, undefined, names));
 
@@ -109,5 +110,5 @@ function refuseMisplacedOptions(parameters: unknown, goInURL: boolean): void {
   const name = leaks ? 'headers' : CALLBACKS.find((each) => typeof parameters[each] === 'function');
   if (!name) return;
   const reason = `"${name}" is an option, but it was given as a parameter. Options come third: (path, null, { ${name} }).`;
-  throw new HTTPSessionError('ERR_INVALID_REQUEST', reason);
+  throw invalidRequest(reason);
 }

@@ -96,7 +96,6 @@ export function failedTask(
     ? { onFailure: (failure) => options!.onFailure!(failure) }
     : {};
   const task = new Task(session, request, kept, DEFAULT_SETTINGS);
-  task.failure = error;
   task.endUnstarted('failed', error);
   return task.face;
 }

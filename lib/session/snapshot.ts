@@ -12,8 +12,8 @@ type ManagerClass<Manager> = new (options: never) => Manager;
 /** Gives options for a new manager, from those that its subclass's constructor passed to `super`. */
 type Derive = (given: HTTPSessionOptions) => object;
 
-// Most subclasses ignore their argument, yet the rest of their constructor must see the new manager's base URL, and
-// must not fail on options of its own that are about to be replaced. No argument can reach past such a constructor.
+// Most subclasses ignore their argument and pass fixed options to `super`, so no argument can reach the base class.
+// Yet the rest of their constructor must see the new manager's base URL, and not fail on options that are replaced.
 let underConstruction: { type: unknown; derive: Derive } | undefined;
 
 /** The options that a base constructor is to use: those given, unless `copy` or `unarchive` is making the manager. */

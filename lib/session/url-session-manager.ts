@@ -170,6 +170,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
     };
   }
 
+  /** Checks the value, and notes what is set now, so that an archive can tell what was cleared. */
   #beforeSetting(name: keyof URLSessionOptions, value: unknown): Session {
     const mayBeCleared = name === 'credential' || name === 'delegate';
     checkOptions({ [name]: mayBeCleared ? value : (value ?? null) }, URL_SESSION_RULES);

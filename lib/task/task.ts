@@ -60,7 +60,7 @@ export class Task {
   state: TaskState = 'suspended';
   hasStarted = false;
   isDetached = false;
-  /** Whether it is in a callback that may be waiting for the manager to close, so that `close` must not wait for it. */
+  /** Whether it is in a callback that may be awaiting `close`, which therefore must not wait for it. */
   mayAwaitClose = false;
   failure: unknown;
   #resolve!: (response: HTTPResponse) => void;
@@ -142,6 +142,7 @@ export class Task {
 
   endUnstarted(state: 'failed' | 'cancelled', reason: unknown): void {
     this.state = state;
+    this.failure = reason;
     this.slot.give();
     // Not queueMicrotask, which fake timers hold back.
     void Promise.resolve().then(() => {
