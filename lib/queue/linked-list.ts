@@ -30,9 +30,10 @@ export class LinkedList<T> {
     return this.#last?.item;
   }
 
-  toArray(): T[] {
+  /** All the items, or those that came after `after`. */
+  toArray(after?: T): T[] {
     const items: T[] = [];
-    for (let entry = this.#last; entry; entry = entry.previous) items.push(entry.item!);
+    for (let entry = this.#last; entry && entry.item !== after; entry = entry.previous) items.push(entry.item!);
     return items.reverse();
   }
 }

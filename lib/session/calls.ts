@@ -30,21 +30,35 @@ export function dataTaskOf(session: Session, request: HTTPRequest, options?: Tas
   return face;
 }
 
-/** What `start` gives, and the task behind that: an override of `request` may have chained on its task. */
-export function startTask({ queue }: Session, start: () => SessionTask): [SessionTask, Task | undefined] {
-  const before = queue.listed.last;
+/**
+ * What `start` gives, and the task behind that. An override of `request` may have chained on its task, and made others
+ * beside it, which `path` then tells apart.
+ */
+export function startTask(
+  session: Session,
+  path: string | URL,
+  start: () => SessionTask,
+): [SessionTask, Task | undefined] {
+  const before = session.queue.listed.last;
   const result = start();
-  const face = result instanceof SessionTask ? result : queue.listed.last === before ? undefined : queue.listed.last;
-  return [result, face && taskOf(face)];
+  if (result instanceof SessionTask) return [result, taskOf(result)];
+  const made = session.queue.listed.toArray(before).map(taskOf);
+  const isForPath = ({ request }: Task) => request.target.pathname === resolveURL(path, session.baseURL).pathname;
+  return [result, made.length > 1 ? made.findLast(isForPath) : made[0]];
 }
 
 /**
  * Has the task that `start` gives do another kind of work than fetching data. The kind is set on the task, which runs
  * no sooner than the next microtask, so it holds whatever an override has done to the request and the options.
  */
-export function startAs<T>(session: Session, kind: TaskKind<T>, start: () => SessionTask): SessionTask<T> {
+export function startAs<T>(
+  session: Session,
+  kind: TaskKind<T>,
+  path: string | URL,
+  start: () => SessionTask,
+): SessionTask<T> {
   const before = session.queue.listed.last;
-  const [result, task] = startTask(session, start);
+  const [result, task] = startTask(session, path, start);
   // An override may hand back a task that is already under way, which keeps its kind.
   if (task && session.queue.listed.last !== before) task.kind = kind;
   if (task && task.kind !== fetchData) return result as SessionTask<T>;
@@ -61,7 +75,7 @@ export function repeatTask(session: Session, task: Task): SessionTask {
   const again: TaskKind = hasCode(failure, 'ERR_STATUS') ? (each, hop) => kind(each, revalidating(hop)) : kind;
   const start = (): SessionTask => dataTaskOf(session, request, options).resume();
   try {
-    return again === fetchData ? start() : startAs(session, again, start);
+    return again === fetchData ? start() : startAs(session, again, request.target, start);
   } catch (error) {
     return failedTask(session, request, options, error);
   }

@@ -226,7 +226,7 @@ export class HTTPSessionManager extends URLSessionManager {
     const session = sessionOf(this);
     const send: PageSender = ({ method, path, parameters, options, kind }) => {
       const start = (): SessionTask => this.request(method, path, parameters, options);
-      return startTask(session, kind ? () => startAs(session, kind, start) : start);
+      return startTask(session, path, kind ? () => startAs(session, kind, path, start) : start);
     };
     return paginate(send, session, path, parameters, options);
   }
@@ -254,7 +254,7 @@ export class HTTPSessionManager extends URLSessionManager {
     const session = sessionOf(this);
     try {
       const { method, parameters, options, kind } = prepare();
-      return startAs(session, kind, () => this.request(method, path, parameters, options));
+      return startAs(session, kind, path, () => this.request(method, path, parameters, options));
     } catch (error) {
       return failedCall(session, given?.method ?? 'GET', path, given, error) as SessionTask<T>;
     }

@@ -39,7 +39,7 @@ export interface TaskHost {
 export const UNBUILT_REQUEST = new HTTPRequest({ url: 'http://request.invalid/' });
 
 export function madeTooLate(call: string): HTTPSessionError {
-  const reason = `for ${call}, an override of request or dataTask must make its task at once.`;
+  const reason = `for ${call}, an override of request or dataTask must make its task at once, and return it.`;
   return new HTTPSessionError('ERR_INVALID_CONFIG', `${reason} To wait for something first, use an interceptor.`);
 }
 

@@ -94,6 +94,20 @@ test('an override of request may chain on its task, and is told if it makes the 
   expect((await failureOf(closing(new Late(server.url)).poll('job'))).code).toBe('ERR_INVALID_CONFIG');
 });
 
+test("an override of request that chains, and makes a call beside it, does not hand that call a download's work", async () => {
+  const server = await serve(({ url }, response) => reply(200, {}, url)(undefined, response));
+  class Logging extends HTTPSessionManager {
+    request(...call) {
+      const before = super.request('POST', 'log');
+      const own = super.request(...call);
+      return Promise.all([before, super.request('POST', 'log')]).then(() => own);
+    }
+  }
+  const file = join(tempFolder(), 'a');
+  const { data } = await closing(new Logging(server.url)).download('file', file);
+  expect([data, readFileSync(file, 'utf8')]).toEqual([file, '/file']);
+});
+
 test('pages follow links under an override of request that chains, and one that waits first is told', async () => {
   const server = await serve(({ url }, response) =>
     json(url, 200, url === '/1' ? { link: '</2>; rel="next"' } : {})(undefined, response),
