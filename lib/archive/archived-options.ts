@@ -62,7 +62,7 @@ export interface ArchiveContents extends Record<
 }
 
 /** A default query as an archive holds it. */
-export class EncodedQuery {
+class EncodedQuery {
   constructor(readonly text: string) {}
 }
 

@@ -20,16 +20,13 @@ import {
   type Hop,
   type Origins,
 } from '../pipeline/hop';
-import type { CallOptions } from '../task/call-options';
+import type { SpecialCall } from '../task/call-options';
 import { fetchData } from '../task/read-response';
 import type { Task, TaskKind } from '../task/task';
 
 /** The arguments of the call for one page. */
-export interface PageCall {
-  readonly method: string;
+export interface PageCall extends Omit<SpecialCall<unknown>, 'kind'> {
   readonly path: string | URL;
-  readonly parameters: RequestParameters;
-  readonly options: CallOptions;
   /** Set for a page that secrets may not reach, to send it with the trust that its link gave it. */
   readonly kind?: TaskKind;
 }

@@ -96,7 +96,7 @@ export function revalidating(hop: Hop): Hop {
   return hop.cacheMode === 'default' || hop.cacheMode === 'force-cache' ? { ...hop, cacheMode: 'no-cache' } : hop;
 }
 
-export interface FollowRules {
+interface FollowRules {
   readonly origins: Origins;
   readonly policy: Pick<RedirectPolicy, 'allowInsecure' | 'shouldFollow'>;
   /** Whether the method and body go on, as after a 307. Otherwise the URL is fetched with a GET. */

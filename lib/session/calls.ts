@@ -33,35 +33,24 @@ export function dataTaskOf(session: Session, request: HTTPRequest, options?: Tas
 /**
  * What `start` gives, and the task behind that. An override of `request` may have chained on its task, and made others
  * beside it, which `path` then tells apart.
- */
-export function startTask(
-  session: Session,
-  path: string | URL,
-  start: () => SessionTask,
-): [SessionTask, Task | undefined] {
-  const before = session.queue.listed.last;
-  const result = start();
-  if (result instanceof SessionTask) return [result, taskOf(result)];
-  const made = session.queue.listed.toArray(before).map(taskOf);
-  const isForPath = ({ request }: Task) => request.target.pathname === resolveURL(path, session.baseURL).pathname;
-  return [result, made.length > 1 ? made.findLast(isForPath) : made[0]];
-}
-
-/**
- * Has the task that `start` gives do another kind of work than fetching data. The kind is set on the task, which runs
- * no sooner than the next microtask, so it holds whatever an override has done to the request and the options.
+ *
+ * With a `kind`, the task does that work in place of fetching data. It is set on the task, which runs no sooner than
+ * the next microtask, so it holds whatever an override has done to the request and the options.
  */
 export function startAs<T>(
-  session: Session,
-  kind: TaskKind<T>,
+  { queue: { listed }, baseURL }: Session,
+  kind: TaskKind<T> | undefined,
   path: string | URL,
   start: () => SessionTask,
-): SessionTask<T> {
-  const before = session.queue.listed.last;
-  const [result, task] = startTask(session, path, start);
+): [SessionTask<T>, Task | undefined] {
+  const before = listed.last;
+  const result = start();
+  const made = (result instanceof SessionTask ? [result] : listed.toArray(before)).map(taskOf);
+  const isForPath = ({ request }: Task) => request.target.pathname === resolveURL(path, baseURL).pathname;
+  const task = made.length > 1 ? made.findLast(isForPath) : made[0];
   // An override may hand back a task that is already under way, which keeps its kind.
-  if (task && session.queue.listed.last !== before) task.kind = kind;
-  if (task && task.kind !== fetchData) return result as SessionTask<T>;
+  if (kind && task && listed.last !== before) task.kind = kind;
+  if (!kind || (task && task.kind !== fetchData)) return [result as SessionTask<T>, task];
   Promise.resolve(result).catch(() => {});
   throw madeTooLate('a download, a stream or a poll');
 }
@@ -75,7 +64,7 @@ export function repeatTask(session: Session, task: Task): SessionTask {
   const again: TaskKind = hasCode(failure, 'ERR_STATUS') ? (each, hop) => kind(each, revalidating(hop)) : kind;
   const start = (): SessionTask => dataTaskOf(session, request, options).resume();
   try {
-    return again === fetchData ? start() : startAs(session, again, request.target, start);
+    return startAs(session, again === fetchData ? undefined : again, request.target, start)[0];
   } catch (error) {
     return failedTask(session, request, options, error);
   }

@@ -25,7 +25,7 @@ import {
 import type { SessionTask } from '../task/session-task';
 import { checkedDefaults, globalDefaults, type SessionDefaults } from '../task/settings';
 import { buildRequest } from './build-request';
-import { dataTaskOf, failedCall, failedTask, startAs, startTask } from './calls';
+import { dataTaskOf, failedCall, failedTask, startAs } from './calls';
 import { CheckedOptions, HTTP_SESSION_RULES, type HTTPSessionOptions } from './session-options';
 import { copyManager, optionsFor, unarchiveManager } from './snapshot';
 import { sessionOf, URLSessionManager } from './url-session-manager';
@@ -224,10 +224,8 @@ export class HTTPSessionManager extends URLSessionManager {
     options?: PaginateOptions<T>,
   ): AsyncGenerator<HTTPResponse<T>, void> {
     const session = sessionOf(this);
-    const send: PageSender = ({ method, path, parameters, options, kind }) => {
-      const start = (): SessionTask => this.request(method, path, parameters, options);
-      return startTask(session, path, kind ? () => startAs(session, kind, path, start) : start);
-    };
+    const send: PageSender = ({ method, path, parameters, options, kind }) =>
+      startAs(session, kind, path, () => this.request(method, path, parameters, options));
     return paginate(send, session, path, parameters, options);
   }
 
@@ -254,7 +252,7 @@ export class HTTPSessionManager extends URLSessionManager {
     const session = sessionOf(this);
     try {
       const { method, parameters, options, kind } = prepare();
-      return startAs(session, kind, path, () => this.request(method, path, parameters, options));
+      return startAs(session, kind, path, () => this.request(method, path, parameters, options))[0];
     } catch (error) {
       return failedCall(session, given?.method ?? 'GET', path, given, error) as SessionTask<T>;
     }

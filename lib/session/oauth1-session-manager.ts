@@ -144,7 +144,7 @@ export class OAuth1SessionManager extends HTTPSessionManager {
 
   #fetchToken({ path, ...call }: TokenCallOptions, leg: Leg): SessionTask<OAuth1Token> {
     const { method, parameters, options, kind } = tokenCall(call, leg);
-    return startAs(sessionOf(this), kind, path, () => this.request(method, path, parameters, options));
+    return startAs(sessionOf(this), kind, path, () => this.request(method, path, parameters, options))[0];
   }
 
   /** The token that requests are signed with, even if it has expired. */

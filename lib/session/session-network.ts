@@ -77,15 +77,15 @@ export class SessionNetwork {
     if (this.#transportOwner.#isClosed) await this.transport.close();
   }
 
-  #stopOwnMonitor(): void {
-    this.#ownMonitor?.stopMonitoring();
-    this.#ownMonitor = undefined;
-  }
-
   /** Has `manager` make its checks by the route that requests take. */
   routed(manager: ReachabilityManager): ReachabilityManager {
     manager.useRouteOf(this.#selectProxy, (...args) => this.connector.secureProxy(...args), this.#connection);
     return manager;
+  }
+
+  #stopOwnMonitor(): void {
+    this.#ownMonitor?.stopMonitoring();
+    this.#ownMonitor = undefined;
   }
 
   #connectorFor(policy: SecurityPolicy): Connector {
