@@ -9,10 +9,10 @@ import { lazy } from '../lazy';
 
 const HEARTBEAT_INTERVAL = 1000;
 
-/** Who has a file open, as the source of a RegExp: the pid's space, the pid and the descriptor. */
+/** The part of a file's name that says who has it open, as a RegExp's source: `<pidSpace>.<pid>.<descriptor>`. */
 export const HOLDER = String.raw`[\da-f]{16}\.[1-9]\d{0,9}\.\d{1,10}`;
 
-/** Undefined unless /proc is Linux's and numbers processes as this one does. */
+/** Names this boot and pid namespace. Undefined unless /proc is Linux's and numbers processes as this one does. */
 const linuxSpace = lazy(() => {
   try {
     if (readlinkSync('/proc/self') !== String(process.pid)) return undefined;
@@ -79,16 +79,11 @@ export async function holdFile(handle: FileHandle, from: string, id: string, pat
     clearInterval(heartbeat);
     return handle.close();
   };
-  return {
-    id,
-    path,
-    handle,
-    close,
-    discard: () =>
-      unlink(path)
-        .finally(close)
-        .catch(() => {}),
+  const discard = async (): Promise<void> => {
+    await unlink(path).catch(() => {});
+    await close().catch(() => {});
   };
+  return { id, path, handle, close, discard };
 }
 
 /**

@@ -23,6 +23,15 @@ type Holder = Record<string, unknown>;
 const MAX_BIGINT_DIGITS = 4096;
 const BLANK = /^[ \t\r\n]*$/;
 
+/** `JSON.parse`, but `fallback` for text that is not JSON. Nothing is thrown, since that error would quote the text. */
+export function tryJSON(text: string, fallback?: unknown): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return fallback;
+  }
+}
+
 /** `JSON.parse`, but exact for big integers, `undefined` for blank text, and with an error that quotes none of it. */
 export function parseJSON(text: string, options: JSONParsingOptions = {}): unknown {
   const { bigIntegers = 'bigint', removesKeysWithNullValues, reviver } = options;

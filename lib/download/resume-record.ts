@@ -5,6 +5,7 @@ import type { HTTPRequest } from '../../core/http/http-request';
 import type { ResponseHead } from '../../core/http/http-response';
 import { headerRole, varyOf } from '../../core/http/identity';
 import type { RawResponse } from '../../core/http/raw-response';
+import { tryJSON } from '../../core/json/parse-json';
 
 /** What a partial file is the start of. Every later release must read this format, which docs/downloads.md gives. */
 export interface ResumeRecord {
@@ -76,17 +77,13 @@ export function amendedRecord(record: ResumeRecord, fetched: Fetched): ResumeRec
 
 /** Undefined for a record that is damaged, or from a later release. */
 export function parseRecord(text: string): ResumeRecord | undefined {
-  try {
-    const record = JSON.parse(text) as ResumeRecord;
-    const { version, id, url, path, servedFrom, validator, total, selectors } = record;
-    const hasText = [id, url, path, servedFrom, validator].every((field) => typeof field === 'string');
-    const isSound = hasText && /^[\x20-\x7e\x80-\xff]+$/.test(validator) && isTotal(total);
-    const hasSoundSelectors =
-      !selectors || (Array.isArray(selectors.vary) && isRecord(selectors.asked) && isRecord(selectors.sent));
-    return version === 1 && isSound && hasSoundSelectors ? record : undefined;
-  } catch {
-    return undefined;
-  }
+  const record = (tryJSON(text) ?? {}) as ResumeRecord;
+  const { version, id, url, path, servedFrom, validator, total, selectors } = record;
+  const hasText = [id, url, path, servedFrom, validator].every((field) => typeof field === 'string');
+  const isSound = hasText && /^[\x20-\x7e\x80-\xff]+$/.test(validator) && isTotal(total);
+  const hasSoundSelectors =
+    !selectors || (Array.isArray(selectors.vary) && isRecord(selectors.asked) && isRecord(selectors.sent));
+  return version === 1 && isSound && hasSoundSelectors ? record : undefined;
 }
 
 /**
@@ -153,12 +150,8 @@ function strongValidator({ headers }: ResponseHead): string | undefined {
 
 function selectorsOf(id: string, { asked, sent, response }: Fetched): Selectors {
   const vary = varyOf(response.headers).map((name) => hash(id, name));
-  return {
-    vary,
-    asked: hashSelectors(id, vary, asked),
-    sent: hashSelectors(id, vary, sent),
-    sentQuery: hashQuery(id, sent),
-  };
+  const sentQuery = hashQuery(id, sent);
+  return { vary, asked: hashSelectors(id, vary, asked), sent: hashSelectors(id, vary, sent), sentQuery };
 }
 
 /** A header that only one of the two requests has tells them apart if Vary names it. */

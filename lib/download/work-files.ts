@@ -128,9 +128,9 @@ export class WorkFiles {
       const [, id, holder] = (name.startsWith(this.#stem) && PART.exec(name.slice(this.#stem.length))) || [];
       if (!id) continue;
       const path = join(this.#folder, name);
-      // Only the file that could be resumed is worth a wait.
-      const patience = id === keptId ? control : undefined;
-      if (holder && ((await stillHolds(holder, id)) ?? !(await isAbandoned(path, patience)))) isInUse = true;
+      // Only the file that could be resumed is worth waiting for a heartbeat.
+      const waiter = id === keptId ? control : undefined;
+      if (holder && ((await stillHolds(holder, id)) ?? !(await isAbandoned(path, waiter)))) isInUse = true;
       else if (id === keptId) kept = path;
       else await unlink(path).catch(() => {});
     }

@@ -73,11 +73,8 @@ export class OAuth1Authenticator implements Authenticator {
   }
 
   async authenticate(request: HTTPRequest, next: Next, context: AuthenticationContext): Promise<RawResponse> {
-    const token = this.#token ?? (await this.#storedToken(context.baseOrigin ?? request.target.origin));
+    const key = (): string => this.#storeKey ?? new URL(context.baseOrigin ?? request.target.origin).host;
+    const token = this.#token ?? (this.#store && (await new StoredToken(this.#store, key()).read()));
     return this.#signer.send(request, token, next, context.control);
-  }
-
-  async #storedToken(origin: string): Promise<OAuth1Token | undefined> {
-    return this.#store && new StoredToken(this.#store, this.#storeKey ?? new URL(origin).host).read();
   }
 }

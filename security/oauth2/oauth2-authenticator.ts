@@ -5,6 +5,7 @@ import type { HTTPRequest } from '../../core/http/http-request';
 import { HTTPResponse } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
 import type { Next } from '../../core/interceptor';
+import { tryJSON } from '../../core/json/parse-json';
 import { printAsJSON, redactURL } from '../../core/redaction';
 import { resolveURL } from '../../core/url/resolve-url';
 import { assertCanResend } from '../assert-can-resend';
@@ -141,11 +142,7 @@ async function decode401(response: RawResponse): Promise<HTTPResponse> {
   response.body.limit = Math.min(response.body.limit, LARGEST_401);
   const bytes = await response.bytes().catch(() => undefined);
   const isJSON = /^[^;]*[/+]json\s*(?:;|$)/i.test(response.headers['content-type'] ?? '');
-  try {
-    return new HTTPResponse<unknown>(response, bytes && isJSON ? JSON.parse(bytes.toString().trim()) : bytes);
-  } catch {
-    return new HTTPResponse(response, bytes);
-  }
+  return new HTTPResponse(response, bytes && isJSON ? tryJSON(bytes.toString().trim(), bytes) : bytes);
 }
 
 type URLMatcher = (request: HTTPRequest) => boolean;

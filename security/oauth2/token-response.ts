@@ -5,6 +5,7 @@ import { describesBody } from '../../core/http/headers';
 import { HTTPRequest } from '../../core/http/http-request';
 import { HTTPResponse, type ResponseHead } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
+import { tryJSON } from '../../core/json/parse-json';
 import { percentDecode } from '../../core/url/encoding';
 import { withoutSecrets } from '../without-secrets';
 import type { OAuth2AuthenticatorOptions } from './oauth2-options';
@@ -92,12 +93,8 @@ export function repeatedRefusal(url: URL, { status, data }: Refusal, advice: str
 /** Token endpoints often mislabel their responses, so the text counts for more than its type. */
 function decode(bytes: Buffer, contentType = ''): unknown {
   const text = bytes.toString().trim();
-  try {
-    const value: unknown = JSON.parse(text);
-    if (typeof value === 'object' || /[/+]json\b/i.test(contentType)) return value;
-  } catch {
-    // It is a form, or plain text.
-  }
+  const value = tryJSON(text);
+  if (typeof value === 'object' || (value !== undefined && /[/+]json\b/i.test(contentType))) return value;
   const isForm = contentType.toLowerCase().startsWith(FORM_URLENCODED) || /(?:^|&)(?:access_token|error)=/.test(text);
   return isForm ? Object.fromEntries(new URLSearchParams(text)) : text;
 }

@@ -6,6 +6,7 @@ import { removeDrafts, writeAtomically } from '../../core/files/durable-writes';
 import { withFileLock } from '../../core/files/file-lock';
 import { absolutePath, followLinks, unlessMissing } from '../../core/files/paths';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import { tryJSON } from '../../core/json/parse-json';
 import { assertText, type CredentialStore } from './credential-store';
 
 /** The lock around each change to the file. It differs from every `withLock` name, so `set` works inside `withLock`. */
@@ -106,12 +107,9 @@ function parse(bytes: Buffer, path: string): unknown {
   } catch {
     throw unusable(path, `is damaged: it is not valid ${encoding}. ${REMEDY}`);
   }
-  try {
-    return JSON.parse(text);
-  } catch {
-    // The parser's own message quotes the text.
-    throw unusable(path, `is damaged: it is not valid JSON in ${encoding}. ${REMEDY}`);
-  }
+  const document = tryJSON(text);
+  if (document === undefined) throw unusable(path, `is damaged: it is not valid JSON in ${encoding}. ${REMEDY}`);
+  return document;
 }
 
 function entriesOf(document: unknown, path: string): Entries {

@@ -1,5 +1,6 @@
 import { isRecord } from '../../core/check-options';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import { tryJSON } from '../../core/json/parse-json';
 import type { CredentialStore } from './credential-store';
 
 const VERSION = 1;
@@ -26,7 +27,8 @@ export class StoredRecord<Fields extends object> {
   async read(): Promise<Fields | undefined> {
     const text = await this.#attempt('read', () => this.#store.get(this.#key));
     if (text === undefined || text === null) return undefined;
-    const { kind, version, ...fields } = parse(text);
+    const value = tryJSON(text);
+    const { kind, version, ...fields } = isRecord(value) ? value : {};
     if (kind === this.#kind && version === VERSION && this.#isValid(fields)) return fields as Fields;
     const problem =
       typeof version === 'number' && version > VERSION
@@ -89,14 +91,5 @@ export class StoredRecord<Fields extends object> {
       const reason = `the credential store could not ${action} ${JSON.stringify(this.#key)}: ${messageOf(cause)}`;
       throw new HTTPSessionError('ERR_STORAGE', reason);
     }
-  }
-}
-
-function parse(text: string): Record<string, unknown> {
-  try {
-    const value: unknown = JSON.parse(text);
-    return isRecord(value) ? value : {};
-  } catch {
-    return {};
   }
 }
