@@ -3,10 +3,9 @@ import { onAbort } from '../core/async/abort';
 import { Countdown } from '../core/async/timers';
 import { aDuration, checkOptions, rule, type Rules } from '../core/check-options';
 import { HTTPSessionError } from '../core/http-session-error';
-import { asWritten, NO_NAMES } from '../core/http/headers';
 import type { ConnectionOptions } from '../core/net/connection';
 import { dial, type Secure } from '../core/net/dial';
-import { readStatus } from '../core/net/open-tunnel';
+import { askProxy } from '../core/net/open-tunnel';
 import { PROXY_RULE, proxySelector, type ProxySelector, type ProxyServer } from '../core/net/proxy-server';
 import { isHTTP } from '../core/url/resolve-url';
 import { isURL, tryURL } from '../core/web-classes';
@@ -58,7 +57,7 @@ export class HostProbe implements Probe {
 
   useRouteOf(selectProxy: ProxySelector, secureProxy: Secure, connection: ConnectionOptions): void {
     this.#connection = connection;
-    // A socket is reached without a proxy.
+    // `socketPath` rules out any proxy, so it wins over the probe's own.
     if (this.#hasOwnProxy && !connection.socketPath) return;
     this.#selectProxy = selectProxy;
     this.#secureProxy = secureProxy;
@@ -89,33 +88,23 @@ export class HostProbe implements Probe {
   async #connect(signal: AbortSignal): Promise<ProbeResult> {
     const url = this.#url;
     const proxy = this.#selectProxy(url);
-    const socket = await dial(url, {
-      proxy,
-      signal,
-      connection: this.#connection,
-      secureProxy: this.#secureProxy,
-      unref: true,
-    });
+    const connection = this.#connection;
+    const socket = await dial(url, { proxy, signal, connection, secureProxy: this.#secureProxy, unref: true });
     if (signal.aborted) socket.destroy();
     signal.throwIfAborted();
     onAbort(signal, () => socket.destroy());
     const { localAddress } = socket;
-    if (proxy?.forwards(url) && !(await proxyReaches(socket, proxy, url))) {
-      return { status: 'not-reachable' };
-    }
+    if (proxy?.forwards(url) && !(await proxyReaches(socket, proxy, url))) return { status: 'not-reachable' };
     return {
       status: 'reachable',
-      connectionType: this.#connection.socketPath ? 'loopback' : connectionTypeFrom(localAddress),
+      connectionType: connection.socketPath ? 'loopback' : connectionTypeFrom(localAddress),
     };
   }
 }
 
 /** Plain http has no tunnel, so the only way to learn of the server is to have the proxy pass a request to it. */
 async function proxyReaches(socket: Socket, proxy: ProxyServer, url: URL): Promise<boolean> {
-  const headers = Object.entries(asWritten({ host: url.host, connection: 'close', ...proxy.headers }, NO_NAMES));
-  socket.write([`HEAD ${url.href} HTTP/1.1`, ...headers.map((header) => header.join(': ')), '', ''].join('\r\n'));
-  const status = await readStatus(socket);
-  if (status === 407) throw proxy.refusal();
+  const status = await askProxy(socket, proxy, `HEAD ${url.href}`, { host: url.host, connection: 'close' });
   return status !== undefined && !GATEWAY_FAILURES.has(status);
 }
 

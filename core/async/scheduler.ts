@@ -9,8 +9,9 @@ export interface Slot {
 
 /** Hands out a limited number of slots, by priority. */
 export class Scheduler {
+  /** How many slots are taken. */
+  held = 0;
   readonly #line = new PriorityQueue<() => void>();
-  #held = 0;
   #limit: number;
   #isSuspended = false;
 
@@ -45,7 +46,7 @@ export class Scheduler {
         const grant = (): void => {
           slot.isWaiting = false;
           isHeld = true;
-          this.#held++;
+          this.held++;
           granted();
         };
         if (this.#hasRoom) return grant();
@@ -57,7 +58,7 @@ export class Scheduler {
         slot.isWaiting = false;
         if (!isHeld) return;
         isHeld = false;
-        this.#held--;
+        this.held--;
         this.#fillSlots();
       },
     };
@@ -65,7 +66,7 @@ export class Scheduler {
   }
 
   get #hasRoom(): boolean {
-    return !this.#isSuspended && this.#held < this.#limit;
+    return !this.#isSuspended && this.held < this.#limit;
   }
 
   #fillSlots(): void {
@@ -73,14 +74,14 @@ export class Scheduler {
   }
 }
 
-export interface Place<T> {
+interface Place<T> {
   item: T | undefined;
   readonly priority: number;
   readonly arrival: number;
 }
 
 /** Items in order of priority, then of arrival. It is a binary heap, and leaving only marks the place as empty. */
-export class PriorityQueue<T> {
+class PriorityQueue<T> {
   #heap: Place<T>[] = [];
   #arrivals = 0;
   #size = 0;

@@ -12,13 +12,16 @@ export type Lookup = (
   callback: (error: NodeJS.ErrnoException | null, address: string | LookupAddress[], family?: number) => void,
 ) => void;
 
+/** `family` is 4, 6, or 0 for either. */
+type Query = LookupOptions & { family: number };
+
 /** The look-ups under way. Each takes one of Node's four threads, so simultaneous ones of a name share it. */
 const pending = new WeakMap<Lookup, Map<string, Promise<LookupAddress[]>>>();
 
-/** A host's addresses, at least one. `family` is 4, 6, or 0 for either. */
+/** A host's addresses, at least one. */
 export function lookUp(
   host: string,
-  options: LookupOptions & { family: number },
+  options: Query,
   signal: AbortSignal,
   lookup = dns.lookup as Lookup,
 ): Promise<LookupAddress[]> {
@@ -34,16 +37,12 @@ export function lookUp(
   return found.finally(forget).finally(stopListening);
 }
 
-async function ask(
-  lookup: Lookup,
-  host: string,
-  options: LookupOptions & { family: number },
-): Promise<LookupAddress[]> {
+async function ask(lookup: Lookup, host: string, options: Query): Promise<LookupAddress[]> {
   const answer = await new Promise<string | LookupAddress[]>((resolve, reject) => {
     const result: unknown = lookup(host, { ...options, all: true }, (error, found) =>
       error ? reject(error) : resolve(found),
     );
-    // An async function may call back or, as axios allows, resolve to its answer.
+    // An async function may call back, or resolve to its answer.
     if (result instanceof Promise) result.then((found?: string | LookupAddress[]) => found && resolve(found), reject);
   });
   const given = [answer].flat().map((each) => (typeof each === 'string' ? each : each?.address));

@@ -1,4 +1,3 @@
-import type { LookupAddress } from 'node:dns';
 import { once } from 'node:events';
 import { connect, isIP, type LookupFunction, type Socket } from 'node:net';
 import { connect as connectTLS } from 'node:tls';
@@ -41,12 +40,13 @@ export async function dial(url: Readonly<URL>, options: DialOptions): Promise<So
     allowed([{ address: host }], url, connection);
     return open(url, { host, port }, options);
   }
-  const find = (): Promise<LookupAddress[]> =>
-    lookUp(host, { family: familyOf({ family: connection.family }) }, signal, connection.lookup);
-  const found = await unlessAborted(signal, find).catch((error: unknown) => {
-    signal.throwIfAborted();
-    throw connectError(error, 'ERR_NETWORK', 'could not connect');
-  });
+  const family = familyOf({ family: connection.family }); // `localAddress` bears only on the way to the proxy.
+  const found = await unlessAborted(signal, () => lookUp(host, { family }, signal, connection.lookup)).catch(
+    (error) => {
+      signal.throwIfAborted();
+      throw connectError(error, 'ERR_NETWORK', 'could not connect');
+    },
+  );
   options.onLookup?.();
   let failure: unknown;
   for (const { address } of allowed(found, url, connection)) {
@@ -73,7 +73,7 @@ async function open(url: Readonly<URL>, server: Endpoint, options: DialOptions):
   try {
     socket = await connectSocket(proxy?.endpoint ?? server, options, proxy ? undefined : url);
     signal.throwIfAborted();
-    // No sooner, since Node makes a new handle for each address that it tries.
+    // Only once it is connected, since Node makes a new handle for each address that it tries.
     if (options.unref) socket.unref();
     if (proxy?.isSecure) socket = await secureProxy(socket, proxy.endpoint, signal);
     if (proxy && !proxy.forwards(url)) await (proxy.socks ? openSocksTunnel : openTunnel)(socket, proxy, server);
@@ -117,11 +117,7 @@ async function secureBySystemRoots(socket: Socket, { host }: Endpoint, signal: A
  *
  * With `url`, each address must pass `allowAddress` before it is dialled.
  */
-function connectSocket(
-  { host, port }: Endpoint,
-  options: DialOptions,
-  url: Readonly<URL> | undefined,
-): Promise<Socket> {
+function connectSocket({ host, port }: Endpoint, options: DialOptions, url?: Readonly<URL>): Promise<Socket> {
   const { signal, onLookup, connection = {} } = options;
   const { socketPath: path, localAddress } = connection;
   const family = familyOf(connection);
@@ -153,7 +149,7 @@ function connectSocket(
     const attempt = (address: string): Socket => {
       const socket = connect(path ? { path } : { host: address, port, noDelay: true, family, localAddress, lookup });
       attempts.add(socket);
-      // It stays, for errors that come before the socket's next owner is listening.
+      // This listener is never removed, since an error may come before the socket's next owner is listening.
       socket.on('error', (error) => attempts.delete(socket) && attempts.size === 0 && fail(error));
       return socket.once('connect', () => {
         // A runtime or a patch that ignores `lookup` may have dialled an address of its own choice.

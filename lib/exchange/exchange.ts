@@ -43,12 +43,12 @@ export interface ExchangeOwner {
  */
 export class Exchange implements TransportContext, Participant, BodyWatcher, UploadWatcher {
   readonly mayCarrySecrets: boolean;
+  headers: Record<string, string> = {};
   heldBytes = Infinity;
   readonly #request: HTTPRequest;
   readonly #call: ExchangeOwner;
   readonly #isResend: boolean;
   #resendReason: ResendReason | undefined;
-  #headers: Record<string, string> = {};
   #route: Route | undefined;
   #upload: Upload | undefined;
   #response: ResponseBody | undefined;
@@ -72,10 +72,6 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     const { limits } = call.settings;
     const hasRead = (): boolean => this.#bytesRead !== (this.#bytesRead = this.#socket?.bytesRead ?? 0);
     this.#idleLimit = new Countdown(limits.idle, () => this.abort(timedOut('idle', limits)), hasRead);
-  }
-
-  get headers(): Record<string, string> {
-    return this.#headers;
   }
 
   get body(): Buffer | AsyncIterable<Uint8Array> | undefined {
@@ -113,8 +109,8 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   }
 
   connect(protocols?: string[]): Promise<Socket> {
-    const attempt = { signal: this.signal, metrics: this.#call.control.metrics, protocols };
-    return this.whileConnecting(this.route.connect(this.#request.target, attempt));
+    const { metrics } = this.#call.control;
+    return this.whileConnecting(this.route.connect(this.#request.target, this.signal, metrics, protocols));
   }
 
   async whileConnecting<T>(connecting: Promise<T>): Promise<T> {
@@ -155,12 +151,8 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     this.#stopTransport = stop;
   }
 
-  wentStale(): void {
-    if (this.#phase !== 'over') this.#resendReason = 'stale-connection';
-  }
-
-  wasRefused(isAfterGoaway = false): void {
-    if (this.#phase !== 'over') this.#resendReason = isAfterGoaway ? 'unprocessed-after-goaway' : 'refused';
+  mayResend(reason: ResendReason): void {
+    this.#resendReason = reason;
   }
 
   bodySent(): void {
@@ -215,7 +207,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     if (catchingUp) await catchingUp;
     if (control.isSuspended) await control.whileSuspended();
     control.throwIfAborted();
-    this.#headers = wireHeaders(this.#request, this.#upload, this.route, this.#call.settings.decompress);
+    this.headers = wireHeaders(this.#request, this.#upload, this.route, this.#call.settings.decompress);
     const { metrics } = control;
     metrics.dns = metrics.connect = metrics.tls = 0;
     metrics.reusedSocket = true; // Until the connector says otherwise.

@@ -6,7 +6,7 @@ import { Scheduler } from '../../core/async/scheduler';
  */
 export class OriginLimits {
   readonly #connections: number;
-  readonly #origins = new Map<string, { readonly scheduler: Scheduler; requests: number }>();
+  readonly #origins = new Map<string, Scheduler>();
 
   constructor(connections: number) {
     this.#connections = connections;
@@ -14,23 +14,19 @@ export class OriginLimits {
 
   /** Calls `granted` when it is the request's turn. Returns the function that ends the turn, or the wait for it. */
   take(origin: string, granted: () => void): () => void {
-    const line = this.#origins.get(origin) ?? { scheduler: new Scheduler(this.#connections), requests: 0 };
+    const line = this.#origins.get(origin) ?? new Scheduler(this.#connections);
     this.#origins.set(origin, line);
-    line.requests++;
-    const slot = line.scheduler.slot(0);
+    const slot = line.slot(0);
     slot.take(granted);
-    let isOver = false;
     return () => {
-      if (isOver) return;
-      isOver = true;
       slot.give();
-      if (--line.requests === 0) this.#origins.delete(origin);
+      if (this.#origins.get(origin)?.held === 0) this.#origins.delete(origin);
     };
   }
 
   /** Notes how many requests one of the origin's connections takes at once, which on HTTP/2 is many. */
   setStreams(origin: string, streams: number): void {
     const line = this.#origins.get(origin);
-    if (line) line.scheduler.limit = this.#connections * Math.max(streams, 1);
+    if (line) line.limit = this.#connections * Math.max(streams, 1);
   }
 }

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import type { ResendReason } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
 import type { ConnectionOptions } from '../../core/net/connection';
@@ -51,12 +52,8 @@ export interface TransportContext {
    * returns false. `streams` is how many requests an HTTP/2 connection takes at once.
    */
   uses(socket: Pick<Socket, 'bytesRead' | 'remoteAddress'>, isReused: boolean, streams?: number): boolean;
-  /** @internal A reused connection died before any byte of the response. */
-  wentStale(): void;
-  /**
-   * @internal The server is known not to have acted on the request, perhaps after a GOAWAY that let others through.
-   */
-  wasRefused(isAfterGoaway?: boolean): void;
+  /** @internal The failure that follows is one after which the request may be sent again. */
+  mayResend(reason: ResendReason): void;
   /** @internal Waits, under the connect timeout, for a connection that another request is making. */
   whileConnecting<T>(connecting: Promise<T>): Promise<T>;
   /** @internal Does what `signal` does, without the cost of making one. */

@@ -174,7 +174,7 @@ export class InstanceRequest {
       const reason = `the axios instance has an adapter of its own, which would skip connection.${route.steeringOption}.`;
       throw new HTTPSessionError('ERR_TRUST', `${reason} ${advice}.`);
     }
-    if (name !== undefined && route.hasProxy) {
+    if (name !== undefined && route.proxy) {
       throw new HTTPSessionError('ERR_INVALID_CONFIG', `axios's ${name} adapter would go round the proxy. ${advice}.`);
     }
   }

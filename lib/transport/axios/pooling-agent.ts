@@ -4,27 +4,11 @@ import type { Duplex } from 'node:stream';
 import { endpointOf } from '../../../core/net/endpoint';
 import { AgentSocket } from './agent-socket';
 
-/** Rides along in a request's options, to tell the agent how to connect for it. */
-export class Dialer {
-  #connect: (() => Promise<Socket>) | undefined;
-
-  constructor(connect: () => Promise<Socket>) {
-    this.#connect = connect;
-  }
-
-  get hasDialed(): boolean {
-    return this.#connect === undefined;
-  }
-
-  /** Works once: Node keeps the options for as long as the socket lives, and they must not keep the request. */
-  dial(): Promise<Socket> {
-    const connect = this.#connect;
-    this.#connect = undefined;
-    return connect ? connect() : Promise.reject(new Error('the request has already had its connection'));
-  }
-}
-
-export type DialingOptions = ClientRequestArgs & { dialer?: Dialer };
+/**
+ * `dialer` tells the agent how to connect for a request. The agent takes `connect` out of it, since Node keeps the
+ * options for as long as the socket lives, and they must not keep the request.
+ */
+export type DialingOptions = ClientRequestArgs & { dialer?: { connect: (() => Promise<Socket>) | undefined } };
 
 /** Node's keep-alive pool, filled with sockets that the connector has made and judged. */
 export class PoolingAgent extends Agent {
@@ -41,7 +25,11 @@ export class PoolingAgent extends Agent {
 
   /** nock calls this too, for a request that it lets through. */
   override createConnection({ dialer }: DialingOptions): Duplex {
-    return new AgentSocket(dialer?.dial() ?? Promise.reject(new Error("the agent serves only its manager's requests")));
+    const connect = dialer?.connect;
+    if (!connect)
+      return new AgentSocket(Promise.reject(new Error("the agent connects once for each of its manager's requests")));
+    dialer.connect = undefined;
+    return new AgentSocket(connect());
   }
 
   override keepSocketAlive(socket: Duplex): boolean {

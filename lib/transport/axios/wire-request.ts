@@ -14,7 +14,7 @@ import { ReferredURL } from '../../../core/url/referred-url';
 import { idleLifetime } from '../pools';
 import type { TransportContext } from '../transport';
 import { AgentSocket } from './agent-socket';
-import { Dialer, type DialingOptions, type PoolingAgent } from './pooling-agent';
+import type { DialingOptions, PoolingAgent } from './pooling-agent';
 
 /**
  * One request that axios sends, followed on the wire. It is axios's `transport` option, which is the only way to see
@@ -45,8 +45,8 @@ export class WireRequest {
         ? ReferredURL.pathOf(target) + made.path.slice(parsed.length)
         : made.path;
     this.#assertBoundForOrigin(made);
-    const dialer = new Dialer(() => this.#context.connect());
-    // The rest is meant for follow-redirects, and Node would keep it for as long as the connection lives.
+    const dialer = { connect: () => this.#context.connect() };
+    // axios's other options are for follow-redirects, and Node would keep it for as long as the connection lives.
     const options: DialingOptions & https.RequestOptions = {
       protocol,
       host: hostname,
@@ -71,7 +71,7 @@ export class WireRequest {
     this.#outgoing = outgoing;
     if (this.#request.omits('connection') && !outgoing.hasHeader('connection')) outgoing.removeHeader('connection');
     this.#supervise(outgoing);
-    this.#checkAgent(outgoing, dialer);
+    this.#checkAgent(outgoing, !dialer.connect);
     return outgoing;
   }
 
@@ -88,11 +88,11 @@ export class WireRequest {
   }
 
   /** A patch of `node:http`, or a runtime that ignores agents, would make a connection that the policy never sees. */
-  #checkAgent(outgoing: ClientRequest, dialer: Dialer): void {
+  #checkAgent(outgoing: ClientRequest, hasDialed: boolean): void {
     const { route } = this.#context;
     const { target } = this.#request;
     const { agent } = outgoing as { agent?: { customAgent?: unknown } };
-    const isOurs = agent === this.#agent && (dialer.hasDialed || outgoing.reusedSocket);
+    const isOurs = agent === this.#agent && (hasDialed || outgoing.reusedSocket);
     // nock 14 wraps the agent and nock 13 has a request class of its own. Both use ours for what they let through.
     const isNock = agent ? agent.customAgent === this.#agent : outgoing.constructor.name === 'OverriddenClientRequest';
     if (!isOurs && !isNock) {
@@ -116,7 +116,8 @@ export class WireRequest {
       // Node has yet to write, so a refusal here stops the request.
       context.uses(socket, outgoing.reusedSocket);
       const readBefore = socket.bytesRead;
-      if (outgoing.reusedSocket) outgoing.on('error', () => socket.bytesRead === readBefore && context.wentStale());
+      if (!outgoing.reusedSocket) return;
+      outgoing.on('error', () => socket.bytesRead === readBefore && context.mayResend('stale-connection'));
     });
     outgoing.on('information', () => context.moved());
     outgoing.on('upgrade', (_incoming, socket) => {

@@ -76,12 +76,6 @@ export class Connector {
   }
 }
 
-export interface ConnectAttempt {
-  readonly signal: AbortSignal;
-  readonly metrics: MetricsRecord;
-  readonly protocols: string[] | undefined;
-}
-
 /**
  * One way of reaching servers: directly or through one proxy, under one security policy.
  * A transport keeps a pool for each route, until the route is retired.
@@ -92,8 +86,8 @@ export class Route {
   readonly keepAlive: number;
   /** The option, if any, that a connection made by someone else would not obey. */
   readonly steeringOption: string | undefined;
+  readonly proxy: ProxyServer | undefined;
   readonly #connector: Connector;
-  readonly #proxy: ProxyServer | undefined;
   readonly #onRetire = new Set<() => void>();
 
   constructor(connector: Connector, proxy: ProxyServer | undefined) {
@@ -101,32 +95,31 @@ export class Route {
     this.keepAlive = this.connection.keepAlive ?? DEFAULT_KEEP_ALIVE;
     this.steeringOption = steeringOption(this.connection);
     this.#connector = connector;
-    this.#proxy = proxy;
+    this.proxy = proxy;
   }
 
   get isGuarded(): boolean {
     return this.#connector.isGuarded();
   }
 
-  get hasProxy(): boolean {
-    return this.#proxy !== undefined;
-  }
-
   /** The proxy that reads the request itself, as it does for plain http. Any other is tunnelled past it. */
   forwarder(url: Readonly<URL>): ProxyServer | undefined {
-    return this.#proxy?.forwards(url) ? this.#proxy : undefined;
+    return this.proxy?.forwards(url) ? this.proxy : undefined;
   }
 
   /** Makes the socket and judges it. No transport sees one that has not passed. */
-  async connect(url: Readonly<URL>, { signal, metrics, protocols }: ConnectAttempt): Promise<Socket> {
+  async connect(
+    url: Readonly<URL>,
+    signal: AbortSignal,
+    metrics: MetricsRecord,
+    protocols?: string[],
+  ): Promise<Socket> {
     let mark = performance.now();
     const lap = (): number => -mark + (mark = performance.now());
     metrics.reusedSocket = false;
     const onLookup = (): void => void (metrics.dns = lap());
     const { secureProxy, connection, tls } = this.#connector;
-    const socket = await descriptors.count(
-      dial(url, { proxy: this.#proxy, signal, connection, secureProxy, onLookup }),
-    );
+    const socket = await descriptors.count(dial(url, { proxy: this.proxy, signal, connection, secureProxy, onLookup }));
     metrics.connect = lap();
     if (url.protocol === 'http:') return socket;
     const secure = await tls.secure(socket, endpointOf(url), signal, protocols);
@@ -139,7 +132,7 @@ export class Route {
    * is the proxy's, and the server's was judged when it was made.
    */
   assertMayReuse(url: Readonly<URL>, socket: Pick<Socket, 'remoteAddress'>): void {
-    if (typeof this.connection.allowAddress !== 'function' || this.#proxy) return;
+    if (typeof this.connection.allowAddress !== 'function' || this.proxy) return;
     allowed([{ address: socket.remoteAddress }], url, this.connection);
   }
 

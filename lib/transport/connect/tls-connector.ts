@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
 import { connect, type SecureContext, type TLSSocket } from 'node:tls';
 import { onAbort } from '../../../core/async/abort';
+import { LRU } from '../../../core/lru';
 import { authorityOf, type Endpoint } from '../../../core/net/endpoint';
 import { isNode } from '../../../core/runtime';
 import { expiryOf } from '../../../security/trust/certificate-fields';
@@ -11,14 +12,28 @@ import type { SecurityPolicy } from '../../../security/trust/security-policy';
 import type { Evidence } from '../../../security/trust/server-trust';
 import { clarify, handshakeError } from './tls-error';
 import { evidenceOf, shownCertificate } from './tls-evidence';
-import { proofOf, TLSSessionCache, type Proof, type SavedSession } from './tls-session-cache';
 import { isMocked, judge, judgeIfLetThrough } from './tls-verdict';
+
+const MOST_SESSIONS = 100;
+/** RFC 8446 §4.6.1: new tickets must not stretch one proof of the server's key for ever. */
+const LONGEST_PROOF = 60 * 60_000;
+
+/** A full handshake's evidence, and how long resumed connections may rest on it. */
+interface Proof {
+  readonly evidence: Evidence;
+  readonly expires: number;
+}
+
+/** The newest session with a server. A resumed handshake shows no certificate, so the evidence is kept with it. */
+interface SavedSession extends Proof {
+  readonly session: Buffer;
+}
 
 /** Does TLS handshakes for one policy, and hands over only the sockets that the policy has passed. */
 export class TLSConnector {
   readonly #policy: SecurityPolicy;
   readonly #contexts = new Map<SecurityPolicy, SecureContext>();
-  #sessions = new TLSSessionCache();
+  #sessions = new LRU<SavedSession>(MOST_SESSIONS);
   #rootsVersion: unknown;
 
   constructor(policy: SecurityPolicy) {
@@ -34,21 +49,23 @@ export class TLSConnector {
     try {
       signal.throwIfAborted();
       if (socket.destroyed) throw closed(socket);
-      const saved = sessions.get(authority);
-      const started = (secure = this.#start(socket, endpoint, policies[0], protocols, saved));
+      const newest = sessions.get(authority);
+      const saved = newest && Date.now() < newest.expires ? newest : undefined;
+      const host = canonicalHost(endpoint.host);
+      const started = (secure = this.#start(socket, host, policies[0], protocols, saved?.session));
 
       // TLS 1.2 gives a session before the verdict and TLS 1.3 at any time, but only a pass makes one worth keeping.
       let session: Buffer | undefined;
       let passed: Proof | undefined = undefined;
-      const save = (): void => session && passed && sessions.set(authority, { session, proof: passed });
-      started.on('session', (newest) => ((session = newest), save()));
+      const save = (): void => session && passed && sessions.set(authority, { ...passed, session });
+      started.on('session', (ticket) => ((session = ticket), save()));
       passed = await whileOpen(started, signal, async () => {
         await once(started, 'secureConnect');
         if (isMocked(started)) {
           return void judgeIfLetThrough(started, policies, () => policies[0].trustFrom(evidenceOf(started), endpoint));
         }
         refuseRenegotiation(started);
-        const resumed = saved && resumes(started, saved) ? saved.proof : undefined;
+        const resumed = saved && resumes(started, saved) ? saved : undefined;
         const proof = resumed ?? proofOf(evidenceOf(started));
         const trust = policies[0].trustFrom(resumed ? asOfNow(resumed) : proof.evidence, endpoint);
         for (const policy of policies) await judge(policy, trust);
@@ -68,32 +85,25 @@ export class TLSConnector {
   }
 
   /** Contexts and sessions rest on the roots of their time, so they go when the default roots are replaced. */
-  #currentSessions(): TLSSessionCache {
+  #currentSessions(): LRU<SavedSession> {
     const version = defaultRootsVersion();
     if (version !== this.#rootsVersion) {
       this.#rootsVersion = version;
       this.#contexts.clear();
       // A new cache, since an open connection may yet put a ticket into the old one.
-      this.#sessions = new TLSSessionCache();
+      this.#sessions = new LRU<SavedSession>(MOST_SESSIONS);
     }
     return this.#sessions;
   }
 
-  #start(
-    socket: Socket,
-    endpoint: Endpoint,
-    policy: SecurityPolicy,
-    protocols: string[],
-    saved?: SavedSession,
-  ): TLSSocket {
-    const host = canonicalHost(endpoint.host);
+  #start(socket: Socket, host: string, policy: SecurityPolicy, protocols: string[], session?: Buffer): TLSSocket {
     return connect({
       socket,
       secureContext: this.#contextOf(policy),
       ALPNProtocols: protocols,
       // RFC 6066 §3: a server name is never an IP address, and has no trailing dot.
       ...(!isIP(host) && { servername: host }),
-      ...(saved && { session: saved.session }),
+      session,
       // Node only gathers the facts. Its own checks are skipped for a resumed session and for an untrusted chain.
       rejectUnauthorized: false,
       checkServerIdentity: () => undefined,
@@ -113,16 +123,19 @@ function policiesFor(policy: SecurityPolicy, host: string): [SecurityPolicy, ...
   return entry ? [...policiesFor(entry, host), policy] : [policy];
 }
 
-/** Whether the saved evidence speaks for this connection. Any other certificate that it shows is judged afresh. */
-function resumes(socket: TLSSocket, { proof }: SavedSession): boolean {
-  if (!socket.isSessionReused()) return false;
-  const shown = shownCertificate(socket);
-  return !shown || proof.evidence.leaf.raw.equals(shown);
+function proofOf(evidence: Evidence): Proof {
+  const expiries = [evidence.leaf, ...evidence.others].map(expiryOf);
+  return { evidence, expires: Math.min(Date.now() + LONGEST_PROOF, ...expiries) };
 }
 
-/**
- * The context forbids a second handshake, but Bun has no such option. There the connection ends with that handshake.
- */
+/** Whether the saved evidence speaks for this connection. Any other certificate that it shows is judged afresh. */
+function resumes(socket: TLSSocket, { evidence }: Proof): boolean {
+  if (!socket.isSessionReused()) return false;
+  const shown = shownCertificate(socket);
+  return !shown || evidence.leaf.raw.equals(shown);
+}
+
+/** The context forbids a second handshake, but Bun has no such option. There it ends the connection instead. */
 function refuseRenegotiation(socket: TLSSocket): void {
   if (isNode) return;
   socket.once('secureConnect', () => socket.destroy(new Error('the server renegotiated TLS, which is not allowed')));

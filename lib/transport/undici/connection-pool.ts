@@ -129,7 +129,7 @@ function newOrigin(): Origin {
 function available({ idle, multiplexed }: Origin, { route }: TransportContext): Connection | undefined {
   for (let connection; (connection = idle.pop());) {
     if (connection.idleTimer.hasExpired) connection.close();
-    else if (connection.isOpen) return connection;
+    else if (!connection.socket.destroyed) return connection;
   }
   for (const connection of multiplexed) {
     if (connection.idleTimer.hasExpired) connection.close();

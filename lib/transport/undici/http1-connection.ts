@@ -52,16 +52,12 @@ export class HTTP1Connection {
     });
   }
 
-  get isOpen(): boolean {
-    return !this.socket.destroyed;
-  }
-
   send(request: HTTPRequest, context: TransportContext): Promise<RawResponse> {
     return new Promise((resolve, reject) => {
-      const isReused = this.hasBeenUsed;
       const handler = new HTTP1Handler(this, request, context, resolve, reject);
       this.idleTimer.pause();
-      if (!context.uses(this.socket, isReused)) return reject(new Error('refused'));
+      if (!context.uses(this.socket, this.hasBeenUsed)) return reject(new Error('refused'));
+      this.hasBeenUsed = true;
       const { headers } = context;
       headers.host ??= request.target.host;
       const options = {
@@ -89,7 +85,7 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
   readonly #context: TransportContext;
   readonly #resolve: (response: RawResponse) => void;
   readonly #reject: (error: unknown) => void;
-  /** Undefined on a new connection. */
+  /** How much had been read from the socket before this request. Undefined on a new connection. */
   readonly #readBefore: number | undefined;
   #body: ResponseBody | undefined;
   #hasStarted = false;
@@ -111,7 +107,6 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
     this.#resolve = resolve;
     this.#reject = reject;
     this.#readBefore = connection.hasBeenUsed ? connection.socket.bytesRead : undefined;
-    connection.hasBeenUsed = true;
     context.onAbort(() => this.abort());
   }
 
@@ -172,8 +167,9 @@ class HTTP1Handler implements Dispatcher.DispatchHandler, Flow {
     this.abort();
     if (this.#body) return this.#body.fail(cutShort(error));
     // undici loads its parser for the first connection, which may have taken the last descriptor.
-    if (!this.#hasStarted && (this.#readBefore !== undefined || isOutOfDescriptors(error))) this.#context.wasRefused();
-    else if (this.#readBefore === this.#connection.socket.bytesRead) this.#context.wentStale();
+    const isUnsent = !this.#hasStarted && (this.#readBefore !== undefined || isOutOfDescriptors(error));
+    if (isUnsent) this.#context.mayResend('refused');
+    else if (this.#readBefore === this.#connection.socket.bytesRead) this.#context.mayResend('stale-connection');
     // This is what undici makes of any fault in a head, once it has read a Content-Length.
     const isMalformed = systemCodeOf(error) === 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH';
     const malformed =

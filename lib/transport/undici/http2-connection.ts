@@ -74,14 +74,11 @@ export class HTTP2Connection {
     this.#session
       .on('error', () => {}) // Each stream hears of it.
       .once('connect', () => this.#session.destroyed || this.#session.setLocalWindowSize(CONNECTION_WINDOW))
-      .on(
-        'remoteSettings',
-        ({ maxConcurrentStreams = Infinity }: Settings) => (origin.streamLimit = maxConcurrentStreams),
-      )
-      .on(
-        'goaway',
-        (code: number, lastStream: number) => ([this.#goawayCode, this.#lastProcessed] = [code, lastStream]),
-      )
+      .on('remoteSettings', (settings: Settings) => (origin.streamLimit = settings.maxConcurrentStreams ?? Infinity))
+      .on('goaway', (code: number, lastStream: number) => {
+        this.#goawayCode = code;
+        this.#lastProcessed = lastStream;
+      })
       .once('close', () => {
         this.idleTimer.stop();
         socket.destroy();
@@ -134,9 +131,10 @@ export class HTTP2Connection {
         // Node gives a GOAWAY's code to every stream, those that the server has acted on included.
         const isRefused =
           (needsHTTP1 || stream.rstCode === constants.NGHTTP2_REFUSED_STREAM) && stream.rstCode !== this.#goawayCode;
-        if ((stream.id ?? 0) > this.#lastProcessed) context.wasRefused(this.#lastProcessed > 0);
-        else if (isRefused) context.wasRefused();
-        else if (wasInUse && this.#session.destroyed) context.wentStale();
+        const isUnprocessed = (stream.id ?? 0) > this.#lastProcessed;
+        if (isUnprocessed && this.#lastProcessed > 0) context.mayResend('unprocessed-after-goaway');
+        else if (isUnprocessed || isRefused) context.mayResend('refused');
+        else if (wasInUse && this.#session.destroyed) context.mayResend('stale-connection');
         reject(failure ?? new Error('the stream closed before any response'));
       });
       if (Buffer.isBuffer(upload)) stream.end(upload, () => stream.closed || context.bodySent());
