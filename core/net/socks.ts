@@ -21,6 +21,7 @@ export async function openSocksTunnel(socket: Socket, proxy: ProxyServer, target
     Object.assign(client, { onEstablishedTimeout() {} }); // The connect limit applies.
     client.connect(socket);
     await once(client, 'established');
+    socket.resume(); // The library does so in a `setImmediate`, which fake timers would hold back.
   } catch (error) {
     // The library's error holds its options, the password among them, so only its message is kept.
     const message = messageOf(error);

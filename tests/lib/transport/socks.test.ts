@@ -76,3 +76,10 @@ test('a tunnel leaves no lasting timer that would hold its socket', async () => 
   await managerFor(server.url, { proxy: `socks5://${proxy.address}` }).get('a');
   expect(timers.mock.calls.filter(([, delay]) => delay! > 60_000)).toEqual([]);
 });
+
+test("it works under jest's fake timers", async () => {
+  const [server, proxy] = [await serve(), await serveSocks()];
+  jest.useFakeTimers({ doNotFake: ['nextTick'] });
+  afterTest(() => jest.useRealTimers());
+  expect((await managerFor(server.url, { proxy: `socks5://${proxy.address}` }).get('a')).status).toBe(200);
+});
