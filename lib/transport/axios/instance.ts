@@ -57,13 +57,20 @@ export class InstanceRequest {
   async send(url: string): Promise<RawResponse> {
     const context = this.#context;
     context.onAbort(() => this.#sent.forEach((wire) => wire.abort()));
+    // `false` and `null` keep axios from filling in the instance's defaults.
+    const headers: Record<string, string | false> = headersFor(this.#request, context);
+    for (const [name, written] of this.#request.headerNames) {
+      if (written === null && !(name in context.headers)) headers[name] = false;
+    }
+    const decidesAuthorization = 'authorization' in context.headers || this.#request.omits('authorization');
     let response: AxiosResponse;
     try {
       response = await this.#client().request({
         url,
         allowAbsoluteUrls: true,
         method: this.#request.method,
-        headers: headersFor(this.#request, context),
+        headers,
+        ...(decidesAuthorization && { auth: null as never }),
         data: this.#data,
         signal: context.signal,
         responseType: 'stream',

@@ -71,6 +71,19 @@ describe("through the user's instance", () => {
     expect(requests).toMatchObject([{ url: '/x?a=1&v=2', text: 'b=2', headers: { 'x-key': 'k', 'x-order': 'ba' } }]);
   });
 
+  test("the manager's headers win over its auth, and a header that was removed stays away", async () => {
+    const instance = axios.create({ auth: { username: 'a', password: 'b' }, headers: { 'X-Key': 'k' } });
+    const { api, requests } = await setUp(undefined, through(instance));
+    await api.get('x');
+    await api.get('x', null, { headers: { Authorization: 'Bearer t' } });
+    await api.get('x', null, { headers: { Authorization: null, 'X-Key': null } });
+    expect(requests.map(({ headers }) => [headers.authorization, headers['x-key']])).toEqual([
+      ['Basic YTpi', 'k'],
+      ['Bearer t', 'k'],
+      [undefined, undefined],
+    ]);
+  });
+
   test("axios's own headers stay off the wire", async () => {
     const { api, requests } = await setUp(undefined, {
       ...through(axios.create()),
