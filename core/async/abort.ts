@@ -21,7 +21,7 @@ export function onAbort(signal: AbortSignal, handler: () => void): () => void {
   };
 }
 
-/** Waits for `work`, such as a callback that is waiting for a person, without letting it hold up `close`. */
+/** Settles as `work` does, or rejects as soon as `signal` aborts. The work itself is not stopped. */
 export function unlessAborted<T>(signal: AbortSignal, work: () => T | Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();

@@ -32,7 +32,7 @@ export function lookUp(
   const found = underWay.get(key) ?? ask(lookup, host, options);
   underWay.set(key, found);
   const forget = (): void => void (underWay.get(key) === found && underWay.delete(key));
-  // One that a caller has given up on may never end, so the next caller asks afresh.
+  // A look-up that a caller has given up on may never end, so the next caller asks afresh.
   const stopListening = onAbort(signal, forget);
   return found.finally(forget).finally(stopListening);
 }
@@ -103,7 +103,7 @@ const SPECIAL_IPV4 =
   '203.0.113.0/24 224.0.0.0/3';
 const SPECIAL_IPV6 = '::/3 4000::/2 8000::/1 2001::/23 2001:db8::/32 2002::/16 2620:4f:8000::/48 3fff::/20';
 
-// Apart, because a BlockList also matches an IPv4 address against IPv6 ranges, by its mapped form.
+// Two lists, because a BlockList also matches an IPv4 address against IPv6 ranges, by its mapped form.
 const special = lazy(() => ({ ipv4: rangesOf(SPECIAL_IPV4, 'ipv4'), ipv6: rangesOf(SPECIAL_IPV6, 'ipv6') }));
 
 export function isPublicAddress(address: string): boolean {

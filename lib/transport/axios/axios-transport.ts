@@ -59,7 +59,7 @@ export class AxiosTransport implements Transport {
     context.onAbort(() => wire.abort());
     const { body } = context;
     const headers: Record<string, string | false> = headersFor(request, context);
-    // Or axios would send its own.
+    // `false` keeps axios from sending its own.
     if (!('user-agent' in context.headers)) headers['User-Agent'] = false;
     if (!('accept-encoding' in context.headers)) headers['Accept-Encoding'] = false;
     // With no prototype, axios does not search one for each option that is absent.
@@ -75,7 +75,7 @@ export class AxiosTransport implements Transport {
     } catch (error) {
       throw causeOf(error);
     }
-    config.transport = config.data = undefined; // See forgetListenersOnClose.
+    config.transport = config.data = undefined; // axios keeps `config` for long: see forgetListenersOnClose.
     if (!wire.received || response.data !== wire.received.incoming) return toRawResponse(request, response);
     const { status, statusText } = response;
     // axios drops the control bytes that the lenient parser lets through.

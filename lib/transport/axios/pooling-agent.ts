@@ -36,7 +36,7 @@ export class PoolingAgent extends Agent {
     return !this.#isRetired && (socket as AgentSocket).rest();
   }
 
-  /** Sees to it that the connection which Node takes next for `url`, the newest, is not one that has had its time. */
+  /** Node takes the newest idle connection for `url`, so this closes expired ones from that end. */
   closeExpired(url: Readonly<URL>): void {
     const idle = (this.freeSockets[this.getName(endpointOf(url))] ?? []) as unknown as AgentSocket[];
     for (let index = idle.length - 1; idle[index]?.destroyed || idle[index]?.idleTimer.hasExpired; index--) {

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
 import { connect, type SecureContext, type TLSSocket } from 'node:tls';
-import { onAbort } from '../../../core/async/abort';
+import { unlessAborted } from '../../../core/async/abort';
 import { LRU } from '../../../core/lru';
 import { authorityOf, type Endpoint } from '../../../core/net/endpoint';
 import { isNode } from '../../../core/runtime';
@@ -152,12 +152,10 @@ async function whileOpen<T>(socket: TLSSocket, signal: AbortSignal, work: () => 
   let fail!: (error: unknown) => void;
   const failed = new Promise<never>((_, reject) => (fail = reject));
   const onClose = (): void => fail(closed(socket));
-  const stopListening = onAbort(signal, () => fail(signal.reason));
   socket.on('error', fail).on('close', onClose);
   try {
-    return await Promise.race([failed, work()]);
+    return await Promise.race([failed, unlessAborted(signal, work)]);
   } finally {
-    stopListening();
     socket.off('error', fail).off('close', onClose);
   }
 }

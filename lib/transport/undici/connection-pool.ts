@@ -135,7 +135,7 @@ function available({ idle, multiplexed }: Origin, { route }: TransportContext): 
     if (connection.idleTimer.hasExpired) connection.close();
     else if (connection.hasRoom) return connection;
   }
-  // Where no more may be opened, a stream that is over the server's limit waits inside its session.
+  // At `maxPerOrigin`, a stream that is over the server's limit waits inside its session.
   const open = [...multiplexed].filter(({ isOpen }) => isOpen);
   return open.length >= (route.connection.maxPerOrigin ?? Infinity) ? open[0] : undefined;
 }

@@ -4,7 +4,7 @@ import type { HTTPRequest } from '../../../core/http/http-request';
 
 /**
  * Stands between undici and its socket, where undici has no option that would make it act as `node:http` does.
- * undici takes every byte through `read`, sends a request's head in one `write`, and gives up a connection through `destroy`.
+ * undici takes every byte through `read`, sends a request's head in one `write`, and closes through `destroy`.
  */
 export class SocketGate {
   /** Keeps the socket open when undici would close it because the response has ended before the upload. */
@@ -79,7 +79,7 @@ const [HUNDREDS, UNITS] = [9, 11];
  * Turns each `100 Continue` ahead of a response into a 102, in place. A client must pass over one that it did not ask
  * for (RFC 9110 §15.2). undici does so for every interim status but that one, at which it drops the connection.
  */
-export class ContinueRelabeller {
+class ContinueRelabeller {
   #isWatching = false;
   /** How far into the present head the next byte is, not counting CRs. */
   #offset = 0;
