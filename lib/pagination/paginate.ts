@@ -8,7 +8,7 @@ import { isURL } from '../../core/web-classes';
 import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import { CALL_RULES, type CallOptions } from '../task/call-options';
 import type { SessionTask } from '../task/session-task';
-import { madeTooLate, type Task } from '../task/task';
+import { taskLost, type Task } from '../task/task';
 import { nextLink } from './next-link';
 import { PageTrail, type PageCall, type PageSource } from './page-trail';
 
@@ -30,8 +30,8 @@ export interface PaginateOptions<T = unknown> extends CallOptions<T> {
   maxPages?: number | undefined;
 }
 
-/** Starts the call for one page. There is no task yet if an override of `request` waits for something first. */
-export type PageSender = (call: PageCall) => [SessionTask, Task | undefined];
+/** Starts the call for one page. Ask for its task once it has ended, since an override may make that late. */
+export type PageSender = (call: PageCall) => [SessionTask, () => Task | undefined];
 
 const RULES: Rules<PaginateOptions> = { ...CALL_RULES, method: aString, next: aFunction, maxPages: aPositiveCount };
 
@@ -51,15 +51,16 @@ export async function* paginate<T>(
   const trail = new PageTrail(call, manager);
 
   for (let pages = 1; ; pages++) {
-    const [result, task] = send(call);
+    const [result, ownTask] = send(call);
     const response = (await result) as HTTPResponse<T>;
     yield response;
     const found = pages < maxPages && (await next(response));
     if (!found) return;
     const page = checkNextPage(found, response);
+    const task = ownTask();
     if (!isURL(page)) call = trail.withParameters(page, response);
     else if (task) call = await trail.following(page, task, response);
-    else throw madeTooLate('pages that link to each other');
+    else throw taskLost();
   }
 }
 

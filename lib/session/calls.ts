@@ -2,13 +2,16 @@ import { isByteStream, StreamBody } from '../../core/body/stream-body';
 import { aFunction, checkOptions } from '../../core/check-options';
 import { hasCode, HTTPSessionError, invalidRequest } from '../../core/http-session-error';
 import { HTTPRequest } from '../../core/http/http-request';
+import { HTTPResponse } from '../../core/http/http-response';
 import { resolveURL } from '../../core/url/resolve-url';
+import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
+import type { PageCall } from '../pagination/page-trail';
 import { revalidating } from '../pipeline/hop';
-import { TASK_RULES, type CallOptions, type TaskOptions } from '../task/call-options';
+import { CLAIM, TASK_RULES, type CallOptions, type ClaimingOptions, type TaskOptions } from '../task/call-options';
 import { fetchData } from '../task/read-response';
 import { SessionTask, taskOf } from '../task/session-task';
 import { DEFAULT_SETTINGS, resolveSettings } from '../task/settings';
-import { madeTooLate, Task, UNBUILT_REQUEST, type TaskKind } from '../task/task';
+import { taskLost, Task, UNBUILT_REQUEST, type TaskKind } from '../task/task';
 import type { Session } from './session';
 
 /** What the base `dataTask` does. Like a verb, it never throws. */
@@ -31,28 +34,43 @@ export function dataTaskOf(session: Session, request: HTTPRequest, options?: Tas
 }
 
 /**
- * What `start` gives, and the task behind that. An override of `request` may have chained on its task, and made others
- * beside it, which `path` then tells apart.
+ * Makes a call by way of the manager's `request`. Gives what that returns, and a way to get the task behind it.
  *
  * With a `kind`, the task does that work in place of fetching data. It is set on the task, which runs no sooner than
  * the next microtask, so it holds whatever an override has done to the request and the options.
  */
-export function startAs<T>(
+export function startCall(
+  manager: {
+    request(method: string, path: string | URL, parameters: RequestParameters, options: CallOptions): SessionTask;
+  },
   { queue: { listed }, baseURL }: Session,
-  kind: TaskKind<T> | undefined,
-  path: string | URL,
-  start: () => SessionTask,
-): [SessionTask<T>, Task | undefined] {
+  { method, path, parameters, options, kind }: PageCall,
+): [SessionTask, () => Task | undefined] {
   const before = listed.last;
-  const result = start();
-  const made = (result instanceof SessionTask ? [result] : listed.toArray(before)).map(taskOf);
-  const isForPath = ({ request }: Task) => request.target.pathname === resolveURL(path, baseURL).pathname;
-  const task = made.length > 1 ? made.findLast(isForPath) : made[0];
-  // An override may hand back a task that is already under way, which keeps its kind.
-  if (kind && task && listed.last !== before) task.kind = kind;
-  if (!kind || (task && task.kind !== fetchData)) return [result as SessionTask<T>, task];
-  Promise.resolve(result).catch(() => {});
-  throw madeTooLate('a download, a stream or a poll');
+  let own: SessionTask | undefined;
+  let hasReturned = false;
+  const claim = (task: SessionTask | undefined): void => {
+    own = task;
+    if (hasReturned && kind && task instanceof SessionTask) taskOf(task).kind = kind;
+  };
+  const claiming: ClaimingOptions = { ...options, [CLAIM]: claim };
+  const result = manager.request(method, path, parameters, claiming);
+  hasReturned = true;
+  // An override may have chained on its task, and made others beside it.
+  const isForPath = (task: SessionTask): boolean => task.request.target.pathname === resolveURL(path, baseURL).pathname;
+  if (!(result instanceof SessionTask)) claim(own ?? listed.toArray(before).findLast(isForPath));
+  // One that was under way already keeps its kind.
+  else if (listed.last === before) own = result;
+  else claim(result);
+
+  const ownTask = (): Task | undefined => own && taskOf(own);
+  if (!kind || (own && ownTask()!.kind !== fetchData)) return [result, ownTask];
+  if (own) throw taskLost();
+  const checked = Promise.resolve(result).then((value) => {
+    if (!own && value instanceof HTTPResponse) throw taskLost();
+    return value;
+  });
+  return [checked as SessionTask, ownTask];
 }
 
 /** What `task.retry()` does. */
@@ -62,9 +80,11 @@ export function repeatTask(session: Session, task: Task): SessionTask {
   if (task.state === 'failed' && !task.hasStarted) return failedTask(session, request, options, failure);
   // The cache would give the same refusal again.
   const again: TaskKind = hasCode(failure, 'ERR_STATUS') ? (each, hop) => kind(each, revalidating(hop)) : kind;
-  const start = (): SessionTask => dataTaskOf(session, request, options).resume();
   try {
-    return startAs(session, again === fetchData ? undefined : again, request.target, start)[0];
+    const before = session.queue.listed.last;
+    const face = dataTaskOf(session, request, options).resume();
+    if (session.queue.listed.last !== before && face instanceof SessionTask) taskOf(face).kind = again;
+    return face;
   } catch (error) {
     return failedTask(session, request, options, error);
   }

@@ -11,11 +11,13 @@ import type { RequestParameters } from '../../serializers/request/parameters/req
 import { archiveOptions, type ArchiveContents } from '../archive/archived-options';
 import { seal, unseal, type ArchiveOptions, type SessionArchive } from '../archive/session-archive';
 import { downloadCall, type DownloadOptions } from '../download/download-call';
-import { paginate, type PageSender, type PaginateOptions } from '../pagination/paginate';
+import { paginate, type PaginateOptions } from '../pagination/paginate';
 import { pollCall, type PollOptions } from '../polling/poll';
 import { streamCall, type StreamOptions } from '../streaming/stream-call';
 import {
   CALL_RULES,
+  CLAIM,
+  type ClaimingOptions,
   taskOptionsOf,
   type CallOptions,
   type RequestOptions,
@@ -25,7 +27,7 @@ import {
 import type { SessionTask } from '../task/session-task';
 import { checkedDefaults, globalDefaults, type SessionDefaults } from '../task/settings';
 import { buildRequest } from './build-request';
-import { dataTaskOf, failedCall, failedTask, startAs } from './calls';
+import { dataTaskOf, failedCall, failedTask, startCall } from './calls';
 import { CheckedOptions, HTTP_SESSION_RULES, type HTTPSessionOptions } from './session-options';
 import { copyManager, optionsFor, unarchiveManager } from './snapshot';
 import { sessionOf, URLSessionManager } from './url-session-manager';
@@ -194,7 +196,9 @@ export class HTTPSessionManager extends URLSessionManager {
     try {
       const checked = checkOptions(options, CALL_RULES, 'ERR_INVALID_REQUEST');
       request = this.buildRequest(method, path, parameters, checked);
-      return dataTaskOf(session, request, taskOptionsOf(checked)).resume();
+      const task = dataTaskOf(session, request, taskOptionsOf(checked)).resume();
+      (options as ClaimingOptions)[CLAIM]?.(task);
+      return task;
     } catch (error) {
       return request instanceof HTTPRequest
         ? failedTask(session, request, options, error)
@@ -224,9 +228,7 @@ export class HTTPSessionManager extends URLSessionManager {
     options?: PaginateOptions<T>,
   ): AsyncGenerator<HTTPResponse<T>, void> {
     const session = sessionOf(this);
-    const send: PageSender = ({ method, path, parameters, options, kind }) =>
-      startAs(session, kind, path, () => this.request(method, path, parameters, options));
-    return paginate(send, session, path, parameters, options);
+    return paginate((call) => startCall(this, session, call), session, path, parameters, options);
   }
 
   /**
@@ -251,8 +253,7 @@ export class HTTPSessionManager extends URLSessionManager {
   ): SessionTask<T> {
     const session = sessionOf(this);
     try {
-      const { method, parameters, options, kind } = prepare();
-      return startAs(session, kind, path, () => this.request(method, path, parameters, options))[0];
+      return startCall(this, session, { ...prepare(), path })[0] as SessionTask<T>;
     } catch (error) {
       return failedCall(session, given?.method ?? 'GET', path, given, error) as SessionTask<T>;
     }

@@ -23,7 +23,7 @@ import {
   type TokenCallOptions,
 } from '../oauth1/token-call';
 import type { SessionTask } from '../task/session-task';
-import { startAs } from './calls';
+import { startCall } from './calls';
 import { HTTPSessionManager } from './http-session-manager';
 import { HTTP_SESSION_RULES, type HTTPSessionOptions } from './session-options';
 import { copyManager, optionsFor, unarchiveManager } from './snapshot';
@@ -143,8 +143,7 @@ export class OAuth1SessionManager extends HTTPSessionManager {
   }
 
   #fetchToken({ path, ...call }: TokenCallOptions, leg: Leg): SessionTask<OAuth1Token> {
-    const { method, parameters, options, kind } = tokenCall(call, leg);
-    return startAs(sessionOf(this), kind, path, () => this.request(method, path, parameters, options))[0];
+    return startCall(this, sessionOf(this), { ...tokenCall(call, leg), path })[0] as SessionTask<OAuth1Token>;
   }
 
   /** The token that requests are signed with, even if it has expired. */

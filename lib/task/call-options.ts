@@ -24,6 +24,7 @@ import { CACHE_POLICY_RULE, type CachePolicy } from '../pipeline/hop';
 import { REDIRECT_RULE, type RedirectPolicy } from '../pipeline/redirect';
 import { RETRY_RULE, type RetryPolicy } from '../pipeline/retry';
 import { CALLBACK_RULES, type TaskCallbacks } from './callbacks';
+import type { SessionTask } from './session-task';
 import type { TaskKind } from './task';
 
 /** How a request is run. These can be set on a call, on a manager, or in `HTTPSessionManager.defaults`. */
@@ -147,9 +148,17 @@ export const CALL_RULES: Rules<CallOptions> = { ...BUILD_RULES, body: anything, 
 
 /** The options that are left once the request has been built. */
 export function taskOptionsOf<T>(options: CallOptions<T>): TaskOptions<T> {
-  const { headers, query, requestSerializer, body, multipart, ...rest } = options;
+  const { headers, query, requestSerializer, body, multipart, [CLAIM]: claim, ...rest } = options as ClaimingOptions<T>;
   return rest;
 }
+
+/**
+ * Lets a call find its task when an override of `request` waits for something before it makes one, or makes a second.
+ * Only the options reach that far. Any other override may drop them.
+ */
+export const CLAIM = Symbol('claim');
+
+export type ClaimingOptions<T = unknown> = CallOptions<T> & { [CLAIM]?: (task: SessionTask) => void };
 
 /** A download, a stream or a poll: the arguments for `request`, with its own options taken out, and its work. */
 export interface SpecialCall<T> {

@@ -38,9 +38,10 @@ export interface TaskHost {
 /** The `request` of a task whose method or URL was too bad to build one from. It is never sent. */
 export const UNBUILT_REQUEST = new HTTPRequest({ url: 'http://request.invalid/' });
 
-export function madeTooLate(call: string): HTTPSessionError {
-  const reason = `for ${call}, an override of request or dataTask must make its task at once, and return it.`;
-  return new HTTPSessionError('ERR_INVALID_CONFIG', `${reason} To wait for something first, use an interceptor.`);
+export function taskLost(): HTTPSessionError {
+  const reason = 'a download, a stream, a poll or a linked page needs a task of its own';
+  const advice = 'An override of request that waits for something first must pass on its options, as { ...options }.';
+  return new HTTPSessionError('ERR_INVALID_CONFIG', `${reason}. ${advice}`);
 }
 
 /** One call's life: through the queue, to its work, to its callbacks. Users hold its `face`. */

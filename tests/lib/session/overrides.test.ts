@@ -78,7 +78,7 @@ describe.each(Object.entries(OVERRIDES))('under an override of %s', (_, extend) 
   });
 });
 
-test('an override of request may chain on its task, and is told if it makes the task too late', async () => {
+test('an override of request may chain on its task, and is told if it both waits and drops the options', async () => {
   const server = await serve([reply(202), json('done')]);
   class Chaining extends HTTPSessionManager {
     request(...call) {
@@ -86,8 +86,9 @@ test('an override of request may chain on its task, and is told if it makes the 
     }
   }
   class Late extends HTTPSessionManager {
-    request() {
-      return new Promise(() => {});
+    async request(method, path) {
+      await null;
+      return super.request(method, path);
     }
   }
   expect(await closing(new Chaining(server.url)).poll('job', null, { interval: 10 })).toBe('done');
@@ -108,7 +109,7 @@ test("an override of request that chains, and makes a call beside it, does not h
   expect([data, readFileSync(file, 'utf8')]).toEqual([file, '/file']);
 });
 
-test('pages follow links under an override of request that chains, and one that waits first is told', async () => {
+test('pages follow links under an override of request that chains, and one that waits and drops the options is told', async () => {
   const server = await serve(({ url }, response) =>
     json(url, 200, url === '/1' ? { link: '</2>; rel="next"' } : {})(undefined, response),
   );
@@ -118,8 +119,8 @@ test('pages follow links under an override of request that chains, and one that 
     }
   }
   class Late extends HTTPSessionManager {
-    request(...call) {
-      return Promise.resolve().then(() => super.request(...call));
+    request(method, path, parameters) {
+      return Promise.resolve().then(() => super.request(method, path, parameters));
     }
   }
   const pagesOf = async (Client, options?) => {
@@ -129,6 +130,39 @@ test('pages follow links under an override of request that chains, and one that 
   expect(await pagesOf(Chaining)).toEqual([['/1', '/2'], undefined]);
   expect(await pagesOf(Late)).toEqual([['/1'], 'ERR_INVALID_CONFIG']);
   expect(await pagesOf(Late, { next: () => ({ p: 2 }), maxPages: 2 })).toEqual([['/1', '/1?p=2'], undefined]);
+});
+
+describe('an async override of request that signs in, changes the path, and tries again after a 401', () => {
+  class SigningIn extends HTTPSessionManager {
+    async request(method, path, parameters, options) {
+      const send = async () => {
+        const { data: token } = await super.request('POST', 'login');
+        const moved = typeof path === 'string' ? `v2/${path}` : path;
+        return super.request(method, moved, parameters, { ...options, headers: { ...options.headers, token } });
+      };
+      return send().catch(send);
+    }
+  }
+  async function clientOf(...answers) {
+    const { url } = await serve((request, response) =>
+      (request.url === '/login' ? json('t') : answers.shift())(request, response),
+    );
+    return closing(new SigningIn(url));
+  }
+
+  test('still downloads, streams and polls', async () => {
+    const [file, whole] = [join(tempFolder(), 'a'), reply(200, {}, 'whole')];
+    await (await clientOf(reply(401), whole)).download('a', file);
+    expect(readFileSync(file, 'utf8')).toBe('whole');
+    expect(await text((await (await clientOf(reply(401), whole)).stream('a')).data)).toBe('whole');
+    const api = await clientOf(reply(401), reply(202), json('done'));
+    expect((await api.poll('job', null, { interval: 10 })).data).toBe('done');
+  });
+
+  test('still follows links', async () => {
+    const api = await clientOf(json(1, 200, { link: '<2>; rel="next"' }), json(2));
+    expect((await collect(api.paginate('1'))).items.map(({ data }) => data)).toEqual([1, 2]);
+  });
 });
 
 test('task.retry() passes through dataTask, with what the override was first given', async () => {
