@@ -203,7 +203,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     const opening = Upload.open(this.#request, this.#call, this);
     this.#upload = opening instanceof Promise ? await opening : opening;
     if (network.limits) await this.#takeSlot(network.limits);
-    const catchingUp = catchUp();
+    const catchingUp = network.connector.hasConnected && catchUp();
     if (catchingUp) await catchingUp;
     if (control.isSuspended) await control.whileSuspended();
     control.throwIfAborted();

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { PassThrough } from 'node:stream';
+import { Duplex } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import fc from 'fast-check';
@@ -17,7 +17,7 @@ import {
   XMLResponseSerializer,
 } from 'http-session-manager';
 import { isExempt } from '../../core/net/no-proxy';
-import { readStatus } from '../../core/net/open-tunnel';
+import { askProxy } from '../../core/net/open-tunnel';
 import { closing, managerFor } from '../support/manager';
 import { tempFolder } from '../support/temp';
 
@@ -147,9 +147,9 @@ const READERS: [string, string[], string[], (text: string) => unknown][] = [
     ['', 'HTTP/1.1 200'],
     [' ', '\r', '\n', '\r\r\n', 'a\r\n', '1'],
     (text) => {
-      const socket = new PassThrough();
-      const status = readStatus(socket as never);
-      for (const piece of `${text}\r\n\r\n`.match(/[^]{1,64}/g)) socket.write(piece);
+      const socket = new Duplex({ read() {}, write() {} });
+      const status = askProxy(socket as never, { headers: {} } as never, 'CONNECT a.test:443', {});
+      for (const piece of `${text}\r\n\r\n`.match(/[^]{1,64}/g)) socket.push(piece);
       return status;
     },
   ],

@@ -17,6 +17,8 @@ const DEFAULT_KEEP_ALIVE = 4000;
 
 /** Decides how each URL is reached. It belongs to one security policy, and so do the pools of its routes. */
 export class Connector {
+  /** Until it has, no pool holds a connection of its, as with a mock transport. */
+  hasConnected = false;
   readonly policy: SecurityPolicy;
   readonly connection: ConnectionOptions;
   readonly tls: TLSConnector;
@@ -117,6 +119,7 @@ export class Route {
     let mark = performance.now();
     const lap = (): number => -mark + (mark = performance.now());
     metrics.reusedSocket = false;
+    this.#connector.hasConnected = true;
     const onLookup = (): void => void (metrics.dns = lap());
     const { secureProxy, connection, tls } = this.#connector;
     const socket = await descriptors.count(dial(url, { proxy: this.proxy, signal, connection, secureProxy, onLookup }));
