@@ -26,7 +26,7 @@ export type HTTPSessionErrorCode =
 export type TimeoutPhase = 'connect' | 'idle' | 'total';
 
 /**
- * @internal Why a request that failed on the wire may be fit to send again: a reused connection died before any byte
+ * Why a request that failed on the wire may be fit to send again: a reused connection died before any byte
  * of the response, the server refused it unread, a GOAWAY let earlier requests through but not this one, or the
  * process had no descriptor for a new connection.
  */
