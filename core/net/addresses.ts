@@ -45,7 +45,11 @@ async function ask(lookup: Lookup, host: string, options: Query): Promise<Lookup
     // An async function may call back, or resolve to its answer.
     if (result instanceof Promise) result.then((found?: string | LookupAddress[]) => found && resolve(found), reject);
   });
-  const given = [answer].flat().map((each) => (typeof each === 'string' ? each : each?.address));
+  // axios also takes an address and its family as a pair.
+  const given = [answer]
+    .flat()
+    .filter((each) => typeof each !== 'number')
+    .map((each) => (typeof each === 'string' ? each : each?.address));
   const addresses = given.map((address) => ({ address, family: isIP(address) }));
   if (addresses.some(({ family }) => family === 0)) {
     const reason = `connection.lookup must give IP addresses, but for ${host} it gave something else.`;

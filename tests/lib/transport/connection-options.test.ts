@@ -77,6 +77,15 @@ describe('where it leads', () => {
     expect((await failureOf(managerFor('http://api.test:9', { connection: { lookup } }).get('x'))).code).toBe(code);
   });
 
+  test.each([['127.0.0.1'], [['127.0.0.1', 4]], [{ address: '127.0.0.1', family: 4 }]])(
+    'an async lookup may resolve to %j, as in axios',
+    async (answer) => {
+      const { port } = await serve();
+      const api = managerFor(`http://api.test:${port}`, { connection: { lookup: async () => answer } });
+      expect((await api.get('x')).status).toBe(200);
+    },
+  );
+
   test('family and localAddress choose among the addresses', async () => {
     const four = await serve(json(4));
     await serve(json(6), { host: '::1', port: four.port });
