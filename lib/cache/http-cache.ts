@@ -73,12 +73,13 @@ async function fetchAndStore(
   update: Lookup['update'],
   limit: number,
 ): Promise<RawResponse> {
-  const conditions = stored?.conditions;
+  const mayAsk = !request.omits('if-none-match') && !request.omits('if-modified-since');
+  const conditions = mayAsk ? stored?.conditions : undefined;
   const requestedAt = Date.now();
   const response = await next(conditions ? request.withCheckedHeaders(conditions) : request);
   const { status, headers, body } = response;
   const head = storedHeadOf(response, requestedAt);
-  if (conditions && status === 304) {
+  if (stored && conditions && status === 304) {
     const validated = stored.validatedBy(head);
     if (!validated) return response; // The resend stage asks again, with a new signature.
     response.discard();

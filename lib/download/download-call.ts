@@ -1,7 +1,6 @@
 import { aBoolean, anything, aString, checkOptions, type Rules } from '../../core/check-options';
 import { absolutePath } from '../../core/files/paths';
 import { hasCode, HTTPSessionError, inContext, invalidRequest } from '../../core/http-session-error';
-import { mergeHeaders } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { HTTPResponse } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
@@ -58,13 +57,14 @@ const HEADERS = { Accept: '*/*', 'Accept-Encoding': 'identity' };
 export function downloadCall(destination: string | URL, options: DownloadOptions = {}): SpecialCall<string> {
   const path = absolutePath(destination, 'file', 'the destination', 'ERR_INVALID_REQUEST');
   options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
-  const { method = 'GET', parameters, checksum, resume = true, headers = {}, ...rest } = options;
+  const { method = 'GET', parameters, checksum, resume = true, ...rest } = options;
   if (method.toUpperCase() === 'HEAD') throw invalidRequest('a HEAD has no body to download. Use head() instead.');
   const verify = checksum && verifierFor(checksum);
   return {
     method,
     parameters,
-    options: { ...(rest as CallOptions), headers: mergeHeaders([HEADERS, headers]) },
+    options: rest,
+    defaultHeaders: HEADERS,
     kind: (task, hop) => downloadFile(task, hop, path, resume, verify),
   };
 }
@@ -122,9 +122,10 @@ async function downloadFile(
   }
 }
 
-/** A caller who asks for a range of their own gets just that. */
-function isResumable({ method, headers, body }: HTTPRequest): boolean {
-  return method === 'GET' && !body && headers.range === undefined && headers['if-range'] === undefined;
+/** A caller who asks for a range of their own, or for none, gets just that. */
+function isResumable(request: HTTPRequest): boolean {
+  const isChosen = (name: string): boolean => name in request.headers || request.omits(name);
+  return request.method === 'GET' && !request.body && !isChosen('range') && !isChosen('if-range');
 }
 
 /** Saves a response that is the file from its start. */

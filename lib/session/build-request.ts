@@ -7,6 +7,7 @@ import {
   copyHeaders,
   CREDENTIAL_HEADERS,
   harmlessHeaders,
+  mergeHeaders,
   usualCase,
   type HeaderChanges,
   type HeaderNames,
@@ -18,7 +19,7 @@ import { defaultHeaders } from '../../serializers/request/default-headers';
 import { FilePart } from '../../serializers/request/multipart/file-part';
 import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import { encodedQuery } from '../archive/archived-options';
-import type { RequestOptions } from '../task/call-options';
+import type { CallOptions, RequestOptions, SpecialCall } from '../task/call-options';
 import { checkedDefaults, type SessionDefaults } from '../task/settings';
 import type { Session } from './session';
 
@@ -55,6 +56,17 @@ export function buildRequest(
   if (parameters) refuseMisplacedOptions(parameters, serializer.methodsEncodingParametersInURL.has(bare.method));
   const request = serializer.serialize(bare, parameters, options.multipart);
   return defaultQueries.length > 0 ? withDefaultQueries(request, defaultQueries, serializer.objectFormat) : request;
+}
+
+/** A special call's options, with those of its default headers that no level above the call has removed. */
+export function withDefaultHeaders(session: Session, { options, defaultHeaders }: SpecialCall<unknown>): CallOptions {
+  if (!defaultHeaders) return options;
+  const names = new Map<string, string | null>();
+  const headers = inheritedHeaders(session, checkedDefaults(), options, names);
+  const { requestSerializer: own } = options;
+  if (own) layOver(headers, names, own.headerChanges, own.headerNames);
+  const kept = Object.entries(defaultHeaders).filter(([name]) => names.get(name.toLowerCase()) !== null);
+  return { ...options, headers: mergeHeaders([kept, options.headers]) };
 }
 
 function inheritedHeaders(

@@ -26,7 +26,7 @@ import {
 } from '../task/call-options';
 import type { SessionTask } from '../task/session-task';
 import { checkedDefaults, globalDefaults, type SessionDefaults } from '../task/settings';
-import { buildRequest } from './build-request';
+import { buildRequest, withDefaultHeaders } from './build-request';
 import { dataTaskOf, failedCall, failedTask, startCall } from './calls';
 import { CheckedOptions, HTTP_SESSION_RULES, type HTTPSessionOptions } from './session-options';
 import { copyManager, optionsFor, unarchiveManager } from './snapshot';
@@ -253,7 +253,9 @@ export class HTTPSessionManager extends URLSessionManager {
   ): SessionTask<T> {
     const session = sessionOf(this);
     try {
-      return startCall(this, session, { ...prepare(), path })[0] as SessionTask<T>;
+      const call = prepare();
+      const options = withDefaultHeaders(session, call);
+      return startCall(this, session, { ...call, path, options })[0] as SessionTask<T>;
     } catch (error) {
       return failedCall(session, given?.method ?? 'GET', path, given, error) as SessionTask<T>;
     }

@@ -2,7 +2,6 @@ import { Readable } from 'node:stream';
 import type { Participant, TaskControl } from '../../core/async/task-control';
 import { aString, checkOptions, type Rules } from '../../core/check-options';
 import { hasCode, HTTPSessionError, inContext } from '../../core/http-session-error';
-import { mergeHeaders } from '../../core/http/headers';
 import { HTTPResponse } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
 import { printAsJSON } from '../../core/redaction';
@@ -28,8 +27,7 @@ export function streamCall(parameters: RequestParameters, options: StreamOptions
   options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
   const { method = 'GET', ...rest } = options;
   // The serializer's Accept names what it can decode, and it will not be decoding this.
-  const headers = mergeHeaders([{ Accept: '*/*' }, options.headers]);
-  return { method, parameters, options: { ...rest, headers }, kind: openStream };
+  return { method, parameters, options: rest, defaultHeaders: { Accept: '*/*' }, kind: openStream };
 }
 
 async function openStream(task: Task, hop: Hop): Promise<HTTPResponse<Readable>> {

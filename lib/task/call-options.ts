@@ -165,5 +165,7 @@ export interface SpecialCall<T> {
   readonly method: string;
   readonly parameters: RequestParameters;
   readonly options: CallOptions;
+  /** Sent in place of the manager's, unless that has removed them. */
+  readonly defaultHeaders?: Readonly<Record<string, string>>;
   readonly kind: TaskKind<T>;
 }

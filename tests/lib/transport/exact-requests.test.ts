@@ -7,13 +7,15 @@ import {
   HTTPRequestSerializer,
   HTTPSessionManager,
   JSONRequestSerializer,
+  MemoryCache,
   OAuth1Authenticator,
 } from 'http-session-manager';
 import { afterTest } from '../../support/cleanup';
-import { closing, managerFor, setUp } from '../../support/manager';
+import { closing, failureOf, managerFor, setUp } from '../../support/manager';
 import { serveProxy } from '../../support/proxy';
 import { json, redirect, reply, serve } from '../../support/server';
 import { tempFile, tempFolder } from '../../support/temp';
+import { breaksOff, file, V1 } from '../download/support';
 import { collect, inChunks } from '../streaming/collect';
 
 const namesIn = ({ raw }) => raw.rawHeaders.filter((_, index) => index % 2 === 0);
@@ -121,6 +123,36 @@ describe('null', () => {
     'a Blob': () => new Blob(['a'], { type: 'application/json' }),
     'a file': () => FilePart.fromPath(tempFile('a.txt', 'a')),
   };
+
+  test.each(['manager', 'serializer', 'defaults'])('on the %s holds for downloads and streams', async (level) => {
+    const headers = { accept: null, 'Accept-Encoding': null };
+    if (level === 'defaults') HTTPSessionManager.defaults = { headers };
+    afterTest(() => (HTTPSessionManager.defaults = {}));
+    const options = { manager: { headers }, serializer: { requestSerializer: new HTTPRequestSerializer({ headers }) } };
+    const { api, requests } = await setUp(undefined, options[level]);
+    await api.download('x', join(tempFolder(), 'a'));
+    await collect((await api.stream('x')).data);
+    await api.download('x', join(tempFolder(), 'a'), { headers: { Accept: 'a/b' } });
+    expect(requests.map(({ headers }) => [headers.accept, headers['accept-encoding']])).toEqual([
+      [undefined, undefined],
+      [undefined, undefined],
+      ['a/b', undefined],
+    ]);
+  });
+
+  test("keeps out the cache's conditions and a download's range", async () => {
+    const headers = { 'If-None-Match': null, Range: null };
+    const { api, requests } = await setUp(
+      [json(1, 200, { ...V1, 'cache-control': 'no-cache' }), json(2), breaksOff(), file()],
+      { headers, cache: new MemoryCache() },
+    );
+    await api.get('x');
+    await api.get('x');
+    const to = join(tempFolder(), 'a');
+    await failureOf(api.download('file', to));
+    await api.download('file', to);
+    expect(requests.map(({ headers }) => headers['if-none-match'] ?? headers.range)).toEqual(Array(4).fill(undefined));
+  });
 
   test.each(Object.entries(BODIES))('leaves only Host and the length of %s, past a redirect too', async (_, body) => {
     const other = await serve();
