@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { onAbort } from '../core/async/abort';
 import { keepAlive } from '../core/async/timers';
 import { aSignal, checkOptions } from '../core/check-options';
-import { HTTPSessionError } from '../core/http-session-error';
+import { HTTPSessionError, invalidConfig } from '../core/http-session-error';
 import { lazy } from '../core/lazy';
 import type { ConnectionOptions } from '../core/net/connection';
 import type { Secure } from '../core/net/dial';
@@ -55,7 +55,7 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
     super();
     if (host !== undefined && !(host instanceof HostProbe)) {
       const reason = 'new ReachabilityManager() takes no arguments. To watch a host, use ReachabilityManager.forHost.';
-      throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+      throw invalidConfig(reason);
     }
     this.#host = host;
     this.#loop = new CheckLoop(host ?? new InterfaceProbe(), (result) => this.#record(result));

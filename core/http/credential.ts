@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { HTTPSessionError, invalidRequest } from '../http-session-error';
+import { invalidConfig, invalidRequest } from '../http-session-error';
 import { percentDecode } from '../url/encoding';
 import { cut } from '../url/url-parts';
 
@@ -17,10 +17,10 @@ export function credentialInURL({ username, password }: Readonly<URL>): Credenti
 /** The value of an Authorization header for RFC 7617, in UTF-8. */
 export function basicAuthorization(user: string, password: string): string {
   if (typeof user !== 'string' || typeof password !== 'string') {
-    throw new HTTPSessionError('ERR_INVALID_CONFIG', 'a Basic user and password must both be strings.');
+    throw invalidConfig('a Basic user and password must both be strings.');
   }
   if (user.includes(':')) {
-    throw new HTTPSessionError('ERR_INVALID_CONFIG', 'a Basic user name cannot hold a colon (RFC 7617 §2).');
+    throw invalidConfig('a Basic user name cannot hold a colon (RFC 7617 §2).');
   }
   return `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}`;
 }

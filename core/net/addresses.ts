@@ -1,7 +1,7 @@
 import dns, { type LookupAddress, type LookupOptions } from 'node:dns';
 import { BlockList, isIP } from 'node:net';
 import { onAbort } from '../async/abort';
-import { HTTPSessionError, messageOf } from '../http-session-error';
+import { HTTPSessionError, invalidConfig, messageOf } from '../http-session-error';
 import { lazy } from '../lazy';
 import type { ConnectionOptions } from './connection';
 
@@ -53,7 +53,7 @@ async function ask(lookup: Lookup, host: string, options: Query): Promise<Lookup
   const addresses = given.map((address) => ({ address, family: isIP(address) }));
   if (addresses.some(({ family }) => family === 0)) {
     const reason = `connection.lookup must give IP addresses, but for ${host} it gave something else.`;
-    throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+    throw invalidConfig(reason);
   }
   const wanted = addresses.filter(({ family }) => family === (options.family || family));
   if (wanted.length > 0) return wanted;

@@ -11,7 +11,7 @@ import {
   shape,
   type Rules,
 } from '../check-options';
-import { HTTPSessionError } from '../http-session-error';
+import { invalidConfig } from '../http-session-error';
 import type { Lookup } from './addresses';
 
 /** How a manager's connections are made and kept. Pins, SNI and `Host` follow the URL, wherever these lead. */
@@ -65,7 +65,7 @@ export function steeringOption(connection: ConnectionOptions): string | undefine
 /** Throws for options that could not all be obeyed. */
 export function assertCoherent(connection: ConnectionOptions, proxy: unknown): void {
   const refuse = (one: string, other: string): never => {
-    throw new HTTPSessionError('ERR_INVALID_CONFIG', `"connection.${one}" cannot be combined with ${other}. Drop one.`);
+    throw invalidConfig(`"connection.${one}" cannot be combined with ${other}. Drop one.`);
   };
   const { socketPath, localAddress, family } = connection;
   const ignored = STEERING.find((name) => name !== 'socketPath' && connection[name]);

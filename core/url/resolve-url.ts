@@ -1,6 +1,6 @@
 import { homedir } from 'node:os';
 import { pathToFileURL } from 'node:url';
-import { HTTPSessionError, invalidRequest, type HTTPSessionErrorCode } from '../http-session-error';
+import { HTTPSessionError, invalidConfig, invalidRequest, type HTTPSessionErrorCode } from '../http-session-error';
 import { redactURLText } from '../redaction';
 import { isURL, tryURL } from '../web-classes';
 import { checkURLText } from './encoding';
@@ -44,7 +44,7 @@ export function wholeOrigin(input: string | URL, option: string): URL {
   const url = resolveURL(input, undefined, 'ERR_INVALID_CONFIG');
   if (url.href === `${url.origin}/` && !url.host.includes('*')) return url;
   const reason = `each of "${option}" must be one whole origin, with no path or wildcard, such as ${url.origin.replace('*', 'www')}.`;
-  throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+  throw invalidConfig(reason);
 }
 
 const WINDOWS_PATH = /^(?:[a-z]:[\\/](?!\/)|\\\\[^\\/]+\\)/i;

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { isRecord } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { HTTPSessionError, invalidConfig } from '../../core/http-session-error';
 
 const FORMAT = 'http-session-manager/archive';
 const VERSION = 1;
@@ -58,10 +58,10 @@ function unreadable(why: string): HTTPSessionError {
 
 export function conflict(what: string, option: string): HTTPSessionError {
   const reason = `the archive does not fit this class: ${what}. Pass "${option}" in the overrides.`;
-  return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+  return invalidConfig(reason);
 }
 
 export function missing(what: string, option: string): HTTPSessionError {
   const reason = `the archived manager used ${what}, which an archive cannot hold. Pass "${option}" in the overrides.`;
-  return new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+  return invalidConfig(reason);
 }

@@ -2,7 +2,7 @@ import { Socket } from 'node:net';
 import type { Participant, TaskControl } from '../../core/async/task-control';
 import { Countdown } from '../../core/async/timers';
 import type { BodyWatcher, ResponseBody } from '../../core/body/response-body';
-import { HTTPSessionError, inContext, type ResendReason } from '../../core/http-session-error';
+import { HTTPSessionError, inContext, invalidConfig, type ResendReason } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { hasNoBody, isUnframed } from '../../core/http/http-response';
 import { RawResponse } from '../../core/http/raw-response';
@@ -238,7 +238,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
 
   #receive(response: RawResponse): RawResponse {
     if (!(response instanceof RawResponse)) {
-      throw new HTTPSessionError('ERR_INVALID_CONFIG', "the transport's send must resolve to a RawResponse.");
+      throw invalidConfig("the transport's send must resolve to a RawResponse.");
     }
     const { settings, control } = this.#call;
     const { body } = response;

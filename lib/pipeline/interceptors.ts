@@ -1,4 +1,4 @@
-import { HTTPSessionError } from '../../core/http-session-error';
+import { invalidConfig } from '../../core/http-session-error';
 import { HTTPRequest } from '../../core/http/http-request';
 import { RawResponse } from '../../core/http/raw-response';
 import type { Interceptor, Next } from '../../core/interceptor';
@@ -18,7 +18,7 @@ export function intercept(interceptors: readonly Interceptor[], origins: Origins
 
 /** Has a slip in an interceptor reported as such, and not as a TypeError further on. */
 function withChecks(interceptor: Interceptor, index: number): Interceptor {
-  const misuse = (what: string) => new HTTPSessionError('ERR_INVALID_CONFIG', `interceptors[${index}] must ${what}.`);
+  const misuse = (what: string) => invalidConfig(`interceptors[${index}] must ${what}.`);
   return async (request, next) => {
     const response = await interceptor(request, (changed) =>
       changed instanceof HTTPRequest ? next(changed) : Promise.reject(misuse('pass an HTTPRequest to next')),

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { aBoolean, checkOptions } from '../../core/check-options';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { invalidConfig } from '../../core/http-session-error';
 import { HTTPRequest } from '../../core/http/http-request';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { isURL } from '../../core/web-classes';
@@ -107,7 +107,7 @@ export class HTTPSessionManager extends URLSessionManager {
     options?: Pick<HostReachabilityOptions, 'interval' | 'timeout'>,
   ): ReachabilityManager {
     const { baseURL, network, queue } = sessionOf(this);
-    if (!baseURL) throw new HTTPSessionError('ERR_INVALID_CONFIG', 'monitorReachability needs a baseURL to watch.');
+    if (!baseURL) throw invalidConfig('monitorReachability needs a baseURL to watch.');
     const monitor = ReachabilityManager.forHost(baseURL, options);
     if (onChange) monitor.on('change', onChange);
     network.own(monitor);

@@ -1,5 +1,5 @@
 import { checkOptions, type Rules } from '../../core/check-options';
-import { HTTPSessionError, inContext } from '../../core/http-session-error';
+import { HTTPSessionError, inContext, invalidConfig } from '../../core/http-session-error';
 import { resolveURL } from '../../core/url/resolve-url';
 import { anAccessToken, OAuth1Token, type OAuth1TokenInit } from '../../security/oauth1/oauth1-token';
 import type { ArchiveContents } from '../archive/archived-options';
@@ -57,7 +57,7 @@ export class OAuth1SessionManager extends HTTPSessionManager {
     const [settings, { authenticators = [], ...rest }] = splitOptions(final);
     if (rest.baseURL === undefined) {
       const reason = 'OAuth1SessionManager needs a baseURL, to know whom to sign for.';
-      throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+      throw invalidConfig(reason);
     }
     const baseURL = resolveURL(rest.baseURL, undefined, 'ERR_INVALID_CONFIG');
     const account = new OAuth1Account(settings as OAuth1Settings, baseURL);

@@ -1,5 +1,5 @@
 import { nextTurn } from '../../core/async/timers';
-import { HTTPSessionError } from '../../core/http-session-error';
+import { HTTPSessionError, invalidConfig } from '../../core/http-session-error';
 import { asWritten, checkHeaders, type HeaderChanges } from '../../core/http/headers';
 import { announce } from '../../core/observe';
 import { resolveURL, wholeOrigin } from '../../core/url/resolve-url';
@@ -151,7 +151,7 @@ function toBaseURL(input: string | URL): URL {
   const url = resolveURL(input, undefined, 'ERR_INVALID_CONFIG');
   if (url.search) {
     const reason = 'baseURL cannot have a query, since resolving a path would drop it. Use the query option.';
-    throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+    throw invalidConfig(reason);
   }
   if (!url.pathname.endsWith('/')) url.pathname += '/';
   return url;

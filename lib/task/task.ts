@@ -3,7 +3,7 @@ import type { Slot } from '../../core/async/scheduler';
 import { TaskControl } from '../../core/async/task-control';
 import { startLimit } from '../../core/async/timers';
 import type { Authenticator } from '../../core/authenticator';
-import { HTTPSessionError, inContext } from '../../core/http-session-error';
+import { HTTPSessionError, inContext, invalidConfig } from '../../core/http-session-error';
 import { HTTPRequest } from '../../core/http/http-request';
 import type { HTTPResponse, ResponseHead } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
@@ -41,7 +41,7 @@ export const UNBUILT_REQUEST = new HTTPRequest({ url: 'http://request.invalid/' 
 export function taskLost(): HTTPSessionError {
   const reason = 'a download, a stream, a poll or a linked page needs a task of its own';
   const advice = 'An override of request that waits for something first must pass on its options, as { ...options }.';
-  return new HTTPSessionError('ERR_INVALID_CONFIG', `${reason}. ${advice}`);
+  return invalidConfig(`${reason}. ${advice}`);
 }
 
 /** One call's life: through the queue, to its work, to its callbacks. Users hold its `face`. */

@@ -12,7 +12,7 @@ import {
   rule,
   type Rules,
 } from '../../core/check-options';
-import { HTTPSessionError, invalidRequest } from '../../core/http-session-error';
+import { invalidConfig, invalidRequest } from '../../core/http-session-error';
 import { basicAuthorization } from '../../core/http/credential';
 import { quote } from '../../core/http/header-parameters';
 import {
@@ -323,7 +323,7 @@ function methodSet(methods: Iterable<string> = PARAMETERS_IN_URL): Set<string> {
 
 function checkToken(token: string): string {
   if (typeof token === 'string' && token !== '') return token;
-  throw new HTTPSessionError('ERR_INVALID_CONFIG', 'a token must be a string that is not empty.');
+  throw invalidConfig('a token must be a string that is not empty.');
 }
 
 function assertTakesForm({ method, body }: HTTPRequest): void {

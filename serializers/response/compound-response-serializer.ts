@@ -1,4 +1,4 @@
-import { HTTPSessionError } from '../../core/http-session-error';
+import { HTTPSessionError, invalidConfig } from '../../core/http-session-error';
 import { hasNoBody, type ResponseHead } from '../../core/http/http-response';
 import { HTTPResponseSerializer, type HTTPResponseSerializerOptions } from './http-response-serializer';
 
@@ -15,7 +15,7 @@ export class CompoundResponseSerializer extends HTTPResponseSerializer {
   constructor(serializers: readonly HTTPResponseSerializer[] = [], options?: HTTPResponseSerializerOptions) {
     super(options);
     if (!Array.isArray(serializers)) {
-      throw new HTTPSessionError('ERR_INVALID_CONFIG', 'CompoundResponseSerializer takes an array of serializers.');
+      throw invalidConfig('CompoundResponseSerializer takes an array of serializers.');
     }
     this.#serializers = Object.freeze([...new Set<unknown>(serializers)].map((each) => this.#checkMember(each)));
   }

@@ -1,5 +1,5 @@
 import { checkOptions, rule, type Rule, type Rules } from '../../core/check-options';
-import { HTTPSessionError, messageOf } from '../../core/http-session-error';
+import { HTTPSessionError, invalidConfig, messageOf } from '../../core/http-session-error';
 import { HTTPResponse, statusLine, type ResponseHead } from '../../core/http/http-response';
 import { matchesMediaType, parseMediaPattern, parseMediaType, type MediaType } from '../../core/http/media-type';
 import type { TaskMetrics } from '../../core/task-metrics';
@@ -198,7 +198,7 @@ export class HTTPResponseSerializer {
 
 function checkStatus(status: number): number {
   if (Number.isInteger(status) && status >= 100 && status <= 999) return status;
-  throw new HTTPSessionError('ERR_INVALID_CONFIG', '"acceptableStatusCodes" must hold whole numbers from 100 to 999.');
+  throw invalidConfig('"acceptableStatusCodes" must hold whole numbers from 100 to 999.');
 }
 
 function adviseOn(contentType: string | undefined): string {

@@ -9,7 +9,7 @@ import type {
 import { Readable } from 'node:stream';
 import { asBuffer } from '../../../core/body/chunks';
 import { isByteStream } from '../../../core/body/stream-body';
-import { HTTPSessionError } from '../../../core/http-session-error';
+import { HTTPSessionError, invalidConfig } from '../../../core/http-session-error';
 import type { HTTPRequest } from '../../../core/http/http-request';
 import { RawResponse, type RawResponseInit } from '../../../core/http/raw-response';
 import type { TransportContext } from '../transport';
@@ -182,7 +182,7 @@ export class InstanceRequest {
       throw new HTTPSessionError('ERR_TRUST', `${reason} ${advice}.`);
     }
     if (name !== undefined && route.proxy) {
-      throw new HTTPSessionError('ERR_INVALID_CONFIG', `axios's ${name} adapter would go round the proxy. ${advice}.`);
+      throw invalidConfig(`axios's ${name} adapter would go round the proxy. ${advice}.`);
     }
   }
 }
@@ -206,7 +206,7 @@ export function toRawResponse(request: HTTPRequest, response: Partial<AxiosRespo
   const { status, statusText, data } = Object(response) as typeof response;
   if (!Number.isInteger(status) || !('config' in response || 'headers' in response)) {
     const reason = "the axios instance's response interceptors must return the response, not a part of it.";
-    throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+    throw invalidConfig(reason);
   }
   const headers: Record<string, string | string[] | undefined> = { ...headersOf(response) };
   let body = (typeof data === 'string' || isByteStream(data) ? data : asBuffer(data)) as RawResponseInit['body'];

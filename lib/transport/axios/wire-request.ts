@@ -3,7 +3,7 @@ import https from 'node:https';
 import { Stream } from 'node:stream';
 import { unreadChunks } from '../../../core/body/chunks';
 import { ResponseBody } from '../../../core/body/response-body';
-import { HTTPSessionError } from '../../../core/http-session-error';
+import { HTTPSessionError, invalidConfig } from '../../../core/http-session-error';
 import { usualCase } from '../../../core/http/headers';
 import type { HTTPRequest } from '../../../core/http/http-request';
 import { isUnframed, type ResponseHead } from '../../../core/http/http-response';
@@ -84,7 +84,7 @@ export class WireRequest {
     const { target } = this.#request;
     if (protocol === target.protocol && hostname === endpointOf(target).host && port === target.port) return;
     const reason = "the axios instance changed the request's origin. Do that in one of the manager's interceptors.";
-    throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+    throw invalidConfig(reason);
   }
 
   /** A patch of `node:http`, or a runtime that ignores agents, would make a connection that the policy never sees. */

@@ -1,5 +1,5 @@
 import type { Client, Dispatcher } from 'undici';
-import { HTTPSessionError } from '../../../core/http-session-error';
+import { HTTPSessionError, invalidConfig } from '../../../core/http-session-error';
 import { groupLines } from './response-headers';
 
 // undici 8 needs Node 22.
@@ -14,7 +14,7 @@ export function loadClient(): typeof Client {
   const [major = 0, minor = 0] = version.split('.').map(Number);
   if (major < 5 || (major === 5 && minor < 28)) {
     const reason = `UndiciTransport needs undici 5.28 or later, but found ${version}. Upgrade it with: ${INSTALL}`;
-    throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+    throw invalidConfig(reason);
   }
   const client = load(requireClient);
   if (major >= 8) return client;

@@ -1,5 +1,5 @@
 import { aBoolean, checkOptions, type Rules } from '../../../core/check-options';
-import { HTTPSessionError } from '../../../core/http-session-error';
+import { invalidConfig } from '../../../core/http-session-error';
 import type { HTTPRequest } from '../../../core/http/http-request';
 import type { RawResponse } from '../../../core/http/raw-response';
 import type { ConnectionOptions } from '../../../core/net/connection';
@@ -34,7 +34,7 @@ export class UndiciTransport implements Transport {
     // Not in the constructor, so that a test can still copy such a manager with a mock transport.
     if (typeof setImmediate !== 'function') {
       const reason = `undici needs Node's timers, which jsdom replaces. Use AxiosTransport, or "@jest-environment node".`;
-      return Promise.reject(new HTTPSessionError('ERR_INVALID_CONFIG', reason));
+      return Promise.reject(invalidConfig(reason));
     }
     return this.#pools.get(context.route, '').send(request, context);
   }
@@ -43,7 +43,7 @@ export class UndiciTransport implements Transport {
   checkConnection({ insecureHTTPParser }: ConnectionOptions): void {
     if (!insecureHTTPParser) return;
     const reason = 'undici has no lenient parser, so "connection.insecureHTTPParser" needs the default transport.';
-    throw new HTTPSessionError('ERR_INVALID_CONFIG', reason);
+    throw invalidConfig(reason);
   }
 
   close(): void {
