@@ -1,5 +1,6 @@
 import type { HTTPRequest } from './http/http-request';
 import type { HTTPResponse } from './http/http-response';
+import type { TaskMetrics } from './task-metrics';
 
 export type HTTPSessionErrorCode =
   | 'ERR_INVALID_REQUEST'
@@ -57,6 +58,7 @@ export class HTTPSessionError extends Error {
   declare readonly phase?: TimeoutPhase;
   readonly #reason: string;
   readonly #details: HTTPSessionErrorDetails;
+  #metrics: TaskMetrics | undefined;
 
   /** The message is `reason`, after the method and URL of `details.request` if there is one. */
   constructor(code: HTTPSessionErrorCode, reason: string, details: HTTPSessionErrorDetails = {}) {
@@ -81,6 +83,16 @@ export class HTTPSessionError extends Error {
     return this.#details.response;
   }
 
+  /** Where the time of the call that failed went. Undefined for an error that no call has ended with. */
+  get metrics(): TaskMetrics | undefined {
+    return this.#metrics ?? this.response?.metrics;
+  }
+
+  /** @internal Makes this the error of one call, unless another has ended with it already. */
+  claim(metrics: TaskMetrics): boolean {
+    return (this.#metrics ??= metrics) === metrics;
+  }
+
   /** @internal The message without the method and URL. */
   get reason(): string {
     return this.#reason;
@@ -97,8 +109,13 @@ export class HTTPSessionError extends Error {
   }
 
   /** @internal This error with the details that the code which raised it did not have. */
-  within({ request, response, resendReason }: HTTPSessionErrorDetails): HTTPSessionError {
-    if ((this.request || !request) && (this.response || !response) && !resendReason) return this;
+  within(details: HTTPSessionErrorDetails): HTTPSessionError {
+    const { request, response, resendReason } = details;
+    return (this.request || !request) && (this.response || !response) && !resendReason ? this : this.copy(details);
+  }
+
+  /** @internal For a failure that several calls share, so that each can have its own stack and metrics. */
+  copy({ request, response, resendReason }: HTTPSessionErrorDetails = {}): HTTPSessionError {
     if (this.constructor !== HTTPSessionError) return this; // A user's own, which could not be made again.
     return new HTTPSessionError(this.code, this.#reason, {
       ...this.#details,
@@ -151,4 +168,17 @@ export function messageOf(error: unknown): string {
 export function systemCodeOf(error: unknown): string | undefined {
   const { code } = Object(error) as { code?: unknown };
   return typeof code === 'string' ? code : undefined;
+}
+
+/**
+ * Adds the functions that await the running one to an error's stack. An error is born in an I/O event, whose stack
+ * names none of the user's code, and to take a stack at the start of every call would slow those that succeed.
+ */
+export function addAwaitersTo(error: Error): void {
+  const trace = { stack: '' };
+  Error.captureStackTrace(trace, addAwaitersTo);
+  // The first two lines are a heading and our own caller.
+  const frames = String(trace.stack).split('\n').slice(2);
+  const awaiters = frames.filter((frame) => !frame.includes('node:internal'));
+  if (typeof error.stack === 'string') Reflect.set(error, 'stack', [error.stack, ...awaiters].join('\n'));
 }

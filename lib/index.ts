@@ -101,7 +101,12 @@ export { OAuth1Authenticator, type OAuth1AuthenticatorOptions } from '../securit
 export { OAuth1Token, type OAuth1TokenInit } from '../security/oauth1/oauth1-token';
 export type { OAuth1SignatureMethod } from '../security/oauth1/signer';
 
-export { HTTPRequest, type HTTPRequestChanges, type HTTPRequestInit } from '../core/http/http-request';
+export {
+  HTTPRequest,
+  type HTTPRequestChanges,
+  type HTTPRequestInit,
+  type RequestContext,
+} from '../core/http/http-request';
 export type { CurlOptions } from '../core/http/curl-command';
 export type { HTTPResponse } from '../core/http/http-response';
 export { RawResponse, type RawResponseInit } from '../core/http/raw-response';

@@ -36,6 +36,18 @@ import {
 } from './headers';
 import { formChanges, formText, initialForm } from './request-form';
 
+/**
+ * Your own object, as hooks see it at `request.context`. Augment this interface to give its fields types.
+ *
+ * @example
+ * declare module 'http-session-manager' {
+ *   interface RequestContext { tenant?: string }
+ * }
+ */
+export interface RequestContext {
+  [name: string]: unknown;
+}
+
 export interface HTTPRequestInit {
   /** Default: `GET`. */
   method?: string | undefined;
@@ -47,12 +59,20 @@ export interface HTTPRequestInit {
   body?: BodyInput | null | undefined;
   /** Merged into the URL's query for GET, HEAD and DELETE, and sent as a form otherwise. Default: none. */
   parameters?: string | QueryParameters | null | undefined;
+  /** Your own object, for your hooks. It is never sent or printed. Default: none. */
+  context?: object | undefined;
 }
 
 /** What `with` can change. What is left out stays as it is. */
 export type HTTPRequestChanges = Partial<Omit<HTTPRequestInit, 'parameters'>>;
 
-const CHANGE_RULES: Rules<HTTPRequestChanges> = { method: anything, url: anything, headers: anObject, body: anything };
+const CHANGE_RULES: Rules<HTTPRequestChanges> = {
+  method: anything,
+  url: anything,
+  headers: anObject,
+  body: anything,
+  context: anObject,
+};
 const INIT_RULES: Rules<HTTPRequestInit> = { ...CHANGE_RULES, parameters: anything };
 /** @internal */
 export const PARAMETERS_IN_URL: ReadonlySet<string> = new Set(['GET', 'HEAD', 'DELETE']);
@@ -66,6 +86,7 @@ class CheckedParts {
     readonly headers: Record<string, string>,
     readonly body: RequestBody | undefined,
     readonly names: HeaderNames,
+    readonly context: object | undefined,
   ) {}
 }
 
@@ -83,13 +104,15 @@ export class HTTPRequest {
   readonly #headers: RequestHeaders;
   readonly #body: RequestBody | undefined;
   readonly #names: HeaderNames;
+  readonly #context: object | undefined;
 
   constructor(init: HTTPRequestInit) {
-    const { method, url, headers, body, names } = init instanceof CheckedParts ? init : check(init);
+    const { method, url, headers, body, names, context } = init instanceof CheckedParts ? init : check(init);
     if (body instanceof FormDataBody) headers['content-type'] = body.contentTypeFor(headers['content-type']);
     const takesType = body?.isEncoded || names.get('content-type') !== null;
     if (body?.contentType && takesType) headers['content-type'] ??= body.contentType;
     this.#names = names;
+    this.#context = context;
     this.method = method;
     this.#url = url;
     this.#headers = Object.freeze(headers);
@@ -104,8 +127,9 @@ export class HTTPRequest {
     headers: Record<string, string>,
     body?: RequestBody,
     names = NO_NAMES,
+    context?: object,
   ): HTTPRequest {
-    return new HTTPRequest(new CheckedParts(checkMethod(method), url, headers, body, names));
+    return new HTTPRequest(new CheckedParts(checkMethod(method), url, headers, body, names, context));
   }
 
   /** A copy of the URL. Changing it does not change the request. */
@@ -137,6 +161,11 @@ export class HTTPRequest {
     return this.#body;
   }
 
+  /** The very object that the call, or else the manager, was given as `context`. */
+  get context(): RequestContext | undefined {
+    return this.#context as RequestContext | undefined;
+  }
+
   /** @internal Whether sending it twice has the effect of sending it once (RFC 9110 §9.2.2). */
   get isIdempotent(): boolean {
     return IDEMPOTENT.has(this.method);
@@ -159,7 +188,7 @@ export class HTTPRequest {
     const names = changes.headers ? changeHeaders(headers, changes.headers, this) : this.#names;
     const method = changes.method === undefined ? this.method : checkMethod(changes.method);
     const url = changes.url === undefined ? this.#url : ReferredURL.like(this.#url, resolveURL(changes.url));
-    return new HTTPRequest(new CheckedParts(method, url, headers, body, names));
+    return new HTTPRequest(new CheckedParts(method, url, headers, body, names, changes.context ?? this.#context));
   }
 
   /** A request with one header set, or removed by `null`. */
@@ -170,7 +199,12 @@ export class HTTPRequest {
   /** @internal */
   withCheckedHeaders(changes: HeaderChanges): HTTPRequest {
     const headers = applyHeaders(copyHeaders(this.#headers), changes);
-    return new HTTPRequest(new CheckedParts(this.method, this.#url, headers, this.#body, this.#names));
+    return new HTTPRequest(new CheckedParts(this.method, this.#url, headers, this.#body, this.#names, this.#context));
+  }
+
+  /** @internal This request, with `context` unless it has one. */
+  orContext(context: object | undefined): HTTPRequest {
+    return context && !this.#context ? this.with({ context }) : this;
   }
 
   /** The decoded parameters of the URL's query. */
@@ -260,7 +294,7 @@ function check(init: HTTPRequestInit): CheckedParts {
     if (PARAMETERS_IN_URL.has(method)) url = resolveURL(withInitialQuery(url, parameters));
     else body = initialForm(queryText(parameters), headers, body);
   }
-  return new CheckedParts(method, url, headers, body, names);
+  return new CheckedParts(method, url, headers, body, names, init.context);
 }
 
 /** Lays `changes` over `headers`, in place, and gives the names that then go with them. */

@@ -18,7 +18,8 @@ export function authenticate(
     const candidates = call.authenticator ? [call.authenticator] : authenticators;
     const authenticator = candidates.find((each) => each.matches(request, context));
     if (!authenticator) return next(hop, call);
-    const send: NextAs = (signed, sender) => {
+    const send: NextAs = (changed, sender) => {
+      const signed = changed.orContext(request.context);
       // Unlike an interceptor, an authenticator has said that its credentials are meant for this URL.
       const moved = signed.target.origin === request.target.origin ? hop : withRequest(hop, signed, origins);
       return next({ ...moved, request: signed, sender: typeof sender === 'function' ? sender : undefined }, call);

@@ -1,4 +1,5 @@
 import type { Authenticator } from '../../core/authenticator';
+import { debug, describeFailure, isDebugging } from '../../core/debug';
 import type { ResponseHead } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
 import { Exchange, type ExchangeOwner, type ExchangeSettings } from '../exchange/exchange';
@@ -37,9 +38,27 @@ export type Stage = (hop: Hop, call: Call, next: Send) => Promise<RawResponse>;
 
 /** Joins stages, outermost first, and ends them at the wire. One that is undefined has nothing to do. */
 export function chain(stages: readonly (Stage | undefined)[]): Send {
-  return stages.reduceRight<Send>((next, stage) => (stage ? (hop, call) => stage(hop, call, next) : next), exchange);
+  return stages.reduceRight<Send>(
+    (next, stage) => (stage ? (hop, call) => stage(hop, call, next) : next),
+    isDebugging ? loggedExchange : exchange,
+  );
 }
 
 function exchange({ request, trust, needsNewConnection }: Hop, call: Call): Promise<RawResponse> {
   return new Exchange(request, call, trust === 'own', needsNewConnection).run();
+}
+
+async function loggedExchange(hop: Hop, call: Call): Promise<RawResponse> {
+  const started = performance.now();
+  const took = (): string => `${Math.round(performance.now() - started)} ms`;
+  debug('request', hop.request, 'sending');
+  try {
+    const response = await exchange(hop, call);
+    const connection = call.control.metrics.reusedSocket ? 'reused' : 'new';
+    debug('request', hop.request, `${response.status} in ${took()}, on a ${connection} connection`);
+    return response;
+  } catch (error) {
+    debug('request', hop.request, `failed in ${took()} with ${describeFailure(error)}`);
+    throw error;
+  }
 }

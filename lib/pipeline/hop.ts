@@ -84,9 +84,10 @@ export function carriesSecrets({ trust }: Pick<Hop, 'trust'>): boolean {
 }
 
 /** `hop` after the user's code has changed its request. If that code chose another origin, the caller named the URL. */
-export function withRequest(hop: Hop, request: HTTPRequest, origins: Origins): Hop {
-  const { target } = hop.request;
-  if (request === hop.request) return hop;
+export function withRequest(hop: Hop, changed: HTTPRequest, origins: Origins): Hop {
+  const { target, context } = hop.request;
+  if (changed === hop.request) return hop;
+  const request = changed.orContext(context);
   if (request.target.origin !== target.origin) return { ...hop, request, trust: origins.trustInNamed(request.target) };
   return carriesSecrets(hop) ? { ...hop, request } : moved({ ...hop, request }, target, hop.trust, false);
 }
@@ -148,7 +149,7 @@ export function portableHeaders<Value>(headers: Readonly<Record<string, Value>>)
 
 /** `hop` aimed at `url`, without the headers that may not go there. */
 function moved(hop: Hop, url: Readonly<URL>, trust: Trust, becomesGet: boolean): Hop {
-  const { method, target, headers: present, body, headerNames } = hop.request;
+  const { method, target, headers: present, body, headerNames, context } = hop.request;
   const headers = carriesSecrets({ trust }) ? { ...present } : portableHeaders(present);
   if (url.origin !== target.origin) delete headers.host;
   if (becomesGet) {
@@ -158,6 +159,6 @@ function moved(hop: Hop, url: Readonly<URL>, trust: Trust, becomesGet: boolean):
     headers['idempotency-key'] = present['idempotency-key'];
   }
   const verb = becomesGet && method !== 'HEAD' ? 'GET' : method;
-  const request = HTTPRequest.fromChecked(verb, url, headers, becomesGet ? undefined : body, headerNames);
+  const request = HTTPRequest.fromChecked(verb, url, headers, becomesGet ? undefined : body, headerNames, context);
   return { ...hop, trust, request };
 }

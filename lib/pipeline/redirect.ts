@@ -1,4 +1,5 @@
 import { aBoolean, aCount, aFunction, either, oneOf, shape, type Rules } from '../../core/check-options';
+import { debug } from '../../core/debug';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { ResponseHead } from '../../core/http/http-response';
 import { locationOf } from '../../core/http/location';
@@ -42,6 +43,7 @@ export function followRedirects(origins: Origins): Stage {
         throw notFollowed(response, url, `that is more than ${max} redirects. Raise redirect.max if it is not a loop.`);
       }
       if (following.request.body?.canOpen === false) throw notFollowed(response, url, ONE_TIME_BODY);
+      debug('redirect', following.request, `following the ${response.status} from ${hop.request.toString()}`);
       call.onRedirect?.(following, response);
       hop = following;
     }

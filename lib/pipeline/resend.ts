@@ -1,3 +1,4 @@
+import { debug } from '../../core/debug';
 import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
@@ -26,7 +27,9 @@ export const resend: Stage = async (first, call, next) => {
         throw new HTTPSessionError('ERR_NETWORK', `the connection closed, and ${ONE_TIME_BODY}`, details);
       }
       hop = again;
-      if (failureOf(hop, error)?.resendReason === 'no-descriptor') await descriptors.wait(call.control);
+      const { resendReason } = failureOf(hop, error)!;
+      debug('retry', hop.request, `sending again at once, after ${resendReason}`);
+      if (resendReason === 'no-descriptor') await descriptors.wait(call.control);
     }
   }
 };

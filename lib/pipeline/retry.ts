@@ -11,6 +11,7 @@ import {
   shape,
   type Rules,
 } from '../../core/check-options';
+import { debug } from '../../core/debug';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
 import { retryAfter } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
@@ -104,6 +105,11 @@ export class Retries {
     if (asked > maxRetryAfter || performance.now() + delay >= this.control.deadline) return false;
     response?.discard();
     this.used++;
+    debug(
+      'retry',
+      request,
+      `${this.used} of ${max} in ${Math.round(delay)} ms, after ${error?.code ?? response?.status}`,
+    );
     this.onRetry(failure, delay);
     await this.control.sleep(delay);
     this.control.metrics.attempts++;

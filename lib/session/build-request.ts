@@ -52,9 +52,10 @@ export function buildRequest(
   const given = options.body;
   if (given instanceof FilePart && names.get('content-type') !== null) headers['content-type'] ??= given.contentType;
   const body = given == null ? undefined : given instanceof FilePart ? given.body : toRequestBody(given);
-  const bare = HTTPRequest.fromChecked(method, url, headers, body, names);
+  const context = options.context ?? session.options.context ?? defaults.context;
+  const bare = HTTPRequest.fromChecked(method, url, headers, body, names, context);
   if (parameters) refuseMisplacedOptions(parameters, serializer.methodsEncodingParametersInURL.has(bare.method));
-  const request = serializer.serialize(bare, parameters, options.multipart);
+  const request = serializer.serialize(bare, parameters, options.multipart).orContext(context);
   return defaultQueries.length > 0 ? withDefaultQueries(request, defaultQueries, serializer.objectFormat) : request;
 }
 

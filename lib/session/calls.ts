@@ -10,7 +10,7 @@ import { revalidating } from '../pipeline/hop';
 import { CLAIM, TASK_RULES, type CallOptions, type ClaimingOptions, type TaskOptions } from '../task/call-options';
 import { fetchData } from '../task/read-response';
 import { SessionTask, taskOf } from '../task/session-task';
-import { DEFAULT_SETTINGS, resolveSettings } from '../task/settings';
+import { checkedDefaults, DEFAULT_SETTINGS, resolveSettings } from '../task/settings';
 import { taskLost, Task, UNBUILT_REQUEST, type TaskKind } from '../task/task';
 import type { Session } from './session';
 
@@ -20,7 +20,10 @@ export function createTask(session: Session, request: HTTPRequest, given: TaskOp
     if (!(request instanceof HTTPRequest)) throw invalidRequest('a task needs an HTTPRequest. Use buildRequest.');
     const options = checkOptions(given, TASK_RULES, 'ERR_INVALID_REQUEST');
     if (session.isClosed) throw new HTTPSessionError('ERR_CLOSED', 'the manager has been closed. Make a new one.');
-    return new Task(session, request, options, resolveSettings(session.options, options)).face;
+    const defaults = checkedDefaults();
+    const context = options.context ?? request.context ?? session.options.context ?? defaults.context;
+    const withContext = context === request.context ? request : request.with({ context });
+    return new Task(session, withContext, options, resolveSettings(session.options, options, defaults)).face;
   } catch (error) {
     return failedTask(session, request instanceof HTTPRequest ? request : UNBUILT_REQUEST, given, error);
   }

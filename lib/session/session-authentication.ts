@@ -10,10 +10,11 @@ import { defaultHeaders } from '../../serializers/request/default-headers';
 import { decompress } from '../compression/decompression';
 import { timedOut } from '../exchange/timeouts';
 import { authenticate } from '../pipeline/authentication';
-import { chain, type Stage } from '../pipeline/chain';
+import { chain, type Send, type Stage } from '../pipeline/chain';
 import { firstHop } from '../pipeline/hop';
+import { interceptNetwork } from '../pipeline/interceptors';
 import { resend } from '../pipeline/resend';
-import { resolveSettings } from '../task/settings';
+import { checkedDefaults, resolveSettings } from '../task/settings';
 import type { Session } from './session';
 
 /** The bounds on a token request's total timeout. Every waiting call depends on it, so it always has one. */
@@ -24,21 +25,21 @@ const SHORTEST_ASIDE = 30_000;
 const LAST_SAVE = 5000;
 const LAST_SAVE_IF_CANCELLED = 1000;
 
-const sendAside = chain([resend, decompress]);
-
 /** One manager's authenticators, and the work that they do outside any task. */
 export class SessionAuthentication {
   readonly challenges = new ChallengeResponder();
   readonly stage: Stage;
   readonly #session: Session;
+  readonly #sendAside: Send;
   readonly #aside = new Map<Promise<unknown>, AbortController>();
   #isCancelled = false;
   #isFinished = false;
 
   constructor(session: Session) {
-    const { authenticators = [], credential, credentialStorage = false } = session.options;
+    const { authenticators = [], credential, credentialStorage = false, networkInterceptors = [] } = session.options;
     for (const authenticator of authenticators) authenticator.checkBaseURL?.(session.baseURL);
     this.#session = session;
+    this.#sendAside = chain([resend, decompress, interceptNetwork(networkInterceptors)]);
     const context = { baseOrigin: session.baseURL?.origin, runAside: this.#runAside };
     this.stage = authenticate([...authenticators, this.challenges], session.origins, context);
     this.challenges.credential = credential && { ...credential };
@@ -84,7 +85,10 @@ export class SessionAuthentication {
     const named = request.withCheckedHeaders({ ...Object.fromEntries(defaults), ...request.headers });
     try {
       const call = { url: request.target, network, settings, control };
-      const response = await sendAside(firstHop(named, origins, 'no-store'), call);
+      const response = await this.#sendAside(
+        firstHop(named.orContext(options.context ?? checkedDefaults().context), origins, 'no-store'),
+        call,
+      );
       await control.race(response.bytes());
       return response;
     } catch (error) {

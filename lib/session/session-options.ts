@@ -55,6 +55,11 @@ export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'req
   /** Your own stages, outermost first. Each sees a call once, around its retries and redirects. Default: none. */
   interceptors?: readonly Interceptor[] | undefined;
   /**
+   * Stages that see each request on the wire, as signed: every retry, redirect and token request, and no cache hit.
+   * Default: none.
+   */
+  networkInterceptors?: readonly Interceptor[] | undefined;
+  /**
    * Origins besides the base URL's that may be sent the manager's headers, query and credentials. Default: none.
    *
    * @example trustedOrigins: ['https://uploads.example.com']
@@ -86,6 +91,7 @@ export const URL_SESSION_RULES: Rules<URLSessionOptions> = {
   maxConcurrentTasks: aPositiveCount,
   delegate: anObject,
   interceptors: listOf(aFunction),
+  networkInterceptors: listOf(aFunction),
   trustedOrigins: listOf(aURL),
   transport: withMethods('a transport, with send and close', 'send', 'close'),
 };

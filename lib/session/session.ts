@@ -17,7 +17,7 @@ import { chain, type Send } from '../pipeline/chain';
 import { waitForConnectivity } from '../pipeline/connectivity';
 import { exchangeCookies, jarFor, type CookieJar } from '../pipeline/cookies';
 import { Origins } from '../pipeline/hop';
-import { intercept } from '../pipeline/interceptors';
+import { intercept, interceptNetwork } from '../pipeline/interceptors';
 import { followRedirects } from '../pipeline/redirect';
 import { resend } from '../pipeline/resend';
 import { retry } from '../pipeline/retry';
@@ -78,6 +78,7 @@ export class Session implements TaskHost {
       this.cookieJar && exchangeCookies(() => this.cookieJar!),
       httpCache(options.cache, this.cookieJar !== undefined),
       decompress,
+      interceptNetwork(options.networkInterceptors ?? []),
     ]);
     this.delegate = options.delegate;
     // A default serializer is copied, or one manager's setBearerAuthorization would reach every other's server.

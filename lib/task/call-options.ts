@@ -53,6 +53,13 @@ export interface RunSettings {
   decompress?: boolean | undefined;
   /** Holds a task that could not connect until its host is back, within its total timeout. Default: false. */
   waitsForConnectivity?: boolean | undefined;
+  /**
+   * Your own object, at `request.context` in every hook. A call's takes the place of the manager's. It is never sent,
+   * printed or archived. Default: none.
+   *
+   * @example context: { tenant: 'north' }
+   */
+  context?: object | undefined;
 }
 
 /** How a request is built. These can be set on a call, on a manager, or in `HTTPSessionManager.defaults`. */
@@ -69,7 +76,7 @@ export interface BuildSettings {
 }
 
 /** The options of `buildRequest`. */
-export interface RequestOptions extends BuildSettings, Pick<RunSettings, 'responseSerializer'> {
+export interface RequestOptions extends BuildSettings, Pick<RunSettings, 'responseSerializer' | 'context'> {
   /**
    * Sent as it is, in place of parameters: text, bytes, a file, a stream or a function that makes one. Default: none.
    */
@@ -124,6 +131,7 @@ export const RUN_RULES: Rules<RunSettings> = {
   maxResponseSize: aCount,
   decompress: aBoolean,
   waitsForConnectivity: aBoolean,
+  context: anObject,
 };
 
 export const BUILD_RULES: Rules<BuildSettings> = {

@@ -3,7 +3,7 @@ import type { Slot } from '../../core/async/scheduler';
 import { TaskControl } from '../../core/async/task-control';
 import { startLimit } from '../../core/async/timers';
 import type { Authenticator } from '../../core/authenticator';
-import { HTTPSessionError, inContext, invalidConfig } from '../../core/http-session-error';
+import { addAwaitersTo, HTTPSessionError, inContext, invalidConfig } from '../../core/http-session-error';
 import { HTTPRequest } from '../../core/http/http-request';
 import type { HTTPResponse, ResponseHead } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
@@ -64,8 +64,7 @@ export class Task {
   /** Whether it is in a callback that may be awaiting `close`, which therefore must not wait for it. */
   mayAwaitClose = false;
   failure: unknown;
-  #resolve!: (response: HTTPResponse) => void;
-  #reject!: (error: unknown) => void;
+  #resolve!: (outcome: HTTPResponse | Promise<HTTPResponse>) => void;
   readonly #listed: ListNode<SessionTask>;
   /** Undefined until it is first resumed. */
   #queuedAt: number | undefined;
@@ -90,10 +89,7 @@ export class Task {
       ? new Retries(settings.retry, this.control, (failure, delay) => host.announce('retry', this.face, failure, delay))
       : undefined;
     this.slot = host.queue.scheduler.slot(options.priority ?? 0);
-    this.promise = new Promise((resolve, reject) => {
-      this.#resolve = resolve;
-      this.#reject = reject;
-    });
+    this.promise = new Promise((resolve) => (this.#resolve = resolve));
     const { signal } = options;
     if (signal?.aborted) this.cancel(signal.reason);
     else if (signal) this.#unlinkSignal = onAbort(signal, () => this.cancel(signal.reason));
@@ -148,7 +144,8 @@ export class Task {
     // Not queueMicrotask, which fake timers hold back.
     void Promise.resolve().then(() => {
       this.#release();
-      return this.#settle({ status: 'rejected', reason });
+      this.mayAwaitClose = true;
+      this.#resolve(this.#fail(reason));
     });
   }
 
@@ -235,7 +232,13 @@ export class Task {
     if (result.status === 'fulfilled' && this.#closed) void this.#closed.then(() => this.#release());
     else this.#release();
     this.slot.give();
-    await this.#settle(result);
+    this.mayAwaitClose = true;
+    if (result.status === 'rejected') this.#resolve(this.#fail(result.reason));
+    else if (options.onSuccess) this.#resolve(this.#succeed(result.value));
+    else {
+      this.#resolve(result.value);
+      this.#finish(result);
+    }
   }
 
   #release(): void {
@@ -246,26 +249,43 @@ export class Task {
     this.host.queue.listed.remove(this.#listed);
   }
 
-  async #settle(outcome: PromiseSettledResult<HTTPResponse>): Promise<void> {
-    const { host, request, options } = this;
-    let result = outcome;
-    this.mayAwaitClose = true;
+  async #succeed(value: HTTPResponse): Promise<HTTPResponse> {
     try {
-      if (result.status === 'fulfilled') {
-        if (options.onSuccess) await options.onSuccess(result.value);
-      } else {
-        result.reason = inContext(result.reason, { request: request === UNBUILT_REQUEST ? undefined : request });
-        this.failure = result.reason;
-        if (options.onFailure) await options.onFailure(result.reason as TaskFailure);
-        if (options.onFailure || this.state === 'cancelled') this.promise.catch(() => {});
-      }
+      await this.options.onSuccess!(value);
     } catch (reason) {
-      if (this.state === 'completed') this.state = 'failed';
-      this.control.abort(reason);
-      result = { status: 'rejected', reason };
+      this.#failInCallback(reason);
     }
-    if (result.status === 'fulfilled') this.#resolve(result.value);
-    else this.#reject(result.reason);
+    this.#finish({ status: 'fulfilled', value });
+    return value;
+  }
+
+  async #fail(thrown: unknown): Promise<never> {
+    const { request, options, control } = this;
+    const reason = (this.failure = inContext(thrown, { request: request === UNBUILT_REQUEST ? undefined : request }));
+    if (reason instanceof HTTPSessionError && reason.claim(control.metrics)) {
+      // After two turns `promise` follows this function, so V8 can trace the way from here to whoever awaits the task.
+      await Promise.resolve().then();
+      addAwaitersTo(reason);
+    }
+    try {
+      if (options.onFailure) await options.onFailure(reason as TaskFailure);
+    } catch (error) {
+      this.#failInCallback(error);
+    }
+    if (options.onFailure || this.state === 'cancelled') this.promise.catch(() => {});
+    this.#finish({ status: 'rejected', reason });
+    throw reason;
+  }
+
+  #failInCallback(reason: unknown): never {
+    if (this.state === 'completed') this.state = 'failed';
+    this.control.abort(reason);
+    this.#finish({ status: 'rejected', reason });
+    throw reason;
+  }
+
+  #finish(result: PromiseSettledResult<HTTPResponse>): void {
+    const { host } = this;
     host.announce('taskFinish', this.face, result);
     this.#onFinish?.();
     const wasLast = this.#queuedAt !== undefined && host.queue.deactivate();

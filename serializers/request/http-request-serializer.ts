@@ -336,14 +336,21 @@ function withQuery(request: HTTPRequest, query: string): HTTPRequest {
   if (query === '') return request;
   const { url } = request;
   url.search = url.search ? `${url.search}${url.search.endsWith('&') ? '' : '&'}${query}` : `?${query}`;
-  return HTTPRequest.fromChecked(request.method, url, { ...request.headers }, request.body, request.headerNames);
+  return HTTPRequest.fromChecked(
+    request.method,
+    url,
+    { ...request.headers },
+    request.body,
+    request.headerNames,
+    request.context,
+  );
 }
 
 function withBody(request: HTTPRequest, input: BodyInput): HTTPRequest {
   const body = toRequestBody(input).encoded();
   const headers = { ...request.headers };
   if (body instanceof MultipartBody) headers['content-type'] = body.contentTypeFor(headers['content-type']);
-  return HTTPRequest.fromChecked(request.method, request.target, headers, body, request.headerNames);
+  return HTTPRequest.fromChecked(request.method, request.target, headers, body, request.headerNames, request.context);
 }
 
 /** Sends parameters as `multipart/form-data` (RFC 7578), even when there is no file among them. */

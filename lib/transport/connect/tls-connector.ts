@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
 import { connect, type SecureContext, type TLSSocket } from 'node:tls';
 import { unlessAborted } from '../../../core/async/abort';
+import { debug, describeFailure } from '../../../core/debug';
 import { LRU } from '../../../core/lru';
 import { authorityOf, type Endpoint } from '../../../core/net/endpoint';
 import { isNode } from '../../../core/runtime';
@@ -74,13 +75,17 @@ export class TLSConnector {
       if (started.destroyed) throw closed(started);
       save();
       const version = started.getProtocol();
+      const how = passed ? `${version}${started.isSessionReused() ? ', resumed' : ''}` : 'a mock stands in';
+      debug('trust', authority, `accepted by ${this.#policy.constructor.name} (${how})`);
       return started.on('error', (error: Error) => clarify(error, policies[0], version));
     } catch (error) {
       secure?.destroy();
       socket.destroy();
       signal.throwIfAborted();
       sessions.delete(authority);
-      throw handshakeError(error, policies[0]);
+      const failure = handshakeError(error, policies[0]);
+      debug('trust', authority, `not accepted: ${describeFailure(failure)}`);
+      throw failure;
     }
   }
 
