@@ -1,5 +1,6 @@
 import { constants } from 'node:buffer';
 import { Readable } from 'node:stream';
+import type { TaskControl } from '../async/task-control';
 import { Countdown } from '../async/timers';
 import { HTTPSessionError } from '../http-session-error';
 import { ChunkList, unreadChunks } from './chunks';
@@ -49,6 +50,8 @@ export class ResponseBody {
   /** The most that `bytes` will hold. */
   limit = Infinity;
   transfer: Transfer = { received: 0, total: undefined };
+  /** The task that is decoding it. A response brings this to `decode` through any override, so that work can be stopped. */
+  decodedFor: TaskControl | undefined;
   readonly #flow: Flow;
   #unread: Buffer[] = [];
   #pauses = 0;

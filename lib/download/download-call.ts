@@ -8,7 +8,7 @@ import { cutShort } from '../../core/net/network-error';
 import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import type { Hop } from '../pipeline/hop';
 import { CALL_RULES, type CallOptions, type SpecialCall } from '../task/call-options';
-import { readResponse, reportDownload } from '../task/read-response';
+import { decodeResponse, readResponse, reportDownload } from '../task/read-response';
 import type { Task } from '../task/task';
 import { CHECKSUM_RULE, verifierFor, type DownloadChecksum, type Verify } from './checksum';
 import { Destination } from './destination';
@@ -185,7 +185,8 @@ async function save(task: Task, raw: RawResponse, file: PartialFile, limit = Inf
  * Has the call's own serializer refuse a type that it does not accept. The manager's serializer is not asked: it
  * lists the types of the API's data, not of files.
  */
-async function checkType({ serializer, control, options }: Task, raw: RawResponse): Promise<void> {
+async function checkType(task: Task, raw: RawResponse): Promise<void> {
+  const { serializer, control, options } = task;
   const type = raw.headers['content-type'];
   if (!options.responseSerializer || serializer.acceptsContentType(type)) return;
   raw.body.limit = Math.min(raw.body.limit, MAX_REFUSED_BODY);
@@ -193,7 +194,7 @@ async function checkType({ serializer, control, options }: Task, raw: RawRespons
     if (!hasCode(error, 'ERR_TOO_LARGE')) throw error;
   });
   if (body?.length === 0) return;
-  if (body && serializer.acceptsStatus(raw.status)) serializer.serialize(raw, body, control.metrics);
+  if (body && serializer.acceptsStatus(raw.status)) await decodeResponse(task, raw, body, serializer);
   const reason = `expected ${serializer.acceptableContentTypes?.join(' or ') || 'another type'} but got ${type ?? 'no type'}.`;
   throw new HTTPSessionError('ERR_CONTENT_TYPE', `${reason} Give the download a responseSerializer that accepts it.`);
 }

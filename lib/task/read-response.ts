@@ -44,7 +44,19 @@ export async function readResponse(
     const reason = `the server answered ${statusLine(raw)}, and ${error.reason}`;
     throw new HTTPSessionError('ERR_STATUS', reason, { response, cause: error });
   }
-  return serializer.serialize(raw, bytes, metrics);
+  return decodeResponse(task, raw, bytes, serializer);
+}
+
+/** Has the serializer validate and decode a body. An abort ends the wait for a `decode` that is async. */
+export function decodeResponse(
+  { control }: Task,
+  raw: RawResponse,
+  bytes: Buffer,
+  serializer: HTTPResponseSerializer,
+): HTTPResponse | Promise<HTTPResponse> {
+  raw.body.decodedFor = control;
+  const response = serializer.serialize(raw, bytes, control.metrics);
+  return response instanceof HTTPResponse ? response : control.race(response);
 }
 
 /** Applies the call's `parse`, then its `schema`. */

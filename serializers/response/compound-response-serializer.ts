@@ -69,8 +69,8 @@ export class CompoundResponseSerializer extends HTTPResponseSerializer {
   }
 
   /** @internal */
-  override undecodedBody(body: Buffer, head: ResponseHead): unknown {
-    return this.#memberFor(body, head)?.undecodedBody(body, head) ?? body;
+  override undecodedBody(body: Buffer, head: ResponseHead, isRefused?: boolean): unknown {
+    return this.#memberFor(body, head)?.undecodedBody(body, head, isRefused) ?? body;
   }
 
   #memberFor(body: Buffer, head: ResponseHead): HTTPResponseSerializer | undefined {

@@ -1,7 +1,9 @@
+import type { TaskControl } from '../../core/async/task-control';
 import { checkOptions, rule, type Rule, type Rules } from '../../core/check-options';
 import { HTTPSessionError, invalidConfig, messageOf } from '../../core/http-session-error';
 import { HTTPResponse, statusLine, type ResponseHead } from '../../core/http/http-response';
 import { matchesMediaType, parseMediaPattern, parseMediaType, type MediaType } from '../../core/http/media-type';
+import { RawResponse } from '../../core/http/raw-response';
 import type { TaskMetrics } from '../../core/task-metrics';
 import { decodeJSON, JSON_TYPES } from './text-decoding';
 
@@ -120,7 +122,10 @@ export class HTTPResponseSerializer {
     return this.#contentTypes?.has(contentType) ?? true;
   }
 
-  /** Turns the whole body, which may be empty, into the response's `data`. What it throws becomes `ERR_DECODE`. */
+  /**
+   * Turns the whole body, which may be empty, into the response's `data`. It may be async. What it throws or rejects
+   * with becomes `ERR_DECODE`.
+   */
   decode(body: Buffer, _head: ResponseHead): unknown {
     return body;
   }
@@ -149,24 +154,32 @@ export class HTTPResponseSerializer {
   }
 
   /** @internal The form in which an error holds a body that could not be decoded. */
-  undecodedBody(body: Buffer, _head: ResponseHead): unknown {
+  undecodedBody(body: Buffer, _head: ResponseHead, _isRefused?: boolean): unknown {
     return body;
   }
 
-  /** @internal Validates and decodes a response. */
-  serialize(head: ResponseHead, body: Buffer, metrics: TaskMetrics): HTTPResponse {
-    const error = this.#validate(head, body);
-    if (error) throw error.within({ response: new HTTPResponse(head, this.#decodeRefused(body, head), metrics) });
+  /** @internal Validates and decodes a response. It gives a promise only if `decode` does. */
+  serialize(head: ResponseHead, body: Buffer, metrics: TaskMetrics): HTTPResponse | Promise<HTTPResponse> {
+    const refusal = this.#validate(head, body);
+    if (refusal) return this.#refuse(refusal, head, body, metrics);
     try {
-      return new HTTPResponse(head, this.decode(body, head), metrics);
+      const data = this.decode(body, head);
+      if (!isThenable(data)) return new HTTPResponse(head, data, metrics);
+      return Promise.resolve(data).then(
+        (value) => new HTTPResponse(head, value, metrics),
+        (cause) => this.#failDecoding(cause, head, body, metrics),
+      );
     } catch (cause) {
-      const response = new HTTPResponse(head, this.undecodedBody(body, head), metrics);
-      if (cause instanceof HTTPSessionError) throw cause.within({ response });
-      throw new HTTPSessionError('ERR_DECODE', `the response could not be decoded: ${messageOf(cause)}`, {
-        response,
-        cause,
-      });
+      return this.#failDecoding(cause, head, body, metrics);
     }
+  }
+
+  #failDecoding(cause: unknown, head: ResponseHead, body: Buffer, metrics: TaskMetrics): never {
+    controlOf(head)?.throwIfAborted(); // Nobody is left to read the body, which may be large.
+    const response = new HTTPResponse(head, this.undecodedBody(body, head), metrics);
+    if (cause instanceof HTTPSessionError) throw cause.within({ response });
+    const reason = `the response could not be decoded: ${messageOf(cause)}`;
+    throw new HTTPSessionError('ERR_DECODE', reason, { response, cause });
   }
 
   #validate(head: ResponseHead, body: Buffer): HTTPSessionError | undefined {
@@ -180,20 +193,41 @@ export class HTTPResponseSerializer {
     return new HTTPSessionError('ERR_CONTENT_TYPE', `expected ${expected} but got ${adviseOn(contentType)}`);
   }
 
-  /** The most useful form of a refused response's body. A fault in it must not hide the refusal. */
-  #decodeRefused(body: Buffer, head: ResponseHead): unknown {
+  /** Fails with `refusal`, holding the most useful form of the body. A fault in that must not hide the refusal. */
+  #refuse(refusal: HTTPSessionError, head: ResponseHead, body: Buffer, metrics: TaskMetrics): Promise<never> {
     const contentType = head.headers['content-type'];
-    const isJSON = JSON_TYPE_SET.has(contentType);
+    const failWith = (data: unknown): never => {
+      controlOf(head)?.throwIfAborted();
+      const useful = data === body ? this.undecodedBody(body, head, true) : data;
+      throw refusal.within({ response: new HTTPResponse(head, useful, metrics) });
+    };
+    // An API that serves files or text still explains its failures in JSON.
+    const orJSON = (data: unknown): unknown =>
+      (data === body || typeof data === 'string') && JSON_TYPE_SET.has(contentType)
+        ? decodeJSON(body, contentType, {})
+        : data;
+    let data: unknown;
     try {
-      const data = body.length === 0 || this.acceptsContentType(contentType) ? this.decode(body, head) : body;
-      // An API that serves files or text still explains its failures in JSON.
-      if (isJSON && (data === body || typeof data === 'string')) return decodeJSON(body, contentType, {});
-      if (data !== body) return data;
+      data = body.length === 0 || this.acceptsContentType(contentType) ? this.decode(body, head) : body;
+      if (isThenable(data))
+        return Promise.resolve(data)
+          .then(orJSON)
+          .then(failWith, () => failWith(body));
+      data = orJSON(data);
     } catch {
-      // The body is given undecoded instead.
+      data = body;
     }
-    return this.undecodedBody(body, head);
+    return failWith(data);
   }
+}
+
+/** What stops the task that is decoding this response. Undefined if a program calls `decode` by itself. */
+export function controlOf(head: ResponseHead): TaskControl | undefined {
+  return head instanceof RawResponse ? head.body.decodedFor : undefined;
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && value !== null && 'then' in value && typeof value.then === 'function';
 }
 
 function checkStatus(status: number): number {
