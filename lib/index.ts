@@ -35,6 +35,7 @@ export type { NextPage, PaginateOptions } from './pagination/paginate';
 export type { DownloadChecksum } from './download/checksum';
 export type { DownloadOptions } from './download/download-call';
 export type { CachePolicy } from './pipeline/hop';
+export type { CacheRules } from './cache/cache-rules';
 export type { CacheStore } from './cache/cache-store';
 export { FileCache, type FileCacheOptions } from './cache/file-cache';
 export { MemoryCache, type MemoryCacheOptions } from './cache/memory-cache';

@@ -92,6 +92,18 @@ export class ResponseBody {
     return body;
   }
 
+  /** An empty body for bytes that are taken from another, so that they do not count towards `transfer`. */
+  static derived(flow: Flow): ResponseBody {
+    const body = new ResponseBody(flow);
+    body.#isDerived = true;
+    return body;
+  }
+
+  /** How many bytes it has been given so far. */
+  get size(): number {
+    return this.#received;
+  }
+
   /** A body made of what `transform` reads from this one. It keeps this one's limit and reports its progress. */
   through(transform: (chunks: Readable) => Readable): ResponseBody {
     const source = this.stream();
@@ -160,8 +172,7 @@ export class ResponseBody {
       const chunks = new ChunkList();
       let size = 0;
       const refuse = (): void => {
-        const reason = `the response is larger than ${limit} bytes. Raise maxResponseSize, or stream or download it.`;
-        const error = new HTTPSessionError('ERR_TOO_LARGE', reason);
+        const error = tooLarge(limit);
         reject(error);
         this.fail(error);
       };
@@ -232,6 +243,11 @@ export class ResponseBody {
     if (isFull) this.pause();
     else this.resume();
   }
+}
+
+export function tooLarge(limit: number): HTTPSessionError {
+  const reason = `the response is larger than ${limit} bytes. Raise maxResponseSize, or stream or download it.`;
+  return new HTTPSessionError('ERR_TOO_LARGE', reason);
 }
 
 function notWanted(): HTTPSessionError {

@@ -21,6 +21,7 @@ const SETTINGS = new Set([
   'maxConcurrentTasks',
   'waitsForConnectivity',
   'cachePolicy',
+  'cacheRules',
   'connection',
 ]);
 

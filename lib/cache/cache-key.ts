@@ -1,5 +1,4 @@
 import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
-import { headerRole } from '../../core/http/identity';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { Hop } from '../pipeline/hop';
 import type { Connector } from '../transport/connect/connector';
@@ -8,14 +7,19 @@ import type { Connector } from '../transport/connect/connector';
 const fingerprints = new WeakMap<SecurityPolicy, string>();
 
 /**
- * All that two requests must have in common to share a response. It holds their credentials, so it is only ever hashed.
+ * All that two requests must have in common to share a response. It holds their credentials, so it is never stored
+ * unhashed. `counts` says which headers are part of it.
  */
-export function requestIdentity({ request, sender }: Hop, connector: Connector): unknown[] {
+export function requestIdentity(
+  { request, sender }: Hop,
+  connector: Connector,
+  counts: (header: string) => boolean,
+): unknown[] {
   const { method, target } = request;
   const headers: Readonly<Record<string, unknown>> = sender
     ? { ...request.headers, authorization: sender() }
     : request.headers;
-  const names = Object.keys(headers).filter((name) => headerRole(name) !== 'anonymous');
+  const names = Object.keys(headers).filter(counts);
   const { origin, pathname, search, username, password } = target;
   const identifying = names.sort().map((name) => [name, headers[name]]);
   return [

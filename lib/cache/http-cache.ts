@@ -12,15 +12,15 @@ import type { CacheStore } from './cache-store';
 import { ResponseIndex, type Lookup } from './response-index';
 import { CacheDirectives, storedHeadOf, StoredResponse } from './stored-response';
 
-const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY', 'PROPFIND', 'REPORT', 'SEARCH']);
+export const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY', 'PROPFIND', 'REPORT', 'SEARCH']);
 const CONDITIONS = ['range', 'if-range', 'if-match', 'if-none-match', 'if-modified-since', 'if-unmodified-since'];
 const SERVER_ERRORS = new Set([500, 502, 503, 504]); // RFC 5861 §4
 /** A body is copied several times on its way to a store, so a larger one costs more than it could save. */
 const LARGEST_BODY = 32 * 1024 * 1024;
 
 /** A manager's private cache (RFC 9111). */
-export function httpCache(store: CacheStore | undefined, hasJar: boolean): Stage {
-  const index = store && new ResponseIndex(store);
+export function httpCache(store: CacheStore | undefined, hasJar: boolean, ignored: readonly string[]): Stage {
+  const index = store && new ResponseIndex(store, ignored);
   return (hop, call, next) => {
     const { request, cacheMode } = hop;
     if (!index) return cacheMode === 'only-if-cached' ? notCached('the manager has no "cache"') : next(hop, call);
@@ -35,7 +35,7 @@ export function httpCache(store: CacheStore | undefined, hasJar: boolean): Stage
 
 async function answer(
   hop: Hop,
-  { network, settings }: Call,
+  { network, settings, revalidate }: Call,
   next: Next,
   index: ResponseIndex,
   hasEmptyJar: boolean,
@@ -56,6 +56,10 @@ async function answer(
   if (cacheMode === 'only-if-cached')
     return notCached(lookup ? 'no reply is stored for it' : 'the cache failed or was too slow');
   if (!lookup) return next(request);
+  if (revalidate && cacheMode === 'default' && stored?.coversRevalidation(asked)) {
+    revalidate(lookup.name);
+    return stored.toResponse(request, limit);
+  }
   const update: Lookup['update'] = (response) =>
     lookup.update(response?.isStorable && network.connector.policy === policy ? response : undefined);
   const fetching = fetchAndStore(request, next, stored, update, limit);
@@ -123,7 +127,7 @@ async function orStale(
 }
 
 /** What kind of request this is, if it is one that the cache stays out of. */
-function reasonToBypass(hop: Hop, { readAhead, network }: Call): string | undefined {
+export function reasonToBypass(hop: Hop, { readAhead, network }: Call): string | undefined {
   const { method, headers, body } = hop.request;
   if (method !== 'GET' && method !== 'HEAD') return `a ${method} request`;
   if (!readAhead) return 'a download or stream';

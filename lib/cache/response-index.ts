@@ -40,6 +40,8 @@ type EntryKey = CacheKey<Entry | Variants>;
 
 /** What the store held for one request. Writes go on in the background, and later look-ups wait for them. */
 export interface Lookup {
+  /** The name of the entry in the store. */
+  readonly name: string;
   readonly stored: StoredResponse | undefined;
   /** Stores the request's response, or without one removes `stored`. It never undoes a later request's work. */
   update(response?: StoredResponse): void;
@@ -49,21 +51,30 @@ export interface Lookup {
 export class ResponseIndex {
   readonly #store: CacheStore;
   readonly #writes: StoreWrites;
+  /** The ignored headers that would otherwise be part of a key. */
+  readonly #ignored: readonly string[];
+  /** Whether a header is part of every key. Any other counts only where a response's Vary names it. */
+  readonly #isInKey = (name: string): boolean => headerRole(name) !== 'anonymous' && !this.#ignored.includes(name);
 
-  constructor(store: CacheStore) {
+  constructor(store: CacheStore, ignored: readonly string[]) {
+    this.#ignored = ignored.filter((name) => headerRole(name) !== 'anonymous');
     this.#store = store;
     this.#writes = writesTo(store);
   }
 
   /** Undefined if the store failed. Nothing may be saved then, since an invalidation could go unnoticed. */
   find(hop: Hop, connector: Connector, isDecoded: boolean, isPatient: boolean): Promise<Lookup | undefined> {
-    const key: EntryKey = new CacheKey(requestIdentity(hop, connector));
+    const identity = requestIdentity(hop, connector, this.#isInKey);
+    // To a manager that heeds those headers, the entry would pass for the response to a request without them.
+    if (this.#ignored.length > 0) identity.push(['ignoredHeaders', this.#ignored]);
+    const key: EntryKey = new CacheKey(identity);
     const finding = this.#find(hop, isDecoded ? key : key.child(['as served']));
     return bestEffort(finding, isPatient ? PATIENT_WAIT_LIMIT : WAIT_LIMIT);
   }
 
   async invalidate(url: Readonly<URL>): Promise<void> {
     const path = pathKey(url);
+    this.#writes.invalidations++;
     const writing = this.#writes.add(path.name, () => this.#begin(path, false));
     if (await bestEffort(writing, WAIT_LIMIT)) return;
     this.#writes.distrustedUntil = Date.now();
@@ -86,9 +97,7 @@ export class ResponseIndex {
       (other?.fields.requestedAt ?? 0) > requestedAt && other!.fields.requestedAt! <= Date.now();
 
     const update = (response?: StoredResponse): void => {
-      const vary = [...new Set(varyOf(response?.head.headers ?? {}))]
-        .filter((name) => headerRole(name) === 'anonymous')
-        .sort();
+      const vary = [...new Set(varyOf(response?.head.headers ?? {}))].filter((name) => !this.#isInKey(name)).sort();
       const target = !response ? key : vary.length > 0 ? variantKey(main, vary, request) : main;
       if ([key, target].some(({ name }) => (writes.latest.get(name) ?? 0) > began)) return;
       writes.latest.set(target.name, began);
@@ -105,7 +114,7 @@ export class ResponseIndex {
         if (target !== main && target.name !== present.key.name) await this.#write(main, { vary, requestedAt });
       });
     };
-    return { stored, update };
+    return { name: key.name, stored, update };
   }
 
   /** The entry for `request`, and its key. `first` is what lies under `main`: that entry, or a list of variants. */

@@ -14,6 +14,10 @@ export class StoreWrites extends KeyedLock {
    * it covers responses that could not be stored, and orders two requests of one millisecond.
    */
   readonly latest = new LRU<number>(1000);
+  /** How many invalidations there have been, by which a manager notices another's. */
+  invalidations = 0;
+  /** The keys of the entries that are being revalidated in the background. */
+  readonly revalidating = new Set<string>();
 
   /** Resolves to undefined if `write` fails. One that hangs is given up on, so that nothing waits for ever. */
   add<T>(key: string, write: () => Promise<T>): Promise<T | undefined> {

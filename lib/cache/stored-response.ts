@@ -86,6 +86,12 @@ export class StoredResponse {
     return left > 0 || this.#isWithin(asked.seconds('max-stale', Infinity));
   }
 
+  /** Whether it may be used while it is revalidated (RFC 5861 §3). A request's own bound on age comes first. */
+  coversRevalidation(asked: CacheDirectives): boolean {
+    if (['no-cache', 'max-age', 'min-fresh', 'max-stale'].some((name) => asked.has(name))) return false;
+    return this.#isWithin(this.#directives.seconds('stale-while-revalidate'));
+  }
+
   /** Whether it may be used when the server fails (RFC 5861 §4). */
   coversErrors(asked: CacheDirectives): boolean {
     const allowance = asked.seconds('stale-if-error') ?? this.#directives.seconds('stale-if-error');

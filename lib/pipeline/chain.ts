@@ -27,6 +27,8 @@ export interface Call extends ExchangeOwner {
   readonly authenticator?: Authenticator | undefined;
   /** Reads the whole body. Absent for a download or a stream, whose body must never be held in memory. */
   readonly readAhead?: ((response: RawResponse) => Promise<unknown>) | undefined;
+  /** Revalidates a cache entry in the background. Absent unless the call may be given a stale response meanwhile. */
+  readonly revalidate?: (entry: string) => void;
   readonly onRedirect?: (next: Hop, response: ResponseHead) => void;
 }
 

@@ -39,6 +39,8 @@ export interface Hop {
   /** Whom it is sent as, where its Authorization header cannot tell the cache. */
   readonly sender: Sender | undefined;
   readonly cacheMode: CachePolicy;
+  /** A poll asks how things stand now, so `cacheRules` give it neither a stale response nor another call's. */
+  readonly isPoll?: true;
   /** Set once a pooled connection has died under it. */
   readonly needsNewConnection: boolean;
   /** How often a server has turned it away unread. */

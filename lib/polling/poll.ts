@@ -57,7 +57,7 @@ export function pollCall(parameters: RequestParameters, options: PollOptions = {
   options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
   const { method = 'GET', until, interval, pendingStatusCodes, repeatable, ...rest } = options;
   const policy = { until, interval, pendingStatusCodes, repeatable };
-  return { method, parameters, options: rest, kind: (task, hop) => runPoll(task, hop, policy) };
+  return { method, parameters, options: rest, kind: (task, hop) => runPoll(task, { ...hop, isPoll: true }, policy) };
 }
 
 type PollPolicy = Pick<PollOptions, 'until' | 'interval' | 'pendingStatusCodes' | 'repeatable'>;

@@ -18,6 +18,7 @@ import { PROXY_RULE } from '../../core/net/proxy-server';
 import { ReachabilityManager } from '../../reachability/reachability-manager';
 import { aCredential, CredentialStorage } from '../../security/challenges/credential-storage';
 import { SecurityPolicy } from '../../security/trust/security-policy';
+import { CACHE_RULES_RULE, type CacheRules } from '../cache/cache-rules';
 import { aCacheStore, type CacheStore } from '../cache/cache-store';
 import { COOKIE_JAR_RULE, type CookieJar } from '../pipeline/cookies';
 import { BUILD_RULES, RUN_RULES, type BuildSettings, type RunSettings } from '../task/call-options';
@@ -50,6 +51,12 @@ export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'req
   cookieJar?: CookieJar | boolean | undefined;
   /** A `MemoryCache`, a `FileCache`, or any store with async `get`, `set` and `delete`. Default: nothing is stored. */
   cache?: CacheStore | undefined;
+  /**
+   * Further ways to save requests and waiting. Default: all off.
+   *
+   * @example cacheRules: { coalesce: true, ignoredHeaders: ['X-Request-Id'] }
+   */
+  cacheRules?: CacheRules | undefined;
   /** The most tasks that run at once; the rest wait in `queue`. Default: no limit. */
   maxConcurrentTasks?: number | undefined;
   /** Your own stages, outermost first. Each sees a call once, around its retries and redirects. Default: none. */
@@ -88,6 +95,7 @@ export const URL_SESSION_RULES: Rules<URLSessionOptions> = {
   authenticators: listOf(withMethods('an authenticator', 'matches', 'authenticate')),
   cookieJar: COOKIE_JAR_RULE,
   cache: aCacheStore,
+  cacheRules: CACHE_RULES_RULE,
   maxConcurrentTasks: aPositiveCount,
   delegate: anObject,
   interceptors: listOf(aFunction),

@@ -9,7 +9,10 @@ import { CompoundResponseSerializer } from '../../serializers/response/compound-
 import type { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
 import { namesIn } from '../archive/archived-options';
+import { ignoredNames } from '../cache/cache-rules';
+import { coalesce } from '../cache/coalesce';
 import { httpCache } from '../cache/http-cache';
+import { Revalidations } from '../cache/revalidations';
 import { writesTo } from '../cache/store-writes';
 import { decompress } from '../compression/decompression';
 import { OAuth1Account } from '../oauth1/account';
@@ -24,7 +27,7 @@ import { retry } from '../pipeline/retry';
 import { TaskQueue } from '../queue/task-queue';
 import { startingTask, type SessionDelegate, type SessionEvents } from '../task/callbacks';
 import { taskOf, type SessionTask } from '../task/session-task';
-import { checkedDefaults } from '../task/settings';
+import { checkedDefaults, resolveSettings } from '../task/settings';
 import type { Task, TaskHost } from '../task/task';
 import { repeatTask } from './calls';
 import { SessionAuthentication } from './session-authentication';
@@ -45,6 +48,7 @@ export class Session implements TaskHost {
   readonly queue: TaskQueue;
   /** The one path that every request takes. */
   readonly send: Send;
+  readonly #revalidations: Revalidations | undefined;
   readonly #everSet = new Set<string>();
   cookieJar: CookieJar | undefined;
   delegate: SessionDelegate | undefined;
@@ -66,17 +70,24 @@ export class Session implements TaskHost {
     this.authentication = new SessionAuthentication(this);
     this.cookieJar = jarFor(options.cookieJar);
     this.queue = new TaskQueue(options.maxConcurrentTasks ?? Infinity);
+    const { cache, cacheRules = {} } = options;
+    const ignored = ignoredNames(cacheRules);
+    if (cache && cacheRules.staleWhileRevalidate) {
+      this.#revalidations = new Revalidations(cache, () => resolveSettings(this.options, {}).limits);
+    }
     this.send = chain([
       intercept(options.interceptors ?? [], this.origins),
       retry,
       followRedirects(this.origins),
       // Outside authentication, so that a request is signed after the wait and not before it.
       waitForConnectivity((origin, interval) => this.network.routed(ReachabilityManager.forHost(origin, { interval }))),
+      this.#revalidations?.stage,
       resend,
       this.authentication.stage,
       // Inside authentication, so that a cookie which comes with a 401 goes with the answer to it.
       this.cookieJar && exchangeCookies(() => this.cookieJar!),
-      httpCache(options.cache, this.cookieJar !== undefined),
+      cacheRules.coalesce ? coalesce(cache, this.cookieJar !== undefined, ignored) : undefined,
+      httpCache(cache, this.cookieJar !== undefined, ignored),
       decompress,
       interceptNetwork(options.networkInterceptors ?? []),
     ]);
@@ -128,8 +139,11 @@ export class Session implements TaskHost {
         task.stop(new HTTPSessionError('ERR_CLOSED', 'the manager was closed while this task was suspended.'));
     }
     if (cancel) this.authentication.cancel();
+    if (cancel) this.#revalidations?.cancel();
     if (startingTask()) await this.#makeWayForCaller();
     await this.queue.drain();
+    // First, since one may yet renew a token and write to the cache.
+    if (this.#revalidations) await this.#revalidations.finish();
     await (this.#released ??= Promise.all([
       this.authentication.finish(),
       this.options.cache && writesTo(this.options.cache).idle(),

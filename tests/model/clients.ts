@@ -19,11 +19,13 @@ export function clientFor(drawn: Case, caller: string, urls: URLs, cache: Memory
   // Nothing of the original's identity, or of its leave to repeat a POST, may come through to a copy.
   const original = settingsFor(drawn, 'admin', urls);
   const fixed = isCopy ? { retry: { methods: ['POST'], baseDelay: 0 } } : {};
+  // Taken from the seed, so that half of the cases have them.
+  const cacheRules = drawn.seed % 2 ? { coalesce: true, staleWhileRevalidate: true, ignoredHeaders: ['x-trace'] } : {};
   const shared = { baseURL: drawn.hasBaseURL ? urls.A : undefined, trustedOrigins: drawn.trustsB ? [urls.B] : [] };
 
   class Client extends HTTPSessionManager {
     constructor(options = {}) {
-      super({ ...shared, cache, timeout: 5000, ...(isCopy ? original : own), ...options, ...fixed });
+      super({ ...shared, cache, cacheRules, timeout: 5000, ...(isCopy ? original : own), ...options, ...fixed });
       if (isCopy && drawn.authenticator === 'bearer') this.requestSerializer.setBearerAuthorization('secret-admin');
     }
 
