@@ -1,75 +1,92 @@
-// Each client in its default configuration, with only what a workload needs: the test root, a pin, or HTTP/2.
+// Each client does the same work: a bearer token and two parameters that vary, or a JSON body, and JSON back. Each is
+// in its default configuration, apart from what a workload needs: the test root, a pin, HTTP/2 or a cache.
 const { once } = require('node:events');
 const http = require('node:http');
 const https = require('node:https');
 
-function manager({ url, ca, pin }, transport) {
-  const { HTTPSessionManager, JSONRequestSerializer, SecurityPolicy } = require('http-session-manager');
+const TOKEN = 'mF_9.B5f-4.1JqM'.repeat(8);
+const headers = { authorization: `Bearer ${TOKEN}` };
+
+function manager({ url, ca, pin, caches }, options) {
+  const { HTTPSessionManager, JSONRequestSerializer, MemoryCache, SecurityPolicy } = require('http-session-manager');
   const pinning = pin && { pinningMode: 'public-key', pins: [pin] };
-  const securityPolicy = ca && new SecurityPolicy({ trustedCertificates: [ca], ...pinning });
   return new HTTPSessionManager({
     baseURL: url,
+    headers,
     requestSerializer: new JSONRequestSerializer(),
-    securityPolicy,
-    transport,
+    securityPolicy: ca && new SecurityPolicy({ trustedCertificates: [ca], ...pinning }),
+    cache: caches && new MemoryCache(),
+    ...options,
   });
 }
 
-function undiciTransport() {
-  return new (require('http-session-manager/undici').UndiciTransport)();
+const onUndici = () => ({ transport: new (require('http-session-manager/undici').UndiciTransport)() });
+
+function withFeatures({ url }) {
+  const { OAuth2Authenticator } = require('http-session-manager');
+  const oauth = new OAuth2Authenticator({ tokenURL: `${url}/token`, clientId: 'bench', clientSecret: 'secret' });
+  return { headers: {}, authenticators: [oauth], retry: 2, cookieJar: true, timeout: 30_000, maxConcurrentTasks: 32 };
 }
 
 function throughManager(api) {
   return {
-    get: async (path) => (await api.get(path)).data,
+    get: async (path, parameters) => (await api.get(path, parameters)).data,
     post: async (path, json) => (await api.post(path, json)).data,
   };
 }
 
-const asJSON = (json) => ({
-  method: 'POST',
-  headers: { 'content-type': 'application/json' },
-  body: JSON.stringify(json),
+/** For a client that takes a whole URL. `send(url, init)` resolves to the parsed response. */
+function throughURLs(url, send) {
+  const typed = { ...headers, 'content-type': 'application/json' };
+  return {
+    get: (path, parameters) => send(`${url}/${path}?${new URLSearchParams(parameters)}`, { headers }),
+    post: (path, json) => send(`${url}/${path}`, { method: 'POST', headers: typed, body: JSON.stringify(json) }),
+  };
+}
+
+const throughFetch = (url, fetch) => throughURLs(url, async (target, init) => (await fetch(target, init)).json());
+
+const throughOptions = (api) => ({
+  get: (path, searchParams) => api.get(path, { searchParams }).json(),
+  post: (path, json) => api.post(path, { json }).json(),
 });
 
-/** Each gives `get(path)` and `post(path, json)`, which resolve to the parsed reply. */
+/** Each gives `get(path, parameters)` and `post(path, json)`, which resolve to the parsed response. */
 const CLIENTS = {
   'ours, axios': (setting) => throughManager(manager(setting)),
-  'ours, undici': (setting) => throughManager(manager(setting, undiciTransport())),
+  'ours, undici': (setting) => throughManager(manager(setting, onUndici())),
+  'ours, undici, with features': (setting) =>
+    throughManager(manager(setting, { ...onUndici(), ...withFeatures(setting) })),
+  'ours, createFetch': (setting) =>
+    throughFetch(setting.url, require('http-session-manager').createFetch(manager(setting, onUndici()))),
   axios({ url, ca }) {
-    const api = require('axios').create({ baseURL: url, httpsAgent: new https.Agent({ keepAlive: true, ca }) });
-    return throughManager(api);
+    const api = require('axios').create({
+      baseURL: url,
+      headers,
+      httpsAgent: new https.Agent({ keepAlive: true, ca }),
+    });
+    return { ...throughManager(api), get: async (path, params) => (await api.get(path, { params })).data };
   },
   async got({ url, ca, http2 = false }) {
-    const api = (await import('got')).default.extend({ prefixUrl: url, http2, https: { certificateAuthority: ca } });
-    return { get: (path) => api.get(path).json(), post: (path, json) => api.post(path, { json }).json() };
+    const { default: got } = await import('got');
+    return throughOptions(got.extend({ prefixUrl: url, headers, http2, https: { certificateAuthority: ca } }));
   },
-  async ky({ url }) {
-    const api = (await import('ky')).default.create({ prefixUrl: url });
-    return { get: (path) => api.get(path).json(), post: (path, json) => api.post(path, { json }).json() };
-  },
-  fetch({ url }) {
-    const send = async (path, init) => (await fetch(`${url}/${path}`, init)).json();
-    return { get: (path) => send(path), post: (path, json) => send(path, asJSON(json)) };
-  },
-  'node:http'({ url }) {
-    const send = async (path, { body, ...options } = {}) => {
-      const [reply] = await once(http.request(`${url}/${path}`, options).end(body), 'response');
+  ky: async ({ url }) => throughOptions((await import('ky')).default.create({ prefix: url, headers })),
+  fetch: ({ url }) => throughFetch(url, fetch),
+  'node:http': ({ url }) =>
+    throughURLs(url, async (target, { body, ...options }) => {
+      const [response] = await once(http.request(target, options).end(body), 'response');
       const chunks = [];
-      await once(
-        reply.on('data', (chunk) => chunks.push(chunk)),
-        'end',
-      );
+      response.on('data', (chunk) => chunks.push(chunk));
+      await once(response, 'end');
       return JSON.parse(Buffer.concat(chunks).toString());
-    };
-    return { get: (path) => send(path), post: (path, json) => send(path, asJSON(json)) };
-  },
-  'undici.request'({ url, ca, http2 = false }) {
-    const { Agent, request, setGlobalDispatcher } = require('undici');
-    if (ca) setGlobalDispatcher(new Agent({ allowH2: http2, connect: { ca } }));
-    const send = async (path, init) => (await request(`${url}/${path}`, init)).body.json();
-    return { get: (path) => send(path), post: (path, json) => send(path, asJSON(json)) };
+    }),
+  'undici.request'({ url, ca, http2 = false, caches }) {
+    const { Agent, interceptors, request, setGlobalDispatcher } = require('undici');
+    const agent = new Agent({ allowH2: http2, connect: { ca } });
+    setGlobalDispatcher(caches ? agent.compose(interceptors.cache({ type: 'private' })) : agent);
+    return throughURLs(url, async (target, init) => (await request(target, init)).body.json());
   },
 };
 
-module.exports = { CLIENTS, manager, undiciTransport };
+module.exports = { CLIENTS, manager, onUndici };

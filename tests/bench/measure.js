@@ -1,16 +1,18 @@
 // One measurement, in a process of its own: node measure.js '<job as JSON>'. It prints { score, cpu, memory }.
 const job = JSON.parse(process.argv[2]);
 
-/** Replies each second with `inFlight` under way, and microseconds of CPU for each. */
-async function requests({ client, setting, path, json, inFlight, warmUp, duration, expected }) {
+/** Responses each second with `inFlight` under way, and microseconds of CPU for each. */
+async function requests({ client, setting, path, json, inFlight, warmUp, duration, expected, pages }) {
   const api = await require('./clients').CLIENTS[client](setting);
+  let sent = 0;
   const runFor = async (milliseconds) => {
     const [started, cpuBefore] = [performance.now(), process.cpuUsage()];
     let count = 0;
     const loop = async () => {
       while (performance.now() - started < milliseconds) {
-        const data = await (json ? api.post(path, json) : api.get(path));
-        if (data.items.length !== expected) throw new Error(`${client} got the wrong reply.`);
+        const page = sent++ % pages;
+        const data = await (json ? api.post(path, json) : api.get(path, { page, q: `lake ${page}` }));
+        if (data.items.length !== expected) throw new Error(`${client} got the wrong response.`);
         count++;
       }
     };
@@ -34,6 +36,33 @@ async function transfer({ direction, client, setting, size }) {
   return { score: size / 2 ** 20 / seconds };
 }
 
+const EVENT_READERS = {
+  async ours(source, onEvent) {
+    for await (const event of require('http-session-manager').readServerSentEvents(source)) onEvent(event);
+  },
+  async 'eventsource-parser'(source, onEvent) {
+    const [parser, decoder] = [require('eventsource-parser').createParser({ onEvent }), new TextDecoder()];
+    for await (const chunk of source) parser.feed(decoder.decode(chunk, { stream: true }));
+  },
+};
+
+/** Events each second, read from memory in the chunks that a socket would give. */
+async function events({ client, count }) {
+  const event = (_, id) => `id: ${id}\nevent: price\ndata: {"symbol":"LAKE","price":${id / 100}}\n\n`;
+  const bytes = Buffer.from(Array.from({ length: count }, event).join(''));
+  const size = 65_536;
+  const chunks = Array.from({ length: Math.ceil(bytes.length / size) }, (_, n) =>
+    bytes.subarray(n * size, (n + 1) * size),
+  );
+  const { Readable } = require('node:stream');
+  await EVENT_READERS[client](Readable.from(chunks.slice(0, 20)), () => {});
+  let seen = 0;
+  const started = performance.now();
+  await EVENT_READERS[client](Readable.from(chunks), ({ data }) => (seen += Number(data.endsWith('}'))));
+  if (seen !== count) throw new Error(`${client} read ${seen} events.`);
+  return { score: (1000 * count) / (performance.now() - started) };
+}
+
 /** Milliseconds. got and ky can only be imported, which also pays for starting Node's module loader. */
 async function importOnly({ client }) {
   const started = performance.now();
@@ -49,7 +78,7 @@ async function load({ client, setting }) {
   return { score: performance.now() - started };
 }
 
-({ requests, transfer, importOnly, load })[job.kind](job).then((result) => {
+({ requests, transfer, events, importOnly, load })[job.kind](job).then((result) => {
   console.log(JSON.stringify({ ...result, memory: process.resourceUsage().maxRSS / 1024 }));
   process.exit();
 });

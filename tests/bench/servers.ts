@@ -9,6 +9,7 @@ import { trustedServer } from '../support/certificates';
 
 export const SMALL_ITEMS = 6;
 export const LARGE_ITEMS = 60_000;
+export const ID_ITEMS = 6000;
 export const FILE_SIZE = 2 ** 30;
 
 /** About 170 bytes for each item. */
@@ -30,9 +31,23 @@ export async function startServers(needsLargeFile: boolean) {
   const small = JSON.stringify(listing(SMALL_ITEMS));
   const site = {
     http: 'keepalive_requests 1000000; sendfile on; default_type application/json;',
-    server: `root .; location = /small { return 200 '${small}'; }`,
+    server: `
+      root .;
+      location = /small { return 200 '${small}'; }
+      location = /fresh { add_header Cache-Control max-age=600; return 200 '${small}'; }
+      location = /token {
+        return 200 '{"access_token":"${'t'.repeat(120)}","token_type":"Bearer","expires_in":3600}';
+      }
+      location = /session { if ($http_cookie = '') { add_header Set-Cookie session=7f3a9c; } return 200 '${small}'; }`,
   };
-  const plain = await launchProgram(nginx({ ...site, files: { 'large.json': JSON.stringify(listing(LARGE_ITEMS)) } }));
+  const files = {
+    'large.json': JSON.stringify(listing(LARGE_ITEMS)),
+    'ids.json': JSON.stringify(listing(ID_ITEMS)).replace(
+      /\{"id":(\d+),"title/g,
+      (_, id) => `{"id":${2n ** 60n + BigInt(id)},"title`,
+    ),
+  };
+  const plain = await launchProgram(nginx({ ...site, files }));
   const secure = await launchProgram(nginx({ ...site, tls }));
   const http2 = await launchProgram(nginx({ ...site, tls, listen: 'http2' }));
   const file = join(plain.folder, 'large.bin');

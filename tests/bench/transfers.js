@@ -4,21 +4,21 @@ const { createReadStream, createWriteStream, statSync } = require('node:fs');
 const http = require('node:http');
 const { text } = require('node:stream/consumers');
 const { pipeline } = require('node:stream/promises');
-const { manager, undiciTransport } = require('./clients');
+const { manager, onUndici } = require('./clients');
 
 const MiB = 2 ** 20;
 
 const onBothTransports = (make) => ({
   'ours, axios': (setting) => make(manager(setting), setting),
-  'ours, undici': (setting) => make(manager(setting, undiciTransport()), setting),
+  'ours, undici': (setting) => make(manager(setting, onUndici()), setting),
 });
 
 const pipeToDisk =
   (flush) =>
   ({ url, destination }) =>
   async (onProgress) => {
-    const [reply] = await once(http.get(`${url}/large.bin`), 'response');
-    await pipeline(reply.on('data', onProgress), createWriteStream(destination, { highWaterMark: MiB, flush }));
+    const [response] = await once(http.get(`${url}/large.bin`), 'response');
+    await pipeline(response.on('data', onProgress), createWriteStream(destination, { highWaterMark: MiB, flush }));
     return statSync(destination).size;
   };
 
@@ -50,4 +50,18 @@ exports.download = {
   }),
   'node:http pipe': pipeToDisk(false),
   'node:http pipe, fsync': pipeToDisk(true),
+};
+
+async function count(chunks, onProgress) {
+  let size = 0;
+  for await (const chunk of chunks) onProgress((size += chunk.length));
+  return size;
+}
+
+exports.stream = {
+  ...onBothTransports((api) => async (onProgress) => count((await api.stream('large.bin')).data, onProgress)),
+  'node:http':
+    ({ url }) =>
+    async (onProgress) =>
+      count((await once(http.get(`${url}/large.bin`), 'response'))[0], onProgress),
 };

@@ -1,11 +1,12 @@
-import { FILE_SIZE, LARGE_ITEMS, listing, SMALL_ITEMS } from './servers';
+import { FILE_SIZE, ID_ITEMS, LARGE_ITEMS, listing, SMALL_ITEMS } from './servers';
 
 const [AXIOS, UNDICI] = ['ours, axios', 'ours, undici'];
+const [FEATURES, FETCH] = ['ours, undici, with features', 'ours, createFetch'];
 const EVERYONE = [AXIOS, UNDICI, 'axios', 'got', 'ky', 'fetch', 'node:http', 'undici.request'];
 
 const smallTargets = [
   ...['axios', 'got', 'ky'].map((rival) => ({ of: AXIOS, to: rival, atLeast: 1.5 })),
-  { of: UNDICI, to: 'undici.request', atLeast: 0.8 },
+  { of: UNDICI, to: 'undici.request', atLeast: 0.9 },
   { of: UNDICI, to: 'axios' },
 ];
 const onBoth = (to: string, target = {}) => [AXIOS, UNDICI].map((of) => ({ of, to, ...target }));
@@ -19,6 +20,7 @@ export function workloads({ plain, secure, http2, sink, pin }) {
     setting: plain,
     path: 'small',
     expected: SMALL_ITEMS,
+    pages: 100_000,
     inFlight: 32,
     warmUp: 2000,
     duration: 1500,
@@ -32,7 +34,39 @@ export function workloads({ plain, secure, http2, sink, pin }) {
       jobs: jobs(EVERYONE, { ...small, inFlight: 1 }),
       ratios: smallTargets,
     },
-    'get-32': { title: '1 KB GET, 32 in flight', unit: 'req/s', jobs: jobs(EVERYONE, small), ratios: smallTargets },
+    'get-32': {
+      title: '1 KB GET, 32 in flight',
+      unit: 'req/s',
+      jobs: { ...jobs([...EVERYONE, FETCH], small), ...jobs([FEATURES], { ...small, path: 'session' }) },
+      ratios: [
+        ...smallTargets,
+        { of: FEATURES, to: 'undici.request', atLeast: 0.7 },
+        { of: FETCH, to: 'fetch', atLeast: 1.2 },
+      ],
+    },
+    cache: {
+      title: '1 KB GET from a cache in memory, 32 in flight',
+      unit: 'req/s',
+      jobs: jobs([AXIOS, 'undici.request'], {
+        ...small,
+        setting: { ...plain, caches: true },
+        path: 'fresh',
+        pages: 100,
+      }),
+      ratios: [{ of: AXIOS, to: 'undici.request', atLeast: 1.2 }],
+    },
+    ids: {
+      title: '1 MB JSON with a 64-bit id in every record, 32 in flight',
+      unit: 'req/s',
+      jobs: jobs([AXIOS, UNDICI, 'axios'], { ...small, path: 'ids.json', expected: ID_ITEMS }),
+      ratios: onBoth('axios', { atLeast: 0.6 }),
+    },
+    events: {
+      title: 'A million server-sent events',
+      unit: 'events/s',
+      jobs: jobs(['ours', 'eventsource-parser'], { kind: 'events', count: 1_000_000, setting: plain }),
+      ratios: [{ of: 'ours', to: 'eventsource-parser', atLeast: 0.6 }],
+    },
     post: {
       title: '1 KB JSON POST, 32 in flight',
       unit: 'req/s',
@@ -57,7 +91,7 @@ export function workloads({ plain, secure, http2, sink, pin }) {
       ratios: ['got', 'undici.request'].map((to) => ({ of: UNDICI, to })),
     },
     json: {
-      title: '10 MB JSON reply',
+      title: '10 MB JSON response',
       unit: 'req/s',
       jobs: jobs(EVERYONE, {
         ...small,
@@ -73,7 +107,7 @@ export function workloads({ plain, secure, http2, sink, pin }) {
       title: '1 GiB multipart upload, with progress',
       unit: 'MiB/s',
       jobs: jobs([AXIOS, UNDICI, 'axios', 'node:http pipe'], { ...transfer, direction: 'upload', setting: sink }),
-      ratios: onBoth('node:http pipe', { atLeast: 0.75, memoryUnder: 150 }),
+      ratios: onBoth('node:http pipe', { atLeast: 0.95, memoryUnder: 100 }),
     },
     download: {
       title: '1 GiB download to disk, with progress',
@@ -83,7 +117,13 @@ export function workloads({ plain, secure, http2, sink, pin }) {
         direction: 'download',
         setting: plain,
       }),
-      ratios: [...onBoth('node:http pipe', { atLeast: 0.75, memoryUnder: 150 }), ...onBoth('node:http pipe, fsync')],
+      ratios: [...onBoth('node:http pipe', { atLeast: 0.75, memoryWithin: 30 }), ...onBoth('node:http pipe, fsync')],
+    },
+    stream: {
+      title: '1 GiB stream',
+      unit: 'MiB/s',
+      jobs: jobs([AXIOS, UNDICI, 'node:http'], { ...transfer, direction: 'stream', setting: plain }),
+      ratios: onBoth('node:http', { memoryWithin: 30 }),
     },
     import: {
       title: 'Import',
