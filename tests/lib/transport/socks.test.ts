@@ -1,9 +1,10 @@
+import { createServer } from 'node:net';
 import { inspect } from 'node:util';
 import { SecurityPolicy } from 'http-session-manager';
 import { trustedServer } from '../../support/certificates';
 import { afterTest } from '../../support/cleanup';
 import { failureOf, managerFor } from '../../support/manager';
-import { closedPortURL, serve } from '../../support/server';
+import { closedPortURL, listen, serve } from '../../support/server';
 import { serveSocks } from '../../support/socks';
 
 const lookup = (_host, _options, done) =>
@@ -82,4 +83,82 @@ test("it works under jest's fake timers", async () => {
   jest.useFakeTimers({ doNotFake: ['nextTick'] });
   afterTest(() => jest.useRealTimers());
   expect((await managerFor(server.url, { proxy: `socks5://${proxy.address}` }).get('a')).status).toBe(200);
+});
+
+describe('the handshake', () => {
+  const [NO_PASSWORD, CONNECTED] = ['0500', '05000001000000000000'];
+  const RESPONSE = Buffer.from('HTTP/1.1 204 No Content\r\n\r\n').toString('hex');
+
+  /** A proxy that dials nothing: it gives the next answer to each message, and hangs up after the last. All in hex. */
+  async function scripted(...answers: string[]) {
+    const received: string[] = [];
+    const server = createServer((client) =>
+      client.on('data', (message) => {
+        const answer = Buffer.from(answers[received.push(message.toString('hex')) - 1] ?? '', 'hex');
+        if (received.length < answers.length) client.write(answer);
+        else client.end(answer);
+      }),
+    );
+    const { port } = await listen(server);
+    const get = (host = 'localhost', user = '') =>
+      managerFor(`http://${host}:258`, { proxy: `socks5h://${user}127.0.0.1:${port}` }).get('a');
+    return { received, get };
+  }
+
+  test.each([
+    ['127.0.0.2', '017f000002'],
+    ['[::1]', '0400000000000000000000000000000001'],
+    ['[::ffff:127.0.0.1]', '0400000000000000000000ffff7f000001'],
+    ['[2001:db8::]', '0420010db8000000000000000000000000'],
+    ['[2001:db8:1:2:3:4:5:abcd]', '0420010db800010002000300040005abcd'],
+    ['é.test', '030c786e2d2d3963612e74657374'],
+  ])('names %s as RFC 1928 does', async (host, address) => {
+    const { received, get } = await scripted(NO_PASSWORD, CONNECTED, RESPONSE);
+    await get(host);
+    expect(received.slice(0, 2)).toEqual(['050100', `050100${address}0102`]);
+  });
+
+  test('sends the user and password in UTF-8, and only if the proxy asks', async () => {
+    const asking = await scripted('0502', '0100', CONNECTED, RESPONSE);
+    const open = await scripted(NO_PASSWORD, CONNECTED, RESPONSE);
+    await Promise.all([asking, open].map(({ get }) => get('127.0.0.1', '%C3%A9:p@')));
+    expect(asking.received.slice(0, 2)).toEqual(['05020002', '0102c3a90170']);
+    expect(open.received.slice(0, 2)).toEqual(['05020002', '050100017f0000010102']);
+  });
+
+  test.each([
+    ['an IPv6 address', `04${'00'.repeat(16)}`],
+    ['a name', '03026162'],
+    ['an empty name', '0300'],
+  ])('reads past %s in the answer', async (_, address) => {
+    const { get } = await scripted(NO_PASSWORD, `050000${address}0000`, RESPONSE);
+    expect((await get()).status).toBe(204);
+  });
+
+  test.each([
+    ['takes no method that was offered', ['05ff'], 'Put a user and password', false],
+    ['speaks HTTP', [RESPONSE], 'SOCKS5', false],
+    ['forbids the server', [NO_PASSWORD, '05020001000000000000'], 'NotAllowed', false],
+    ['cannot reach the server', [NO_PASSWORD, '05040001000000000000'], 'HostUnreachable', true],
+    ['names an unknown kind of address', [NO_PASSWORD, '05000009000000000000'], 'SOCKS5', false],
+    ['hangs up', [''], 'closed', true],
+    ['hangs up in the middle of an answer', [NO_PASSWORD, '0500000100'], 'closed', true],
+  ])('with a proxy that %s, it is ERR_PROXY', async (_, answers, words, couldNotConnect) => {
+    const { get } = await scripted(...answers);
+    const error = await failureOf(get());
+    expect([error.code, error.message, error.couldNotConnect]).toEqual([
+      'ERR_PROXY',
+      expect.stringContaining(words),
+      couldNotConnect,
+    ]);
+  });
+
+  test.each([
+    ['password', 'localhost', `ann:${'s'.repeat(256)}@`, '0502'],
+    ['host name', `${'a.'.repeat(126)}test`, '', NO_PASSWORD],
+  ])('a %s that is too long for SOCKS is refused, not cut', async (what, host, user, method) => {
+    const { received, get } = await scripted(method, '');
+    const { code, message } = await failureOf(get(host, user));
+    expect([code, message, received.length]).toEqual(['ERR_PROXY', expect.stringContaining(`${what} is longer`), 1]);
+  });
 });
