@@ -7,8 +7,8 @@ import { OCTET_STREAM, toRequestBody } from '../../../core/body/to-request-body'
 import { checkOptions, rule, type Rules } from '../../../core/check-options';
 import { absolutePath } from '../../../core/files/paths';
 import { invalidRequest } from '../../../core/http-session-error';
-import { lazy } from '../../../core/lazy';
 import { isBlob, type AnyBlob } from '../../../core/web-classes';
+import { typeOfFile } from './file-types';
 
 /** How a file, bytes or a stream is described in a multipart form. */
 export interface PartOptions {
@@ -36,8 +36,6 @@ const RULES: Rules<PartOptions> = {
   length: rule('a whole number of bytes', (value) => Number.isSafeInteger(value) && (value as number) >= 0),
 };
 
-const mimeTypes = lazy(() => require('mime-types') as typeof import('mime-types'));
-
 /**
  * A file as the value of a parameter, at any depth. It makes the request multipart, and can be sent many times.
  *
@@ -52,7 +50,8 @@ export class FilePart {
   private constructor(body: RequestBody, options: PartOptions, ownName?: string, ownType?: string) {
     // Browsers name a nameless file "blob" too, since servers drop or mangle a file that has no name.
     this.filename = options.filename === null ? undefined : (options.filename ?? (ownName || 'blob'));
-    this.contentType = options.contentType ?? (ownType || typeOf(this.filename) || typeOf(ownName) || OCTET_STREAM);
+    this.contentType =
+      options.contentType ?? (ownType || typeOfFile(this.filename) || typeOfFile(ownName) || OCTET_STREAM);
     this.#body = body;
     Object.freeze(this);
   }
@@ -98,9 +97,4 @@ export class FilePart {
   get body(): RequestBody {
     return this.#body;
   }
-}
-
-function typeOf(filename: string | undefined): string | false {
-  // Without the test for a dot, a file named "json" would be taken for that extension.
-  return !!filename?.includes('.') && mimeTypes().lookup(filename);
 }
