@@ -18,6 +18,10 @@ export class KeyedLock {
     return result;
   }
 
+  isHeld(key: string): boolean {
+    return this.#released.has(key);
+  }
+
   /** Resolves once all who have asked for `key` so far have finished. Without a key, it waits for every key. */
   async idle(key?: string): Promise<void> {
     await (key === undefined ? Promise.all(this.#released.values()) : this.#released.get(key));

@@ -88,9 +88,9 @@ export class CacheKey<Fields> {
     this.#secret = hash.subarray(32);
   }
 
-  /** A key that is derived from this one's secret and from `identity`, as a variant's is from its request's. */
-  child<Other>(identity: readonly unknown[]): CacheKey<Other> {
-    return new CacheKey([this.#secret.toString('hex'), ...identity]);
+  /** The identity of a key that is derived from this one's secret, as a variant's is from its request's. */
+  childIdentity(identity: readonly unknown[]): unknown[] {
+    return [this.#secret.toString('hex'), ...identity];
   }
 
   /** The value to store. It is text, since that is all that every store gives back unchanged. */

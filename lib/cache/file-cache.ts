@@ -9,6 +9,7 @@ import { absolutePath, unlessMissing } from '../../core/files/paths';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import { LRU } from '../../core/lru';
 import { checkEntry, type CacheStore } from './cache-store';
+import { readsOf } from './recent-reads';
 import { writesTo } from './store-writes';
 
 export interface FileCacheOptions {
@@ -84,6 +85,7 @@ export class FileCache implements CacheStore {
   /** Deletes every response, and nothing else that is in the directory. */
   async clear(): Promise<void> {
     await writesTo(this).idle();
+    readsOf(this).clear();
     await this.#reported(async () => {
       for (const name of await this.#ownNames()) await this.#remove(join(this.#folder, name));
     });

@@ -2,6 +2,7 @@
 import { aPositiveCount, checkOptions, type Rules } from '../../core/check-options';
 import { LRU } from '../../core/lru';
 import { checkEntry, type CacheStore } from './cache-store';
+import { readsOf } from './recent-reads';
 import { writesTo } from './store-writes';
 
 export interface MemoryCacheOptions {
@@ -42,5 +43,6 @@ export class MemoryCache implements CacheStore {
   async clear(): Promise<void> {
     await writesTo(this).idle();
     this.#values.clear();
+    readsOf(this).clear();
   }
 }

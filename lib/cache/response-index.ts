@@ -3,8 +3,9 @@ import type { HTTPRequest } from '../../core/http/http-request';
 import { headerRole, varyOf } from '../../core/http/identity';
 import type { Hop } from '../pipeline/hop';
 import type { Connector } from '../transport/connect/connector';
-import { CacheKey, requestIdentity, type Contents } from './cache-key';
+import { requestIdentity, type CacheKey, type Contents } from './cache-key';
 import type { CacheStore } from './cache-store';
+import { readsOf, type Opened, type RecentReads } from './recent-reads';
 import { bestEffort, writesTo, type StoreWrites } from './store-writes';
 import { StoredResponse, type StoredHead } from './stored-response';
 
@@ -51,6 +52,7 @@ export interface Lookup {
 export class ResponseIndex {
   readonly #store: CacheStore;
   readonly #writes: StoreWrites;
+  readonly #reads: RecentReads;
   /** The ignored headers that would otherwise be part of a key. */
   readonly #ignored: readonly string[];
   /** Whether a header is part of every key. Any other counts only where a response's Vary names it. */
@@ -60,6 +62,7 @@ export class ResponseIndex {
     this.#ignored = ignored.filter((name) => headerRole(name) !== 'anonymous');
     this.#store = store;
     this.#writes = writesTo(store);
+    this.#reads = readsOf(store);
   }
 
   /** Undefined if the store failed. Nothing may be saved then, since an invalidation could go unnoticed. */
@@ -67,13 +70,13 @@ export class ResponseIndex {
     const identity = requestIdentity(hop, connector, this.#isInKey);
     // To a manager that heeds those headers, the entry would pass for the response to a request without them.
     if (this.#ignored.length > 0) identity.push(['ignoredHeaders', this.#ignored]);
-    const key: EntryKey = new CacheKey(identity);
-    const finding = this.#find(hop, isDecoded ? key : key.child(['as served']));
+    const key: EntryKey = this.#reads.keyFor(identity);
+    const finding = this.#find(hop, isDecoded ? key : this.#reads.keyFor(key.childIdentity(['as served'])));
     return bestEffort(finding, isPatient ? PATIENT_WAIT_LIMIT : WAIT_LIMIT);
   }
 
   async invalidate(url: Readonly<URL>): Promise<void> {
-    const path = pathKey(url);
+    const path = this.#pathKey(url);
     this.#writes.invalidations++;
     const writing = this.#writes.add(path.name, () => this.#begin(path, false));
     if (await bestEffort(writing, WAIT_LIMIT)) return;
@@ -84,9 +87,9 @@ export class ResponseIndex {
 
   async #find({ request, sender }: Hop, main: EntryKey): Promise<Lookup> {
     const writes = this.#writes;
-    const path = pathKey(request.target);
-    await writes.idle(main.name);
-    await writes.idle(path.name);
+    const path = this.#pathKey(request.target);
+    if (writes.isHeld(main.name)) await writes.idle(main.name);
+    if (writes.isHeld(path.name)) await writes.idle(path.name);
     const [generation, { key, contents }] = await Promise.all([this.#read(path), this.#readVariant(main, request)]);
     const seen = generation?.fields.id;
     const isUnsigned = sender !== undefined && request.headers.authorization === undefined;
@@ -98,7 +101,7 @@ export class ResponseIndex {
 
     const update = (response?: StoredResponse): void => {
       const vary = [...new Set(varyOf(response?.head.headers ?? {}))].filter((name) => !this.#isInKey(name)).sort();
-      const target = !response ? key : vary.length > 0 ? variantKey(main, vary, request) : main;
+      const target = !response ? key : vary.length > 0 ? this.#variantKey(main, vary, request) : main;
       if ([key, target].some(({ name }) => (writes.latest.get(name) ?? 0) > began)) return;
       writes.latest.set(target.name, began);
       if (!response && !stored) return;
@@ -120,17 +123,19 @@ export class ResponseIndex {
   /** The entry for `request`, and its key. `first` is what lies under `main`: that entry, or a list of variants. */
   async #readVariant(main: EntryKey, request: HTTPRequest) {
     const first = await this.#read(main);
-    const key = first && 'vary' in first.fields ? variantKey(main, first.fields.vary, request) : main;
+    const key = first && 'vary' in first.fields ? this.#variantKey(main, first.fields.vary, request) : main;
     return { first, key, contents: key === main ? first : await this.#read(key) };
   }
 
   #ifUsable(
-    { fields, bytes }: Contents<Entry | Variants>,
+    contents: Opened<Entry | Variants>,
     seen: string | undefined,
     isUnsigned: boolean,
   ): StoredResponse | undefined {
+    const { fields, bytes } = contents;
     if ('vary' in fields || fields.generation !== seen || (fields.isUnsigned && !isUnsigned)) return undefined;
-    return fields.requestedAt > this.#writes.distrustedUntil ? new StoredResponse(fields, bytes) : undefined;
+    if (fields.requestedAt <= this.#writes.distrustedUntil) return undefined;
+    return (contents.response ??= new StoredResponse(fields, bytes));
   }
 
   /** The generation for a response whose request began in `seen`. Undefined if the path was invalidated since. */
@@ -148,8 +153,17 @@ export class ResponseIndex {
     return (await this.#write(path, { id, isFirst })) ? id : undefined;
   }
 
+  #variantKey(main: EntryKey, vary: readonly string[], { headers }: HTTPRequest): EntryKey {
+    return this.#reads.keyFor(main.childIdentity(vary.map((name) => [name, headers[name]])));
+  }
+
+  /** Without the query, since a credential in it must not hide one user's change from another. */
+  #pathKey({ origin, pathname }: Readonly<URL>): CacheKey<Generation> {
+    return this.#reads.keyFor(['path', origin + pathname]);
+  }
+
   async #read<Fields>(key: CacheKey<Fields>): Promise<Contents<Fields> | undefined> {
-    return key.open(await this.#store.get(key.name));
+    return this.#reads.open(key, await this.#store.get(key.name));
   }
 
   async #write<Fields>(key: CacheKey<Fields>, fields: Fields, bytes?: Buffer): Promise<boolean> {
@@ -159,13 +173,4 @@ export class ResponseIndex {
   async #delete({ name }: { name: string }): Promise<void> {
     await this.#store.delete(name);
   }
-}
-
-/** Without the query, since a credential in it must not hide one user's change from another. */
-function pathKey({ origin, pathname }: Readonly<URL>): CacheKey<Generation> {
-  return new CacheKey(['path', origin + pathname]);
-}
-
-function variantKey(main: EntryKey, vary: readonly string[], { headers }: HTTPRequest): EntryKey {
-  return main.child(vary.map((name) => [name, headers[name]]));
 }

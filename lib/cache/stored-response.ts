@@ -1,6 +1,7 @@
 import type Semantics from 'http-cache-semantics';
+import { ResponseBody } from '../../core/body/response-body';
 import { firstValues, parseParameters } from '../../core/http/header-parameters';
-import type { HeaderChanges, ResponseHeaders } from '../../core/http/headers';
+import { copyHeaders, type HeaderChanges, type ResponseHeaders } from '../../core/http/headers';
 import { parseHTTPDate } from '../../core/http/http-date';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { ResponseHead } from '../../core/http/http-response';
@@ -48,6 +49,8 @@ export function storedHeadOf({ status, statusText, headers }: ResponseHead, requ
 export class StoredResponse {
   readonly #directives: CacheDirectives;
   readonly #rules: Semantics;
+  /** How long it stays fresh, in seconds. */
+  readonly #lifetime: number;
 
   constructor(
     readonly head: StoredHead,
@@ -65,6 +68,7 @@ export class StoredResponse {
       'last-modified': normalDate(lastModified),
     };
     this.#rules = new (semantics())({ headers: {} }, { status: head.status, headers }, { shared: false });
+    this.#lifetime = this.#findLifetime();
   }
 
   get isStorable(): boolean {
@@ -113,12 +117,14 @@ export class StoredResponse {
   /** The response to `request`. `live` are the headers of the 304 or error that it replaces, whose cookies still count. */
   toResponse(request: HTTPRequest, limit: number, live: ResponseHeaders = {}): RawResponse {
     const { status, statusText } = this.head;
-    const perRequest = Object.fromEntries(PER_REQUEST.map((name) => [name, live[name]]));
-    const headers = { ...this.head.headers, ...perRequest, age: String(Math.floor(Math.min(this.#age, 2 ** 31))) };
-    const response = new RawResponse({ request, status, statusText, headers, body: this.body, fromCache: true });
-    response.body.limit = limit;
-    response.body.transfer.total = this.body.length;
-    return response;
+    const headers = copyHeaders(this.head.headers);
+    for (const name of PER_REQUEST) if (live[name] !== undefined) headers[name] = live[name];
+    headers.age = String(Math.floor(Math.min(this.#age, 2 ** 31)));
+    // A copy, since the caller may change it and this response may be used again.
+    const body = ResponseBody.fromBytes(Buffer.from(this.body));
+    body.limit = limit;
+    body.transfer.total = this.body.length;
+    return RawResponse.of({ request, status, statusText, headers, fromCache: true }, body);
   }
 
   /** In seconds (§4.2.3). It does not rest on Date, so a server's clock need not agree with ours. */
@@ -128,7 +134,7 @@ export class StoredResponse {
     return elapsed < 0 ? Infinity : elapsed + Number(/^\d+/.exec(this.head.headers.age ?? '')?.[0] ?? 0);
   }
 
-  get #lifetime(): number {
+  #findLifetime(): number {
     const { status, headers } = this.head;
     const isStated = this.#directives.has('max-age') || this.#directives.has('no-cache') || 'expires' in headers;
     if (isStated) return this.#rules.maxAge();
@@ -152,13 +158,15 @@ function normalDate(text: string | undefined): string | undefined {
   return Number.isNaN(time) ? undefined : new Date(time).toUTCString();
 }
 
+const NO_DIRECTIVES: ReadonlyMap<string, undefined> = new Map();
+
 /** A message's Cache-Control (RFC 9111 §5.2). Names are in lower case, and of two with one name the first counts. */
 export class CacheDirectives {
   readonly #values: ReadonlyMap<string, string | undefined>;
 
   constructor({ 'cache-control': header, pragma = '' }: Readonly<Record<string, string | undefined>>) {
     const text = header ?? (/no-cache/i.test(pragma) ? 'no-cache' : '');
-    this.#values = firstValues(parseParameters('cache-control', text));
+    this.#values = text ? firstValues(parseParameters('cache-control', text)) : NO_DIRECTIVES;
   }
 
   has(name: string): boolean {

@@ -20,6 +20,16 @@ describe.each([
     expect(hit).toMatchObject({ data: bytes, fromCache: true, headers: { 'x-name': headers['x-name'] } });
   });
 
+  test("changing one hit's bytes or headers does not change the next", async () => {
+    const { api } = await setUpCached(reply(200, { ...FRESH, 'x-name': 'a' }, 'abc'), { cache: make() });
+    for (let round = 0; round < 3; round++) {
+      const { data, headers, fromCache } = await api.get<Buffer>('a');
+      expect([String(data), headers['x-name'], fromCache]).toEqual(['abc', 'a', round > 0]);
+      data.fill(0);
+      Object.assign(headers, { 'x-name': 'b' });
+    }
+  });
+
   test('forgets on clear, and on an unsafe method', async () => {
     const cache = make();
     const { api } = await setUpCached(counting(), { cache });
