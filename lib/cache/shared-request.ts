@@ -129,7 +129,7 @@ export class SharedRequest {
   /** Tells a call what was done on the wire for it. */
   #report(control: TaskControl, waited: number): void {
     const { requestsSent, metrics } = this.#control;
-    if (requestsSent === 0) return;
+    if (requestsSent === 0 && this.#response) return; // The cache answered.
     const { queue, total, attempts } = control.metrics;
     control.requestsSent += requestsSent;
     Object.assign(control.metrics, metrics, { queue, total, attempts, firstByte: Math.min(metrics.firstByte, waited) });
