@@ -9,7 +9,8 @@ import { applySchema } from '../../serializers/response/apply-schema';
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
 import { TASK_RULES } from '../task/call-options';
 import { UNBUILT_REQUEST } from '../task/task';
-import { LineSplitter, NO_ITEM, readLines, type LineFormat, type StreamSource } from './read-lines';
+import { LineSplitter } from './line-splitter';
+import { NO_ITEM, readLines, type LineFormat, type StreamSource } from './read-lines';
 
 /** The options of `readNDJSON`. */
 export interface NDJSONOptions<T = unknown> extends JSONParsingOptions {
@@ -43,11 +44,12 @@ export function readNDJSON<T = unknown>(source: StreamSource, options: NDJSONOpt
 function ndjsonFormat<T>(given: NDJSONOptions<T>): LineFormat<T> {
   const options = checkOptions(given, RULES, 'ERR_INVALID_REQUEST');
   const splitter = new LineSplitter(options.maxLineLength);
-  const parse: LineFormat<T>['parse'] = (line, response) => {
-    const text = line.toString();
+  const parse: LineFormat<T>['parse'] = (response) => {
+    const { bytes, start, end } = splitter;
+    const text = splitter.decode();
     let value: unknown;
     try {
-      if (text.includes('\ufffd') && !isUtf8(line)) {
+      if (text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end))) {
         throw new HTTPSessionError('ERR_DECODE', 'the response is not valid UTF-8, which NDJSON must be.');
       }
       value = parseJSON(text, options);
@@ -61,7 +63,7 @@ function ndjsonFormat<T>(given: NDJSONOptions<T>): LineFormat<T> {
       (error) => Promise.reject(aboutLine(error, splitter.lineNumber, value, response)),
     );
   };
-  return { splitter, parse };
+  return { splitter, parse, ending: '\n', isAsync: options.schema !== undefined };
 }
 
 /** Restates an error about a whole response as one about a line, which becomes its `response.data`. */

@@ -39,6 +39,35 @@ test.each([
   expect(error.message).toMatch(reason);
 });
 
+describe('includeUnterminated', () => {
+  const options = { includeUnterminated: true };
+
+  test.each(['', '\n', '\r', '\r\n', '\n\n'])('gives a last event that ends in %j once', async (ending) => {
+    const content = `data: a\n\nid: é\ndata: b\ndata: €${ending}`;
+    for (let size = 1; size <= Buffer.byteLength(content); size++) {
+      const { items } = await collect(readServerSentEvents(inChunks(content, size), options));
+      expect(items).toEqual([message('a'), message('b\n€', { id: 'é' })]);
+    }
+  });
+
+  test('does not give an event that a cut left unfinished', async () => {
+    const { api } = await setUp(({ raw }, response) =>
+      response.write('data: a\n\ndata: b\n', () => raw.socket.destroy()),
+    );
+    const result = await collect(readServerSentEvents(api.stream('events'), options));
+    expect(result).toMatchObject({ items: [message('a')], error: { code: 'ERR_NETWORK' } });
+  });
+});
+
+test('calls of next that overlap get the events in order, and none comes after return', async () => {
+  const content = Array.from('abcdefg', (data) => `data: ${data}\n\n`).join('');
+  const events = readServerSentEvents(inChunks(content, 30));
+  const results = [await events.next(), ...(await Promise.all(Array.from('bcde', () => events.next())))];
+  expect(results.map(({ value }) => value && value.data).join('')).toBe('abcde');
+  void events.return();
+  expect(await events.next()).toEqual({ done: true });
+});
+
 test('an event that ends in a CR comes at once, without waiting to see whether an LF follows', async () => {
   const { api } = await setUp((_, response) => response.write('data: now\r\r'));
   const events = readServerSentEvents(api.stream('events'));
