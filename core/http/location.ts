@@ -30,6 +30,12 @@ export function resolveReference(reference: string, response: ResponseHead): URL
   return /^[!-~]*$/.test(search) ? ReferredURL.of(url, search) : url;
 }
 
+/** The same, for a URL that is text, in which "é" is a letter and not one raw byte of a header. */
+export function resolveText(reference: string | URL, response: ResponseHead): URL {
+  if (reference instanceof ReferredURL) return reference;
+  return resolveReference(reference.toString().replace(/[\x80-\xff]/g, encodeURIComponent), response);
+}
+
 /** `url`, with the user and password of `from` if it is on the same origin and has none of its own. */
 export function withUserOf({ origin, username, password }: Readonly<URL>, url: URL): URL {
   if (url.origin !== origin || url.username || url.password) return url;

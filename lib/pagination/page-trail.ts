@@ -16,6 +16,7 @@ import {
   nextHop,
   notFollowed,
   portableHeaders,
+  revalidating,
   withRequest,
   type Hop,
   type Origins,
@@ -27,7 +28,7 @@ import type { Task, TaskKind } from '../task/task';
 /** The arguments of the call for one page. */
 export interface PageCall extends Omit<SpecialCall<unknown>, 'kind'> {
   readonly path: string | URL;
-  /** Set for a page that secrets may not reach, to send it with the trust that its link gave it. */
+  /** Set for a page that the cache may not answer, or that must be sent with the trust that its link gave it. */
   readonly kind?: TaskKind;
 }
 
@@ -41,11 +42,13 @@ export interface PageSource {
 export class PageTrail {
   readonly #first: PageCall;
   readonly #manager: PageSource;
+  readonly #mayRepeat: boolean;
   readonly #visited = new Set<string>();
   /** The present page's hop, if a server chose it and secrets may not reach it. */
   #followed: Hop | undefined;
 
-  constructor(first: PageCall, manager: PageSource) {
+  constructor(first: PageCall, manager: PageSource, mayRepeat: boolean) {
+    this.#mayRepeat = mayRepeat;
     this.#first = first;
     this.#manager = manager;
     this.#visited.add(parametersKey(first.parameters));
@@ -55,7 +58,18 @@ export class PageTrail {
   withParameters(changes: object, response: HTTPResponse): PageCall {
     const first = this.#first;
     const parameters = hasFields(first.parameters) && hasFields(changes) ? merged(first.parameters, changes) : changes;
-    this.#visit(parametersKey(parameters), response);
+    return this.#visit(parametersKey(parameters), this.#callWith(parameters, changes), response);
+  }
+
+  /** A GET of `url`, which the response to `task` gave. */
+  async following(url: URL, task: Task, response: HTTPResponse): Promise<PageCall> {
+    const { method, target } = task.request;
+    if (method === 'GET') this.#visited.add(urlKey(target)).add(urlKey(response.request.target));
+    return this.#visit(urlKey(url), await this.#callFor(url, task, response), response);
+  }
+
+  #callWith(parameters: object, changes: object): PageCall {
+    const first = this.#first;
     this.#followed = undefined;
     const { methodsEncodingParametersInURL, objectFormat } = this.#serializer;
     if (!methodsEncodingParametersInURL.has(first.method.toUpperCase())) return { ...first, parameters };
@@ -65,12 +79,9 @@ export class PageTrail {
     return { ...first, path: pathWithout(fields, first.path), parameters, options };
   }
 
-  /** A GET of `url`, which the response to `task` gave. */
-  async following(url: URL, task: Task, response: HTTPResponse): Promise<PageCall> {
+  async #callFor(url: URL, task: Task, response: HTTPResponse): Promise<PageCall> {
     const { origins } = this.#manager;
-    const { method, target } = task.request;
-    if (method === 'GET') this.#visited.add(urlKey(target)).add(urlKey(response.request.target));
-    this.#visit(urlKey(url), response);
+    const { target } = task.request;
     const { body, multipart, headers = {}, query, requestSerializer, ...rest } = this.#first.options;
     const sent = withRequest(this.#followed ?? firstHop(task.request, origins, 'default'), task.request, origins);
     const answered = task.answered(sent, response);
@@ -107,11 +118,17 @@ export class PageTrail {
     return this.#first.options.requestSerializer ?? this.#manager.requestSerializer;
   }
 
-  #visit(key: string, response: HTTPResponse): void {
-    if (!this.#visited.has(key)) return void this.#visited.add(key);
+  #visit(key: string, call: PageCall, response: HTTPResponse): PageCall {
+    if (!this.#visited.has(key)) {
+      this.#visited.add(key);
+      return call;
+    }
+    // The cache would give the last page again, where the server has moved on.
+    if (this.#mayRepeat) return { ...call, kind: (task, hop) => (call.kind ?? fetchData)(task, revalidating(hop)) };
     const reason =
       'the next page is one that has been read already, so the pages go round in a loop. ' +
-      'If that is how this API marks its last page, have the next option return nothing there.';
+      'If that is how this API marks its last page, have the next option return nothing there. ' +
+      'If its cursor stays the same from page to page, set both next and maxPages.';
     throw new HTTPSessionError('ERR_REDIRECT', reason, { response });
   }
 }

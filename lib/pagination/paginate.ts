@@ -2,8 +2,7 @@ import { aFunction, aPositiveCount, aString, checkOptions, type Rules } from '..
 import { HTTPSessionError } from '../../core/http-session-error';
 import { mergeHeaders } from '../../core/http/headers';
 import type { HTTPResponse } from '../../core/http/http-response';
-import { resolveReference } from '../../core/http/location';
-import { ReferredURL } from '../../core/url/referred-url';
+import { resolveText } from '../../core/http/location';
 import { isURL } from '../../core/web-classes';
 import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import { CALL_RULES, type CallOptions } from '../task/call-options';
@@ -26,7 +25,10 @@ export interface PaginateOptions<T = unknown> extends CallOptions<T> {
    * @example next: ({ data }) => data.cursor && { cursor: data.cursor }
    */
   next?(this: void, response: HTTPResponse<T>): NextPage | Promise<NextPage>;
-  /** Ends the loop after this many pages, whether or not there are more. Default: no limit. */
+  /**
+   * Ends the loop after this many pages, whether or not there are more. With it, `next` may give the same cursor
+   * again, as a scroll needs. Default: no limit.
+   */
   maxPages?: number | undefined;
 }
 
@@ -48,7 +50,7 @@ export async function* paginate<T>(
   // Read once, since they may be an iterator.
   if (rest.headers) rest.headers = mergeHeaders([rest.headers]);
   let call: PageCall = { method, path, parameters, options: rest };
-  const trail = new PageTrail(call, manager);
+  const trail = new PageTrail(call, manager, options.next !== undefined && options.maxPages !== undefined);
 
   for (let pages = 1; ; pages++) {
     const [result, ownTask] = send(call);
@@ -65,11 +67,7 @@ export async function* paginate<T>(
 }
 
 function checkNextPage(page: unknown, response: HTTPResponse): URL | object {
-  if (typeof page === 'string' || isURL(page)) {
-    if (page instanceof ReferredURL) return page;
-    // This is text, in which resolveReference would take "é" for one raw byte of a header.
-    return resolveReference(page.toString().replace(/[\x80-\xff]/g, encodeURIComponent), response);
-  }
+  if (typeof page === 'string' || isURL(page)) return resolveText(page, response);
   if (typeof page === 'object' && page !== null) return page;
   const reason = `next returned a ${typeof page}. Return a URL, parameters such as { page: 2 }, or nothing.`;
   throw new HTTPSessionError('ERR_INVALID_REQUEST', reason, { response });

@@ -1,4 +1,4 @@
-import { HTTPRequestSerializer, HTTPSessionManager, SecurityPolicy } from 'http-session-manager';
+import { HTTPRequestSerializer, HTTPSessionManager, MemoryCache, SecurityPolicy } from 'http-session-manager';
 import { certificate, presenting } from '../../support/certificates';
 import { closing, failureOf, managerFor, setUp } from '../../support/manager';
 import { json, redirect, serve } from '../../support/server';
@@ -211,4 +211,19 @@ test.each([
   const { api, requests } = await setUp(page(1));
   await pagesOf(api.paginate(path, null, { query, next: () => next, maxPages: 2 }));
   expect(decodeURIComponent(requests[1].url)).toBe(`/x?${expected}`);
+});
+
+test.each([
+  ['parameters', () => ({ scroll: 'same' })],
+  ['a URL', () => '?scroll=same'],
+])('with next and maxPages, %s may repeat, and the cache does not answer for the server', async (_, next) => {
+  const pages = [1, 2, 3, 4].map((data) => json(data, 200, { 'cache-control': 'max-age=60' }));
+  const { api, requests } = await setUp(pages, { cache: new MemoryCache() });
+  expect(await pagesOf(api.paginate('items', null, { next, maxPages: 4 }))).toEqual({ data: [1, 2, 3, 4] });
+  expect(urls(requests)).toEqual(['/items', ...Array(3).fill('/items?scroll=same')]);
+});
+
+test('maxPages alone does not let a link repeat', async () => {
+  const { api } = await setUp(page(1, '/items'));
+  expect((await pagesOf(api.paginate('items', null, { maxPages: 4 }))).error.code).toBe('ERR_REDIRECT');
 });
