@@ -7,6 +7,7 @@ import type { RawResponse } from '../../core/http/raw-response';
 import { cutShort } from '../../core/net/network-error';
 import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import type { Hop } from '../pipeline/hop';
+import { Rounds, startedWork, WAIT_RULES, type WaitOptions } from '../polling/rounds';
 import { CALL_RULES, type CallOptions, type SpecialCall } from '../task/call-options';
 import { decodeResponse, readResponse, reportDownload } from '../task/read-response';
 import type { Task } from '../task/task';
@@ -25,8 +26,11 @@ import {
   type ResumeRecord,
 } from './resume-record';
 
-/** The options of `download`. */
-export interface DownloadOptions extends Omit<CallOptions<string>, 'parse' | 'schema'> {
+/**
+ * The options of `download`. With `pendingStatusCodes` or `interval`, it waits for a file that is being made: until the
+ * total `timeout`, or for 10 minutes if there is none.
+ */
+export interface DownloadOptions extends Omit<CallOptions<string>, 'parse' | 'schema'>, WaitOptions {
   /** Only a GET is resumed. Default: `GET`. */
   method?: string | undefined;
   /** Encoded as for any call with this method. Default: none. */
@@ -44,6 +48,7 @@ export interface DownloadOptions extends Omit<CallOptions<string>, 'parse' | 'sc
 const { parse: _parse, schema: _schema, ...SHARED_RULES } = CALL_RULES;
 const RULES: Rules<DownloadOptions> = {
   ...SHARED_RULES,
+  ...WAIT_RULES,
   method: aString,
   parameters: anything,
   checksum: CHECKSUM_RULE,
@@ -57,15 +62,16 @@ const HEADERS = { Accept: '*/*', 'Accept-Encoding': 'identity' };
 export function downloadCall(destination: string | URL, options: DownloadOptions = {}): SpecialCall<string> {
   const path = absolutePath(destination, 'file', 'the destination', 'ERR_INVALID_REQUEST');
   options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
-  const { method = 'GET', parameters, checksum, resume = true, ...rest } = options;
+  const { method = 'GET', parameters, checksum, resume = true, interval, pendingStatusCodes, ...rest } = options;
   if (method.toUpperCase() === 'HEAD') throw invalidRequest('a HEAD has no body to download. Use head() instead.');
   const verify = checksum && verifierFor(checksum);
+  const wait = interval !== undefined || pendingStatusCodes ? { interval, pendingStatusCodes } : undefined;
   return {
     method,
     parameters,
     options: rest,
     defaultHeaders: HEADERS,
-    kind: (task, hop) => downloadFile(task, hop, path, resume, verify),
+    kind: (task, hop) => downloadFile(task, hop, path, resume, verify, wait && new Rounds(task, wait)),
   };
 }
 
@@ -81,6 +87,7 @@ async function downloadFile(
   path: string,
   resume: boolean,
   verify: Verify | undefined,
+  rounds: Rounds | undefined,
 ): Promise<HTTPResponse<string>> {
   const { request, control } = task;
   const resumes = resume && isResumable(request);
@@ -93,7 +100,14 @@ async function downloadFile(
       await file.rewind();
       const record: ResumeRecord | undefined = takesRanges ? file.record : undefined;
       const range = record && { range: `bytes=${file.size}-`, 'if-range': record.validator };
-      const raw = await control.race(task.send(range ? { ...hop, request: request.withCheckedHeaders(range) } : hop));
+      const raw = await control.race(
+        task.send(range ? { ...hop, request: hop.request.withCheckedHeaders(range) } : hop),
+      );
+      if (rounds?.isPending(raw.status)) {
+        hop = await waitForFile(task, rounds, hop, raw);
+        continue;
+      }
+      rounds?.stop();
       try {
         if (record && RANGE_REFUSALS.has(raw.status)) {
           takesRanges = false;
@@ -111,15 +125,32 @@ async function downloadFile(
         return new HTTPResponse(raw, path, control.metrics);
       } catch (error) {
         const brokeOff = hasCode(error, 'ERR_NETWORK', 'ERR_TIMEOUT');
-        if (brokeOff && (await task.retries?.wait(request, true, error))) continue;
+        if (brokeOff && (await task.retries?.wait(hop.request, true, error))) continue;
         throw inContext(error, { response: new HTTPResponse(raw, undefined, control.metrics) });
       } finally {
         raw.discard();
       }
     }
+  } catch (error) {
+    throw rounds ? rounds.explain(error) : error;
   } finally {
+    rounds?.stop();
     await file.close();
   }
+}
+
+/** Waits after a response that says "not ready", and gives the hop to ask next. */
+async function waitForFile(task: Task, rounds: Rounds, sent: Hop, raw: RawResponse): Promise<Hop> {
+  rounds.ensureDeadline();
+  // Its body serves only to explain a timeout, so one that cannot be read is no failure.
+  const reading = readResponse(task, raw).catch(
+    (error: unknown) => (error instanceof HTTPSessionError && error.response) || new HTTPResponse(raw, undefined),
+  );
+  const response = await task.control.race(reading);
+  const advice = "Start the work with a call of its own, then download from the file's URL.";
+  const next = await rounds.next(sent, response, startedWork(sent.request, response) ? advice : undefined);
+  await rounds.wait(response);
+  return next;
 }
 
 /** A caller who asks for a range of their own, or for none, gets just that. */
@@ -135,7 +166,8 @@ async function saveAll(task: Task, fetched: Fetched, file: PartialFile, resumes:
   const range = contentRange(raw);
   if (isUnaskedRange && (range?.start !== 0 || range.end !== range.total)) throw onlyPart();
   if (raw.status === 202) {
-    const reason = 'the server answered 202, so the file is not ready yet. Wait for it with poll, then download it.';
+    const reason =
+      'the server answered 202, so the file is not ready yet. Set pendingStatusCodes: [202] to wait for it.';
     throw new HTTPSessionError('ERR_STATUS', reason);
   }
   await checkType(task, raw);
