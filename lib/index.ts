@@ -30,6 +30,8 @@ export {
   type ServerSentEvent,
   type ServerSentEventOptions,
 } from './streaming/read-server-sent-events';
+export { subscribeToEvents } from './session/subscribe-to-events';
+export type { SubscriptionOptions } from './streaming/subscription';
 export type { PollOptions } from './polling/poll';
 export type { NextPage, PaginateOptions } from './pagination/paginate';
 export type { DownloadChecksum } from './download/checksum';

@@ -140,11 +140,15 @@ export function notFollowed(response: ResponseHead, url: Readonly<URL>, why: str
   return new HTTPSessionError('ERR_REDIRECT', reason, { response: new HTTPResponse(response, undefined) });
 }
 
-/** The headers that follow a request to any origin: the harmless ones, what it asks of caches, and any removal. */
+/**
+ * The headers that follow a request to any origin: the harmless ones, what it asks of caches, its place in an
+ * event stream, and any removal.
+ */
 export function portableHeaders<Value>(headers: Readonly<Record<string, Value>>): Record<string, Value> {
   const portable = harmlessHeaders(headers);
   for (const [name, value] of Object.entries(headers)) {
-    if (value === null || name === 'cache-control' || name === 'pragma') portable[name] = value;
+    if (value === null || name === 'cache-control' || name === 'pragma' || name === 'last-event-id')
+      portable[name] = value;
   }
   return portable;
 }

@@ -73,7 +73,7 @@ function backoff(attempt: number, { baseDelay = 250, maxDelay = 10_000 }: RetryP
   return Math.min(baseDelay * 2 ** Math.min(attempt - 1, 50), maxDelay) * (1 - Math.random() / 2);
 }
 
-const TRANSIENT_STATUSES = [408, 429, 500, 502, 503, 504];
+export const TRANSIENT_STATUSES = [408, 429, 500, 502, 503, 504];
 
 /** One task's allowance of retries. */
 export class Retries {
@@ -123,10 +123,15 @@ export class Retries {
   }
 
   #isTransient({ error, response }: FailedAttempt): boolean {
-    if (error && isLasting(error.cause)) return false;
-    if (error?.couldNotConnect || hasCode(error, 'ERR_NETWORK', 'ERR_TIMEOUT')) return true;
+    if (error) return isOutage(error);
     return response !== undefined && (this.policy.statusCodes ?? TRANSIENT_STATUSES).includes(response.status);
   }
+}
+
+/** Whether the network or the server failed in a way that may pass. */
+export function isOutage(error: HTTPSessionError): boolean {
+  if (isFinal(error) || isLasting(error.cause)) return false;
+  return error.couldNotConnect || hasCode(error, 'ERR_NETWORK', 'ERR_TIMEOUT');
 }
 
 /** Trying again cannot mend these, and for a trust error it would only hand an attacker more tries. */

@@ -60,7 +60,10 @@ export function buildRequest(
 }
 
 /** A special call's options, with those of its default headers that no level above the call has removed. */
-export function withDefaultHeaders(session: Session, { options, defaultHeaders }: SpecialCall<unknown>): CallOptions {
+export function withDefaultHeaders(
+  session: Session,
+  { options, defaultHeaders }: Pick<SpecialCall<unknown>, 'options' | 'defaultHeaders'>,
+): CallOptions {
   if (!defaultHeaders) return options;
   const names = new Map<string, string | null>();
   const headers = inheritedHeaders(session, checkedDefaults(), options, names);

@@ -25,6 +25,7 @@ import { followRedirects } from '../pipeline/redirect';
 import { resend } from '../pipeline/resend';
 import { retry } from '../pipeline/retry';
 import { TaskQueue } from '../queue/task-queue';
+import type { Subscription } from '../streaming/subscription';
 import { startingTask, type SessionDelegate, type SessionEvents } from '../task/callbacks';
 import { taskOf, type SessionTask } from '../task/session-task';
 import { checkedDefaults, resolveSettings } from '../task/settings';
@@ -48,6 +49,8 @@ export class Session implements TaskHost {
   readonly queue: TaskQueue;
   /** The one path that every request takes. */
   readonly send: Send;
+  /** They outlast their tasks, so `close` and `cancelTasks` must find them here. */
+  readonly subscriptions = new Set<Subscription>();
   readonly #revalidations: Revalidations | undefined;
   readonly #everSet = new Set<string>();
   cookieJar: CookieJar | undefined;
@@ -130,6 +133,8 @@ export class Session implements TaskHost {
 
   async close(cancel: boolean): Promise<void> {
     this.isClosed = true;
+    for (const each of this.subscriptions)
+      each.stop(new HTTPSessionError(cancel ? 'ERR_CANCELLED' : 'ERR_CLOSED', 'the manager was closed.'));
     for (const task of this.queue.tasks.map(taskOf)) {
       const isHeld = task.state === 'suspended' || (task.slot.isWaiting && this.queue.isSuspended);
       if (cancel) task.cancel();

@@ -134,10 +134,12 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
 
   /** Cancels the tasks that match, or all of them, and returns how many that was. */
   cancelTasks(filter: TaskFilter | ((task: SessionTask) => boolean) = {}): number {
-    const { queue, baseURL } = this.#session;
-    const tasks = queue.tasks.filter(typeof filter === 'function' ? filter : matcherFor(filter, baseURL));
-    for (const task of tasks) task.cancel();
-    return tasks.length;
+    const { queue, baseURL, subscriptions } = this.#session;
+    const matches = typeof filter === 'function' ? filter : matcherFor(filter, baseURL);
+    const tasks = queue.tasks.filter(matches);
+    const waiting = [...subscriptions].filter(({ endedTask }) => endedTask && matches(endedTask));
+    for (const each of [...tasks, ...waiting]) each.cancel();
+    return tasks.length + waiting.length;
   }
 
   /** An owner for tasks: disposing of it cancels those that were given its `signal`. */

@@ -20,11 +20,11 @@ export interface StreamOptions extends Omit<CallOptions<Readable>, 'parse' | 'sc
 }
 
 const { parse, schema, ...SHARED_RULES } = CALL_RULES;
-const RULES: Rules<StreamOptions> = { ...SHARED_RULES, method: aString };
+export const STREAM_RULES: Rules<StreamOptions> = { ...SHARED_RULES, method: aString };
 
 /** A call whose `data` is the response's body as a stream. */
 export function streamCall(parameters: RequestParameters, options: StreamOptions = {}): SpecialCall<Readable> {
-  options = checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
+  options = checkOptions(options, STREAM_RULES, 'ERR_INVALID_REQUEST');
   const { method = 'GET', ...rest } = options;
   // The serializer's Accept names what it can decode, and it will not be decoding this.
   return { method, parameters, options: rest, defaultHeaders: { Accept: '*/*' }, kind: openStream };

@@ -8,12 +8,23 @@ export const ORIGINS = ['A', 'B', 'C'] as const;
 const REDIRECTS = [301, 302, 303, 307, 308];
 /** `closed` drops a reused connection, `hang-up` drops any, and `wrong 304` validates another version. */
 const FAULTS = ['401', '503', 'hang-up', 'closed', 'wrong 304', 'pending'] as const;
+/** The ways besides a redirect in which a kind of call is led on. `body` is a URL that `next` finds. */
+const OWN_EXITS = { 'waiting download': ['location'], poll: ['location', 'body'], paginate: ['link'] };
 
 /** A client, a kind of call, and the route that the servers lead it along. It depends on nothing but `seed`. */
 export function drawCase(seed: number) {
   const random = new Random(seed);
-  const kind = random.pick(['verb', 'download', 'stream', 'poll', 'paginate'] as const);
-  const ownExits = kind === 'poll' ? ['location'] : kind === 'paginate' ? ['link'] : [];
+  const kind = random.pick([
+    'verb',
+    'download',
+    'stream',
+    'waiting download',
+    'poll',
+    'operation',
+    'paginate',
+    'events',
+  ] as const);
+  const ownExits: string[] = OWN_EXITS[kind] ?? [];
   const length = 1 + random.below(4);
   const route = Array.from({ length }, (_, index) => ({
     origin: index === 0 ? 'A' : random.pick(['A', ...ORIGINS]),
@@ -22,10 +33,15 @@ export function drawCase(seed: number) {
     /** How it names the next step. */
     exit: index === length - 1 ? 'end' : random.pick(ownExits.length > 0 && random.chance(60) ? ownExits : REDIRECTS),
   }));
+  // A POST names a monitor, which names the next monitor or, at the end, the result.
+  if (kind === 'operation') {
+    for (const [index, step] of route.slice(0, -1).entries())
+      step.exit = index > 0 && index === length - 2 ? 'result' : 'monitor';
+  }
   return {
     seed,
     kind,
-    method: random.pick(['GET', 'GET', 'GET', 'POST', 'POST', 'PUT']),
+    method: kind === 'operation' ? 'POST' : random.pick(['GET', 'GET', 'GET', 'POST', 'POST', 'PUT']),
     authenticator: random.pick(['none', 'bearer', 'basic', 'digest', 'oauth1', 'oauth1', 'oauth2', 'custom'] as const),
     otherSecret: random.pick(['none', 'none', 'manager header', 'manager query', 'call header'] as const),
     hasBaseURL: random.chance(60),

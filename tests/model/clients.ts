@@ -6,6 +6,7 @@ import {
   HTTPSessionManager,
   OAuth1Authenticator,
   OAuth2Authenticator,
+  subscribeToEvents,
   type MemoryCache,
 } from 'http-session-manager';
 import type { Case } from './cases';
@@ -77,15 +78,23 @@ export async function* bodiesOf(api: HTTPSessionManager, drawn: Case, caller: st
   const headers = drawn.otherSecret === 'call header' ? { 'x-api-key': `secret-${caller}` } : {};
   if (kind === 'verb') {
     yield (await api.request(method, path, parameters, { headers })).data;
-  } else if (kind === 'download') {
-    await api.download(path, file, { method, parameters, headers });
+  } else if (kind === 'download' || kind === 'waiting download') {
+    const wait = kind === 'download' ? {} : { pendingStatusCodes: [404], interval: 0 };
+    await api.download(path, file, { method, parameters, headers, ...wait });
     yield existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : undefined;
   } else if (kind === 'stream') {
     const { data } = await api.stream(path, parameters, { method, headers });
     yield data instanceof Readable ? await json(data) : undefined;
   } else if (kind === 'poll') {
-    const until = ({ data }) => !data.isPending;
-    yield (await api.poll(path, parameters, { method, headers, until, interval: 0 })).data;
+    const until = ({ data }) => !data.isPending && !data.next;
+    const next = ({ data }) => data?.next;
+    yield (await api.poll(path, parameters, { method, headers, until, next, interval: 0 })).data;
+  } else if (kind === 'operation') {
+    yield (await api.poll(path, parameters, { method, headers, interval: 0 })).data;
+  } else if (kind === 'events') {
+    for await (const { data } of subscribeToEvents(api, path, parameters, { method, headers, reconnectDelay: 0 })) {
+      return yield JSON.parse(data);
+    }
   } else {
     for await (const { data } of api.paginate(path, parameters, { method, headers })) yield data;
   }

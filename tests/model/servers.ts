@@ -19,6 +19,7 @@ export class Visit {
   readonly causes = new Set<number | string>();
   readonly faultedSteps = new Set<number>();
   postsActedOn = 0;
+  streamsBegun = 0;
 
   constructor(
     readonly drawn: Case,
@@ -116,12 +117,33 @@ export class Servers {
     const next = exit === 'end' ? undefined : this.urlOf(drawn, index + 1);
     if (typeof exit === 'number') return send(exit, { location: next });
     if (exit === 'location') return send(202, { location: next });
-    const isPending = fault === 'pending' && drawn.kind === 'poll' && drawn.method !== 'POST';
-    json({ step: index, owners, visit: number, isPending }, 200, {
-      ...(drawn.cache && { 'cache-control': drawn.cache, etag: `"${++this.#serial}"` }),
-      ...(drawn.hasJar && index % 2 === 1 && { 'set-cookie': `id=cookie-${caller}` }),
-      ...(next && { link: `<${next}>; rel="next"` }),
-    })(request, response);
+    if (exit === 'monitor') return send(202, { 'operation-location': next });
+    if (exit === 'body') return (json({ next }, 202)(request, response), 202);
+    if (exit === 'result') return (json({ status: 'Succeeded', resourceLocation: next })(request, response), 200);
+    const mayWait = fault === 'pending' && drawn.method !== 'POST';
+    if (mayWait && drawn.kind === 'waiting download') return send(404);
+    const isPending = mayWait && drawn.kind === 'poll';
+    const body = JSON.stringify({ step: index, owners, visit: number, isPending, status: 'Succeeded' });
+    let [type, text] = ['application/json', body];
+    if (drawn.kind === 'events') {
+      // The first connection gives only an id, which the second must bring back along the whole route.
+      const isFirst = drawn.method !== 'POST' && request.headers['last-event-id'] !== `visit-${number}`;
+      this.visit.check(!isFirst || ++this.visit.streamsBegun === 1, 'kind', 'a reconnection lost its place');
+      [type, text] = [
+        'text/event-stream',
+        isFirst && this.visit.streamsBegun === 1 ? `id: visit-${number}\n\n` : `data: ${body}\n\n`,
+      ];
+    }
+    reply(
+      200,
+      {
+        'content-type': type,
+        ...(drawn.cache && { 'cache-control': drawn.cache, etag: `"${++this.#serial}"` }),
+        ...(drawn.hasJar && index % 2 === 1 && { 'set-cookie': `id=cookie-${caller}` }),
+        ...(next && { link: `<${next}>; rel="next"` }),
+      },
+      text,
+    )(request, response);
     return isPending ? 'pending' : 200;
   }
 }
