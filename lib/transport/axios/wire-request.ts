@@ -36,7 +36,7 @@ export class WireRequest {
 
   /** Called by axios, with the options that it has made for `node:http`. */
   request(made: RequestOptions, onResponse: (incoming: IncomingMessage) => void): ClientRequest {
-    const { protocol, hostname, port, method, headers, auth, agent } = made;
+    const { protocol, hostname, method, headers, auth, agent } = made;
     const { target, headerNames } = this.#request;
     // axios has parsed the URL again, and an instance may have added parameters.
     const parsed = target.pathname + target.search;
@@ -49,8 +49,10 @@ export class WireRequest {
     // axios's other options are for follow-redirects, and Node would keep it for as long as the connection lives.
     const options: DialingOptions & https.RequestOptions = {
       protocol,
-      host: hostname,
-      port,
+      hostname,
+      // Tracers build their URL from `host`, and misread an IPv6 address unless it comes with these two.
+      host: target.host,
+      port: endpointOf(target).port,
       method,
       path,
       // First, as RFC 9110 §7.2 asks. Node would put it last.

@@ -96,7 +96,7 @@ export class ConnectionPool implements Pool {
     origin.open++;
     origin.speaksHTTP1 = (socket as Partial<TLSSocket>).alpnProtocol !== 'h2';
     if (origin.speaksHTTP1) {
-      const connection = new HTTP1Connection(this.#client, socket, (lifetime) => {
+      const connection = new HTTP1Connection(this.#client, key, socket, (lifetime) => {
         if (this.#isRetired || lifetime <= 0) return connection.close();
         connection.idleTimer.start(lifetime);
         origin.idle.push(connection);

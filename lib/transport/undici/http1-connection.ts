@@ -27,14 +27,14 @@ export class HTTP1Connection {
   failure: Error | undefined;
   readonly #client: Client;
 
-  constructor(client: typeof Client, socket: Socket, release: (lifetime: number) => void) {
+  constructor(client: typeof Client, origin: string, socket: Socket, release: (lifetime: number) => void) {
     this.socket = socket.setKeepAlive(true, 60_000).on('error', (error) => (this.failure ??= error));
     socket.once('close', () => this.idleTimer.stop());
     this.gate = new SocketGate(socket);
     this.release = release;
     let isHandedOver = false;
-    // The origin is a stand-in: the connector has done any TLS, and each request names its own host.
-    this.#client = new client('http://connected.invalid', {
+    // Tracers report this origin. undici never dials it: the connector has made the connection, and done any TLS.
+    this.#client = new client(origin, {
       connect: (_options, connected) => {
         const isFirst = !isHandedOver;
         isHandedOver = true;
@@ -61,6 +61,9 @@ export class HTTP1Connection {
       const { headers } = context;
       headers.host ??= request.target.host;
       const options = {
+        origin: request.target.origin,
+        // Otherwise undici takes it from the Host header, and drops the connection when that changes.
+        servername: request.target.hostname,
         method: request.method,
         path: context.requestTarget,
         headers: asWritten(headers, request.headerNames),

@@ -19,6 +19,11 @@ export function loadClient(): typeof Client {
   const client = load(requireClient);
   if (major >= 8) return client;
   return class extends client {
+    constructor(origin: string, options: Client.Options) {
+      // Early releases ignore `servername`, but compare names only for https. They report each request's own `origin`.
+      super(major < 7 ? origin.replace(/^https/, 'http') : origin, options);
+    }
+
     override dispatch(options: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): boolean {
       return super.dispatch(options, new LegacyHandler(handler));
     }
