@@ -10,7 +10,20 @@ const SOURCE = ['lib', 'core', ...MIDDLE].map((folder) => `${folder}/**/*.ts`);
 // Inside lib, a folder may import from its own row and from those below it.
 const LIB_LAYERS = [
   ['session'],
-  ['cache', 'compression', 'download', 'streaming', 'polling', 'pagination', 'oauth1', 'archive', 'url', 'cli'],
+  [
+    'cache',
+    'compression',
+    'download',
+    'streaming',
+    'polling',
+    'pagination',
+    'oauth1',
+    'archive',
+    'url',
+    'cli',
+    'tracing',
+    'stubs',
+  ],
   ['task', 'queue'],
   ['pipeline'],
   ['exchange'],

@@ -15,8 +15,9 @@ module.exports = {
     ignore: ['/tests/interop/', '/tests/package/', '/tests/runtimes/', '/tests/bench/'],
     axiosOnly: [
       'nock',
+      'auto-instrumentation',
       '/oauth2/processes',
-      '/tests/(core|docs|limits|properties|reachability|soak|support|security/stores|lib/cli|lib/transport/undici)/',
+      '/tests/(core|docs|limits|properties|reachability|soak|support|security/stores|lib/cli|lib/stubs|lib/transport/undici)/',
     ],
   }),
 };

@@ -59,6 +59,7 @@ export class ResponseBody {
   #outcome: 'ended' | { error: unknown } | undefined;
   #sink: Sink | undefined;
   #watcher: BodyWatcher | undefined;
+  #onClosed: ((error?: unknown) => void)[] | undefined;
   #whole: Promise<Buffer> | undefined;
   #received = 0;
   #isDerived = false;
@@ -134,6 +135,7 @@ export class ResponseBody {
     if (this.#outcome) return;
     this.#outcome = 'ended';
     this.#watcher?.closed();
+    if (this.#onClosed) for (const listener of this.#onClosed) listener();
     this.#sink?.end();
   }
 
@@ -143,6 +145,7 @@ export class ResponseBody {
     this.#outcome = { error };
     this.#flow.abort();
     this.#watcher?.closed();
+    if (this.#onClosed) for (const listener of this.#onClosed) listener(error);
     this.#sink?.fail(error);
   }
 
@@ -150,6 +153,12 @@ export class ResponseBody {
     if (this.#outcome) return watcher.closed();
     this.#watcher = watcher;
     if (this.#pauses > 0) watcher.paused(true);
+  }
+
+  /** Calls `listener` once the last byte has arrived, whether or not it has been read, or with what stopped it. */
+  whenClosed(listener: (error?: unknown) => void): void {
+    if (this.#outcome) listener(this.#outcome === 'ended' ? undefined : this.#outcome.error);
+    else (this.#onClosed ??= []).push(listener);
   }
 
   /** Pauses add up: the flow goes on when each has been matched by `resume`. */

@@ -12,7 +12,7 @@ import type { ProgressHandler } from '../../core/progress';
 import { ReferredURL } from '../../core/url/referred-url';
 import type { Connector, Route } from '../transport/connect/connector';
 import { descriptors } from '../transport/connect/descriptors';
-import type { Transport, TransportContext } from '../transport/transport';
+import type { Transport, TransportContext, WireTracer } from '../transport/transport';
 import { wireHeaders } from './header-lines';
 import type { OriginLimits } from './origin-limits';
 import { catchUp, timedOut, type TimeLimits } from './timeouts';
@@ -35,6 +35,7 @@ export interface ExchangeOwner {
   readonly settings: ExchangeSettings;
   readonly control: TaskControl;
   readonly onUploadProgress?: ProgressHandler | undefined;
+  readonly tracer?: WireTracer | undefined;
 }
 
 /**
@@ -85,6 +86,10 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   get needsNewConnection(): boolean {
     // Some proxies close after each response without saying so, and a POST that met that could not be sent again.
     return this.#isResend || (this.#forwarder !== undefined && !this.#request.isIdempotent);
+  }
+
+  get tracer(): WireTracer | undefined {
+    return this.#call.tracer;
   }
 
   get requestTarget(): string {
@@ -138,6 +143,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   uses(socket: Pick<Socket, 'bytesRead' | 'remoteAddress'>, isReused: boolean, streams?: number): boolean {
     const { target } = this.#request;
     this.#call.network.limits?.setStreams(target.origin, streams ?? 1);
+    this.tracer?.speaks(streams === undefined ? '1.1' : '2');
     if (streams === undefined) [this.#socket, this.#bytesRead] = [socket, socket.bytesRead];
     try {
       if (isReused) this.route.assertMayReuse(target, socket);

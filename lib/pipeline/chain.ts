@@ -29,6 +29,8 @@ export interface Call extends ExchangeOwner {
   readonly readAhead?: ((response: RawResponse) => Promise<unknown>) | undefined;
   /** Revalidates a cache entry in the background. Absent unless the call may be given a stale response meanwhile. */
   readonly revalidate?: (entry: string) => void;
+  /** The requests that have passed the network interceptors. Absent where there are none. */
+  readonly sent?: { count: number };
   readonly onRedirect?: (next: Hop, response: ResponseHead) => void;
 }
 

@@ -20,7 +20,7 @@ import { chain, type Send } from '../pipeline/chain';
 import { waitForConnectivity } from '../pipeline/connectivity';
 import { exchangeCookies, jarFor, type CookieJar } from '../pipeline/cookies';
 import { Origins } from '../pipeline/hop';
-import { intercept, interceptNetwork } from '../pipeline/interceptors';
+import { countRequests, intercept, interceptNetwork } from '../pipeline/interceptors';
 import { followRedirects } from '../pipeline/redirect';
 import { resend } from '../pipeline/resend';
 import { retry } from '../pipeline/retry';
@@ -79,6 +79,7 @@ export class Session implements TaskHost {
       this.#revalidations = new Revalidations(cache, () => resolveSettings(this.options, {}).limits);
     }
     this.send = chain([
+      countRequests(options.networkInterceptors ?? []),
       intercept(options.interceptors ?? [], this.origins),
       retry,
       followRedirects(this.origins),

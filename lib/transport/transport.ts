@@ -22,6 +22,13 @@ export interface Transport {
   checkConnection?(connection: ConnectionOptions): void;
 }
 
+/** Follows one request into the transport. */
+export interface WireTracer {
+  /** Runs the call to `node:http` or undici, which is where auto-instrumentation would start a span of its own. */
+  handOver<T>(send: () => T): T;
+  speaks(httpVersion: '1.1' | '2'): void;
+}
+
 /** What a transport is given with each request. */
 export interface TransportContext {
   /** What follows the method on the request line: the path and query, or for a proxy, the whole URL. */
@@ -45,6 +52,8 @@ export interface TransportContext {
   readonly mayCarrySecrets: boolean;
   /** @internal */
   readonly needsNewConnection: boolean;
+  /** @internal */
+  readonly tracer: WireTracer | undefined;
   /** @internal The most of `body` that is still unwritten when the next chunk is taken. Unlimited unless set. */
   heldBytes: number;
   /**

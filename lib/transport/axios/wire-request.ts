@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import http, { type ClientRequest, type IncomingMessage, type RequestOptions } from 'node:http';
 import https from 'node:https';
 import { Stream } from 'node:stream';
@@ -65,10 +66,17 @@ export class WireRequest {
     };
     // Left unset otherwise, so that Node's own flag still counts.
     if (this.#context.route.connection.insecureHTTPParser) options.insecureHTTPParser = true;
-    const outgoing = (protocol === 'https:' ? https : http).request(options, (incoming) => {
+    const receive = (incoming: IncomingMessage): void => {
       this.received = { incoming, body: this.#receive(outgoing, incoming) };
       onResponse(incoming);
-    });
+    };
+    const client = protocol === 'https:' ? https : http;
+    const { tracer } = this.#context;
+    // Node connects from inside `request`, and the tracer would mute whatever a lookup does too.
+    if (tracer) dialer.connect = AsyncResource.bind(dialer.connect);
+    const outgoing = tracer
+      ? tracer.handOver(() => client.request(options, receive))
+      : client.request(options, receive);
     outgoing.maxHeadersCount = 0; // Node would drop those past the thousandth. Their size is limited anyway.
     this.#outgoing = outgoing;
     if (this.#request.omits('connection') && !outgoing.hasHeader('connection')) outgoing.removeHeader('connection');

@@ -71,7 +71,8 @@ export class HTTP1Connection {
         // Left to itself, undici also closes after a HEAD, and after a DELETE with a body.
         reset: headers.connection === 'close',
       };
-      this.#client.dispatch(options, handler);
+      if (context.tracer) context.tracer.handOver(() => this.#client.dispatch(options, handler));
+      else this.#client.dispatch(options, handler);
     });
   }
 
