@@ -3,6 +3,7 @@ export class LRU<Value> {
   readonly #maxSize: number;
   readonly #entries = new Map<string, { value: Value; size: number }>();
   #size = 0;
+  #newest: string | undefined;
 
   constructor(maxSize: number) {
     this.#maxSize = maxSize;
@@ -20,7 +21,10 @@ export class LRU<Value> {
 
   get(key: string): Value | undefined {
     const entry = this.#entries.get(key);
-    if (entry && this.#entries.delete(key)) this.#entries.set(key, entry);
+    if (entry && key !== this.#newest) {
+      this.#entries.delete(key);
+      this.#entries.set((this.#newest = key), entry);
+    }
     return entry?.value;
   }
 
@@ -28,7 +32,7 @@ export class LRU<Value> {
   set(key: string, value: Value, size = 1): void {
     this.delete(key);
     if (size > this.#maxSize) return;
-    this.#entries.set(key, { value, size });
+    this.#entries.set((this.#newest = key), { value, size });
     this.#size += size;
     while (this.#size > this.#maxSize) this.delete(this.#entries.keys().next().value!);
   }

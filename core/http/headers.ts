@@ -36,6 +36,7 @@ export function isToken(text: unknown): text is string {
 
 /** Drops the spaces and tabs around a value. `trim` would also take 0xA0, which is the last byte of "à" in UTF-8. */
 export function trimBlanks(value: string): string {
+  if (value.charCodeAt(0) > 0x20 && value.charCodeAt(value.length - 1) > 0x20) return value;
   let [start, end] = [0, value.length];
   while (value[start] === ' ' || value[start] === '\t') start++;
   while (end > start && (value[end - 1] === ' ' || value[end - 1] === '\t')) end--;

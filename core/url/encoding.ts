@@ -20,6 +20,8 @@ export function checkURLText(url: string | URL): string {
 }
 
 const LONE_SURROGATE = /\p{Surrogate}/gu;
+/** What `encodeURIComponent` leaves bare, or may throw at. */
+const NEEDS_CARE = /[!'()*\ud800-\udfff]/;
 
 /**
  * Escapes all but the unreserved characters of RFC 3986, as UTF-8. Half of a surrogate pair becomes U+FFFD.
@@ -27,7 +29,8 @@ const LONE_SURROGATE = /\p{Surrogate}/gu;
  * @example percentEncode('a b/c'); // 'a%20b%2Fc'
  */
 export function percentEncode(text: string): string {
-  return encodeURIComponent(checkText(text, 'text to encode').replace(LONE_SURROGATE, '\uFFFD')).replace(
+  if (!NEEDS_CARE.test(checkText(text, 'text to encode'))) return encodeURIComponent(text);
+  return encodeURIComponent(text.replace(LONE_SURROGATE, '\uFFFD')).replace(
     /[!'()*]/g,
     (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`,
   );

@@ -35,6 +35,19 @@ export function resolveURL(target: string | URL, base?: URL, code: HTTPSessionEr
   return typeof target === 'string' ? url : ReferredURL.like(target, url);
 }
 
+const ENDS_PATH = /[?#]/;
+/** What the parser would take for the end of a query, or trim from it. */
+const ENDS_QUERY = /#|[^!-\uffff]$/;
+
+/** A copy of `url`, with `query` after any that it has. */
+export function withAddedQuery({ href, search }: Readonly<URL>, query: string): URL {
+  // The usual case, in one reading. To assign `search` has the parser read the whole URL again.
+  if (!ENDS_PATH.test(href) && !ENDS_QUERY.test(query)) return new URL(`${href}?${query}`);
+  const url = new URL(href);
+  url.search = search ? `${search}${search.endsWith('&') ? '' : '&'}${query}` : `?${query}`;
+  return url;
+}
+
 export function isHTTP(url: URL): boolean {
   return url.protocol === 'https:' || url.protocol === 'http:';
 }

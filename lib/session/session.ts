@@ -31,6 +31,7 @@ import { taskOf, type SessionTask } from '../task/session-task';
 import { checkedDefaults, resolveSettings } from '../task/settings';
 import type { Task, TaskHost } from '../task/task';
 import { repeatTask } from './calls';
+import type { InheritedHeaders } from './header-layers';
 import { SessionAuthentication } from './session-authentication';
 import { SessionNetwork } from './session-network';
 import type { HTTPSessionOptions } from './session-options';
@@ -57,6 +58,8 @@ export class Session implements TaskHost {
   delegate: SessionDelegate | undefined;
   requestSerializer: HTTPRequestSerializer;
   responseSerializer: HTTPResponseSerializer;
+  /** Kept from the last call, since they seldom change. */
+  inheritedHeaders: InheritedHeaders | undefined;
   isClosed = false;
   #released: Promise<void> | undefined;
 

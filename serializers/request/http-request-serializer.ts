@@ -17,6 +17,7 @@ import { basicAuthorization } from '../../core/http/credential';
 import { quote } from '../../core/http/header-parameters';
 import {
   checkHeaders,
+  copyHeaders,
   isToken,
   type HeaderChanges,
   type HeaderNames,
@@ -28,6 +29,7 @@ import { parseMediaType } from '../../core/http/media-type';
 import { printAsJSON, redactHeaders } from '../../core/redaction';
 import type { ObjectFormat } from '../../core/url/query-fields';
 import { defaultHeaders } from './default-headers';
+import { withAddedQuery } from '../../core/url/resolve-url';
 import { MultipartBody } from './multipart/multipart-body';
 import { MultipartForm } from './multipart/multipart-form';
 import { encodeForm, type ArrayFormat } from './parameters/form-encoding';
@@ -334,12 +336,11 @@ function assertTakesForm({ method, body }: HTTPRequest): void {
 
 function withQuery(request: HTTPRequest, query: string): HTTPRequest {
   if (query === '') return request;
-  const { url } = request;
-  url.search = url.search ? `${url.search}${url.search.endsWith('&') ? '' : '&'}${query}` : `?${query}`;
+  const url = withAddedQuery(request.target, query);
   return HTTPRequest.fromChecked(
     request.method,
     url,
-    { ...request.headers },
+    copyHeaders(request.headers),
     request.body,
     request.headerNames,
     request.context,
@@ -348,7 +349,7 @@ function withQuery(request: HTTPRequest, query: string): HTTPRequest {
 
 function withBody(request: HTTPRequest, input: BodyInput): HTTPRequest {
   const body = toRequestBody(input).encoded();
-  const headers = { ...request.headers };
+  const headers = copyHeaders(request.headers);
   if (body instanceof MultipartBody) headers['content-type'] = body.contentTypeFor(headers['content-type']);
   return HTTPRequest.fromChecked(request.method, request.target, headers, body, request.headerNames, request.context);
 }

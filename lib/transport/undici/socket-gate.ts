@@ -60,15 +60,22 @@ export class SocketGate {
   }
 }
 
-/** undici writes these lines itself, in lower case. */
-const UNDICI_LINES = /\n(host|connection|content-length|transfer-encoding)(:[^\n]*)/g;
+/** undici writes these lines itself, in lower case and in this order. */
+const UNDICI_LINES = ['host', 'connection', 'content-length', 'transfer-encoding'].map((name) => ({
+  name,
+  start: `\n${name}:`,
+}));
 
-function respelled(head: string, request: HTTPRequest): string {
-  return head.replace(UNDICI_LINES, (_, name: string, rest: string) =>
-    name === 'connection' && rest === ': keep-alive\r' && request.omits(name)
-      ? ''
-      : `\n${request.headerNames.get(name) ?? usualCase(name)}${rest}`,
-  );
+function respelled(written: string, request: HTTPRequest): string {
+  const head = request.omits('connection') ? written.replace('\nconnection: keep-alive\r', '') : written;
+  let [spelled, copied] = ['', 0];
+  for (const { name, start } of UNDICI_LINES) {
+    const at = head.indexOf(start, copied) + 1;
+    if (at === 0) continue;
+    spelled += head.slice(copied, at) + (request.headerNames.get(name) ?? usualCase(name));
+    copied = at + name.length;
+  }
+  return spelled + head.slice(copied);
 }
 
 const [CR, LF, ZERO, ONE, TWO] = Buffer.from('\r\n012');

@@ -29,7 +29,7 @@ export function formFields(parameters: object, format: FormFormat, allowsFiles: 
   const entries = entriesOf(parameters, allowsFiles);
   // A list has the order that its maker chose, which may carry meaning.
   const sorts = format.sortKeys && !isPairList(parameters);
-  if (sorts) entries.sort(([a], [b]) => byCodeUnit(a, b));
+  if (sorts) entries.sort((a, b) => byCodeUnit(a[0], b[0]));
   const fields: FormField[] = [];
 
   /** Takes the values that make fields by themselves, and returns the others for qs to name their members. */
@@ -72,19 +72,15 @@ export function formFields(parameters: object, format: FormFormat, allowsFiles: 
 }
 
 function entriesOf(parameters: object, allowsFiles: boolean): [string, ParameterTree][] {
-  const limits = { maxDepth: MAX_FORM_DEPTH, allowsFiles };
   // Pair by pair, so that the order survives even where a name comes back after another.
-  const records = isPairList(parameters)
-    ? Array.from(parameters, ([name, value]) => ({ [name]: value }))
-    : [parameters];
-  return records.flatMap((record) => {
-    const tree = parameterTree(record, limits);
-    if (tree instanceof Map) return [...tree];
-    throw invalidParameter(
-      undefined,
-      'has no names, which a query or form needs. Pass an object, or use JSONRequestSerializer to send an array.',
-    );
-  });
+  if (isPairList(parameters))
+    return Array.from(parameters).flatMap(([name, value]) => entriesOf({ [name]: value }, allowsFiles));
+  const tree = parameterTree(parameters, { maxDepth: MAX_FORM_DEPTH, allowsFiles });
+  if (tree instanceof Map) return [...tree];
+  throw invalidParameter(
+    undefined,
+    'has no names, which a query or form needs. Pass an object, or use JSONRequestSerializer to send an array.',
+  );
 }
 
 function isCommaListOfFiles(items: ParameterTree[], format: FormFormat): boolean {
@@ -102,12 +98,13 @@ function commaList(name: string, items: ParameterTree[]): FormField[] {
 /** Parameters as a query without its "?", which is also the text of a form body. */
 export function encodeForm(parameters: object, format: FormFormat): string {
   const encoding = format.stringEncoding;
-  return formFields(parameters, format, false)
-    .map(([name, value]) => {
-      const key = escapeText(name, encoding, name);
-      if (typeof value === 'string') return `${key}=${escapeText(value, encoding, name)}`;
-      // The commas between items stay bare, which tells them from a comma inside an item (RFC 6570 §3.2.8).
-      return Array.isArray(value) ? `${key}=${value.map((item) => escapeText(item, encoding, name)).join(',')}` : key;
-    })
-    .join('&');
+  let form: string | undefined;
+  for (const [name, value] of formFields(parameters, format, false)) {
+    let pair = escapeText(name, encoding, name);
+    if (typeof value === 'string') pair += `=${escapeText(value, encoding, name)}`;
+    // The commas between items stay bare, which tells them from a comma inside an item (RFC 6570 §3.2.8).
+    else if (Array.isArray(value)) pair += `=${value.map((item) => escapeText(item, encoding, name)).join(',')}`;
+    form = form === undefined ? pair : `${form}&${pair}`;
+  }
+  return form ?? '';
 }

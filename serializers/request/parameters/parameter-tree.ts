@@ -4,7 +4,7 @@ import { isPackageForm } from '../../../core/body/form-data-body';
 import { isByteStream } from '../../../core/body/stream-body';
 import { HIDES_VALUES, hidesValues, ownText } from '../../../core/url/hidden-values';
 import { FilePart } from '../multipart/file-part';
-import { hasToJSON, invalidParameter, isFile, isPairList, keyAt, typeName } from './request-parameters';
+import { hasToJSON, invalidParameter, isFile, isLiteral, isPairList, keyAt, typeName } from './request-parameters';
 
 /** Parameters reduced to what every format can write. */
 export type ParameterTree =
@@ -55,6 +55,7 @@ class TreeBuilder {
   }
 
   #object(value: object, honoursToJSON: boolean): ParameterTree {
+    if (isLiteral(value) && !hasToJSON(value)) return this.#nested(value);
     if (isFile(value)) return this.#file(value);
     const bytes = asBuffer(value);
     if (bytes) return this.#bytes(bytes);
@@ -81,6 +82,7 @@ class TreeBuilder {
   }
 
   #collection(value: object): ParameterTree {
+    if (isLiteral(value)) return this.#instance(value);
     if (Array.isArray(value)) return Array.from(value, (item, index) => this.#child(index, item));
     if (types.isSet(value)) return RepeatedValues.from([...value].map((item, index) => this.#child(index, item)));
     if (types.isMap(value)) return this.#record(value);
@@ -110,7 +112,7 @@ class TreeBuilder {
   #record(entries: Iterable<[unknown, unknown]>): ParameterRecord {
     const record = new Map<string, ParameterTree>();
     for (const [key, value] of entries) {
-      if (!['string', 'number', 'bigint', 'boolean'].includes(typeof key)) {
+      if (typeof key !== 'string' && !['number', 'bigint', 'boolean'].includes(typeof key)) {
         throw this.#invalid('is a Map with a key that is not text or a number. Convert its keys.');
       }
       const name = String(key);

@@ -13,6 +13,7 @@ export type RequestParameters = object | null | undefined;
 /** @internal Refuses what was surely meant as the `body` option, or as the value of one parameter. */
 export function checkParameters(parameters: unknown): void {
   if (parameters === undefined || parameters === null) return;
+  if (typeof parameters === 'object' && isLiteral(parameters)) return;
   if (typeof parameters === 'object' && !isFile(parameters) && !asBuffer(parameters) && !isByteStream(parameters)) {
     return;
   }
@@ -24,6 +25,12 @@ export function checkParameters(parameters: unknown): void {
 
 /** The deepest nesting that any serializer takes. It keeps every walk well inside the call stack. */
 export const MAX_DEPTH = 500;
+
+/** An object literal that poses as nothing else. Most parameters are, which spares them every other test of type. */
+export function isLiteral(value: object): boolean {
+  const isPlain = Reflect.getPrototypeOf(value) === Object.prototype;
+  return isPlain && !(Symbol.toStringTag in value) && !(Symbol.asyncIterator in value) && !isPackageForm(value);
+}
 
 export function isFile(value: unknown): value is FilePart | AnyBlob {
   return value instanceof FilePart || isBlob(value);
