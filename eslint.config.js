@@ -9,7 +9,7 @@ const SOURCE = ['lib', 'core', ...MIDDLE].map((folder) => `${folder}/**/*.ts`);
 
 // Inside lib, a folder may import from its own row and from those below it.
 const LIB_LAYERS = [
-  ['session'],
+  ['session', 'redis'],
   [
     'cache',
     'compression',
@@ -24,7 +24,7 @@ const LIB_LAYERS = [
     'tracing',
     'stubs',
   ],
-  ['task', 'queue'],
+  ['task', 'queue', 'rate-limit'],
   ['pipeline'],
   ['exchange'],
   ['transport'],

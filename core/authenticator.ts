@@ -33,7 +33,7 @@ export interface AuthenticationContext {
    * Runs work that belongs to no one task, such as fetching a token. Cancelling the task does not stop it, and the
    * manager's `close` waits for it.
    *
-   * `send` obeys the manager's security policy, proxy and timeouts, and resolves once the whole body has come. It
+   * `send` obeys the manager's security policy, proxy, timeouts and rate limit, and resolves once the whole body has come. It
    * bypasses the queue, interceptors, authenticators, cookies and cache, and follows no redirect. `signal` aborts on
    * `close({ cancel: true })`.
    */

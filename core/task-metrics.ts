@@ -2,6 +2,8 @@
 export interface TaskMetrics {
   /** Waiting in the queue. */
   readonly queue: number;
+  /** Waiting for the rate limit, over all its requests. Absent if none of them was subject to one. */
+  readonly rateLimit?: number;
   /** Looking the host up. 0 on a reused connection, as are `connect` and `tls`. */
   readonly dns: number;
   /** The TCP handshake, and the tunnel if there is a proxy. */

@@ -18,6 +18,7 @@ export type { SessionArchive } from './archive/session-archive';
 export type { SessionDelegate } from './task/callbacks';
 export type { SessionEvents } from './task/callbacks';
 export type { FailedAttempt, RetryPolicy } from './pipeline/retry';
+export type { RateLimiter, RateLimitOptions } from './rate-limit/rate-limiter';
 export type { TaskQueue } from './queue/task-queue';
 export type { RedirectPolicy } from './pipeline/redirect';
 export type { CookieJar } from './pipeline/cookies';

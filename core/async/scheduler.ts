@@ -81,10 +81,14 @@ interface Place<T> {
 }
 
 /** Items in order of priority, then of arrival. It is a binary heap, and leaving only marks the place as empty. */
-class PriorityQueue<T> {
+export class PriorityQueue<T> {
   #heap: Place<T>[] = [];
   #arrivals = 0;
   #size = 0;
+
+  get size(): number {
+    return this.#size;
+  }
 
   add(item: T, priority: number): Place<T> {
     const place = { item, priority, arrival: this.#arrivals++ };

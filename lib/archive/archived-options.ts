@@ -7,6 +7,7 @@ import type { SecurityPolicy } from '../../security/trust/security-policy';
 import type { HTTPRequestSerializer } from '../../serializers/request/http-request-serializer';
 import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import type { CookieJar } from '../pipeline/cookies';
+import { isRateLimiter, type RateLimiter, type RateLimitOptions } from '../rate-limit/rate-limiter';
 import type { BuildSettings, RunSettings } from '../task/call-options';
 import { archiveHeaders, archivePart, secretsIn, type ArchivedPart } from './archived-part';
 import { conflict, missing } from './session-archive';
@@ -23,7 +24,11 @@ const SETTINGS = new Set([
   'cachePolicy',
   'cacheRules',
   'connection',
+  'rateLimit',
 ]);
+
+/** A rate limiter is a live object, which comes from the constructor. */
+const isSetting = (name: string, value: unknown): boolean => SETTINGS.has(name) && !isRateLimiter(value);
 
 // JSON has no Infinity, so that is written as text.
 const writeInfinity = (_: string, value: unknown): unknown => (value === Infinity ? 'Infinity' : value);
@@ -32,6 +37,7 @@ const readInfinity = (_: string, value: unknown): unknown => (value === 'Infinit
 /** What an archive knows of a manager's options. The others pass through from the constructor. */
 interface Options extends BuildSettings, RunSettings {
   connection?: ConnectionOptions | undefined;
+  rateLimit?: RateLimitOptions | RateLimiter | false | undefined;
   baseURL?: string | URL | undefined;
   proxy?: string | URL | false | undefined;
   trustedOrigins?: readonly (string | URL)[] | undefined;
@@ -60,6 +66,7 @@ export interface ArchiveContents extends Record<
   /** The manager had this function, and would be weaker without it, so the archive does not open without one. */
   readonly needsShouldFollow: boolean;
   readonly needsAllowAddress: true | undefined;
+  readonly needsRateLimiter: true | undefined;
 }
 
 /** A default query as an archive holds it. */
@@ -74,7 +81,7 @@ export function encodedQuery(query: RequestParameters, serializer: HTTPRequestSe
 /** `options` are a manager's as they stand, and `everSet` names all that it has ever had. */
 export function archiveOptions(options: Options, everSet: Iterable<string>, includeSecrets: boolean): ArchiveContents {
   const { baseURL, proxy, query, trustedOrigins = [] } = options;
-  const settings = Object.fromEntries(Object.entries(options).filter(([name]) => SETTINGS.has(name)));
+  const settings = Object.fromEntries(Object.entries(options).filter(([name, value]) => isSetting(name, value)));
   const present = namesIn(options);
   const cleared = [...everSet].filter((name) => !present.includes(name)).sort();
   const names = new Map(options.requestSerializer!.headerNames);
@@ -95,6 +102,7 @@ export function archiveOptions(options: Options, everSet: Iterable<string>, incl
     cleared: cleared.length > 0 ? cleared : undefined,
     needsShouldFollow: isFunction(options.redirect, 'shouldFollow'),
     needsAllowAddress: isFunction(options.connection, 'allowAddress') || undefined,
+    needsRateLimiter: isRateLimiter(options.rateLimit) || undefined,
     requestSerializer: archivePart(options.requestSerializer!, includeSecrets),
     responseSerializer: archivePart(options.responseSerializer!, includeSecrets),
     securityPolicy: archivePart(options.securityPolicy!, includeSecrets),
@@ -107,7 +115,7 @@ export function namesIn(options: Options): string[] {
     const isEmpty = (Array.isArray(value) || isPlainObject(value)) && Object.keys(value).length === 0;
     // A reachability manager is never cleared: it only gives way to the manager's own monitor.
     if (!value || isEmpty || name === 'reachabilityManager') return [];
-    if (SETTINGS.has(name)) {
+    if (isSetting(name, value)) {
       if (!isRecord(value)) return []; // The archive holds it whole.
       return Object.entries(value).flatMap(([field, each]) => (each === undefined ? [] : `${name}.${field}`));
     }
@@ -129,7 +137,8 @@ export function restoredOptions<Own extends Options>(contents: ArchiveContents, 
   const settings = JSON.parse(JSON.stringify(contents.settings), readInfinity) as Record<string, unknown>;
   for (const [name, setting] of Object.entries(settings)) {
     const policy: unknown = Reflect.get(own, name);
-    if (isRecord(setting) && isRecord(policy)) settings[name] = { ...uncleared(policy, `${name}.`), ...setting };
+    if (isRecord(setting) && isRecord(policy) && isSetting(name, policy))
+      settings[name] = { ...uncleared(policy, `${name}.`), ...setting };
   }
   // The constructor's URL is preferred if it is the archived one, plus the user and password that were left out.
   const withPassword = (name: 'baseURL' | 'proxy', archived: string | undefined) => {
@@ -170,6 +179,9 @@ export function assertFits(contents: ArchiveContents, constructed: Options, over
   }
   const hasGuard = isFunction(constructed.connection, 'allowAddress') || overrides.connection?.allowAddress;
   if (contents.needsAllowAddress && !hasGuard) throw missing('the function connection.allowAddress', 'connection');
+  if (contents.needsRateLimiter && !isRateLimiter(constructed.rateLimit) && overrides.rateLimit === undefined) {
+    throw missing('a rate limiter', 'rateLimit');
+  }
 }
 
 function isFunction(policy: unknown, field: string): boolean {

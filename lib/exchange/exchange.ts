@@ -36,6 +36,8 @@ export interface ExchangeOwner {
   readonly control: TaskControl;
   readonly onUploadProgress?: ProgressHandler | undefined;
   readonly tracer?: WireTracer | undefined;
+  /** Called, perhaps many times, once the request's head is on an open connection. A user's transport never tells. */
+  readonly onWritten?: (() => void) | undefined;
 }
 
 /**
@@ -64,6 +66,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   #bytesRead = 0;
   #phase: 'preparing' | 'connecting' | 'sending' | 'over' = 'preparing';
   #isResponsePaused = false;
+  #hasConnection = false;
 
   constructor(request: HTTPRequest, call: ExchangeOwner, mayCarrySecrets: boolean, isResend: boolean) {
     this.mayCarrySecrets = mayCarrySecrets;
@@ -137,6 +140,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     }
     if (result instanceof Socket) this.#connectLimit.stop();
     this.#enter('sending');
+    this.#reportWritten();
     return result;
   }
 
@@ -150,6 +154,8 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     } catch (error) {
       this.abort(error);
     }
+    this.#hasConnection = true;
+    this.#reportWritten();
     return this.#phase !== 'over';
   }
 
@@ -188,6 +194,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
 
   moved(): void {
     if (this.#idleLimit.isRunning) this.#idleLimit.start();
+    this.#reportWritten(true);
   }
 
   paused(isPaused: boolean): void {
@@ -265,6 +272,12 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
     if (response.status === 407 && this.#forwarder) throw this.#forwarder.refusal();
     body.watch(this);
     return response;
+  }
+
+  /** Node keeps the head of a streamed upload back until the first chunk moves. */
+  #reportWritten(hasMoved = false): void {
+    if (!this.#call.onWritten || !this.#hasConnection || this.#phase !== 'sending') return;
+    if (hasMoved || !this.body || Buffer.isBuffer(this.body)) this.#call.onWritten();
   }
 
   #enter(phase: 'connecting' | 'sending' | 'over'): void {

@@ -45,6 +45,17 @@ export interface Hop {
   readonly needsNewConnection: boolean;
   /** How often a server has turned it away unread. */
   readonly refusals: number;
+  /** Absent without a rate limit, and for a token request. */
+  readonly turn?: Turn;
+}
+
+/** A request's place in the line for the rate limit. */
+export interface Turn {
+  readonly askedAt: number;
+  /** Whether it may use a permit that is reserved for a request which is being signed again. */
+  readonly mayTakeReserved?: boolean;
+  /** Asks for the request to be signed again. If this agrees, `signed` must fail unsent. */
+  readonly turnBack?: (signed: HTTPRequest) => boolean;
 }
 
 /** The origins that a manager's secrets belong to: the base URL's and the trusted ones. */

@@ -16,6 +16,7 @@ import { hasCode, HTTPSessionError } from '../../core/http-session-error';
 import { retryAfter } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { ResponseHead } from '../../core/http/http-response';
+import { quotaReset } from '../../core/http/quota';
 import type { RawResponse } from '../../core/http/raw-response';
 import { isLasting } from '../../core/net/network-error';
 import type { Call, Send, Stage } from './chain';
@@ -38,7 +39,7 @@ export interface RetryPolicy {
   baseDelay?: number | undefined;
   /** The ceiling on that doubling. Default: 10,000. */
   maxDelay?: number | undefined;
-  /** A Retry-After that asks for more fails the task at once. Default: 60,000. */
+  /** A Retry-After, or the reset of a spent quota, that asks for more fails the task at once. Default: 60,000. */
   maxRetryAfter?: number | undefined;
   /** Each 400 or more. To wait out a 202, use `poll`. Default: 408, 429, 500, 502, 503 and 504. */
   statusCodes?: readonly number[] | undefined;
@@ -99,7 +100,7 @@ export class Retries {
     const failure = { request, attempt: this.used + 1, error, response };
     if (!((await shouldRetry?.(failure)) ?? this.#isTransient(failure)) || this.control.isAborted) return false;
 
-    const asked = (response && retryAfter(response.headers)) ?? 0;
+    const asked = (response && (retryAfter(response.headers) ?? quotaReset(response))) ?? 0;
     const delay = Math.max(asked, backoff(failure.attempt, this.policy));
     // The real failure says more than the timeout that this wait would end in.
     if (asked > maxRetryAfter || performance.now() + delay >= this.control.deadline) return false;

@@ -43,6 +43,7 @@ export class SessionAuthentication {
       countRequests(networkInterceptors),
       resend,
       decompress,
+      session.limitRate,
       interceptNetwork(networkInterceptors),
     ]);
     const context = { baseOrigin: session.baseURL?.origin, runAside: this.#runAside };

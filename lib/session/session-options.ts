@@ -21,6 +21,7 @@ import { SecurityPolicy } from '../../security/trust/security-policy';
 import { CACHE_RULES_RULE, type CacheRules } from '../cache/cache-rules';
 import { aCacheStore, type CacheStore } from '../cache/cache-store';
 import { COOKIE_JAR_RULE, type CookieJar } from '../pipeline/cookies';
+import { RATE_LIMIT_RULE, type RateLimiter, type RateLimitOptions } from '../rate-limit/rate-limiter';
 import { BUILD_RULES, RUN_RULES, type BuildSettings, type RunSettings } from '../task/call-options';
 import type { SessionDelegate } from '../task/callbacks';
 import type { Transport } from '../transport/transport';
@@ -59,6 +60,12 @@ export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'req
   cacheRules?: CacheRules | undefined;
   /** The most tasks that run at once; the rest wait in `queue`. Default: no limit. */
   maxConcurrentTasks?: number | undefined;
+  /**
+   * How often each origin may be sent a request. Further calls wait their turn. Default: `false`.
+   *
+   * @example rateLimit: { requests: 10, per: 1000 }
+   */
+  rateLimit?: RateLimitOptions | RateLimiter | false | undefined;
   /** Your own stages, outermost first. Each sees a call once, around its retries and redirects. Default: none. */
   interceptors?: readonly Interceptor[] | undefined;
   /**
@@ -97,6 +104,7 @@ export const URL_SESSION_RULES: Rules<URLSessionOptions> = {
   cache: aCacheStore,
   cacheRules: CACHE_RULES_RULE,
   maxConcurrentTasks: aPositiveCount,
+  rateLimit: RATE_LIMIT_RULE,
   delegate: anObject,
   interceptors: listOf(aFunction),
   networkInterceptors: listOf(aFunction),

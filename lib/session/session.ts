@@ -16,7 +16,7 @@ import { Revalidations } from '../cache/revalidations';
 import { writesTo } from '../cache/store-writes';
 import { decompress } from '../compression/decompression';
 import { OAuth1Account } from '../oauth1/account';
-import { chain, type Send } from '../pipeline/chain';
+import { chain, type Send, type Stage } from '../pipeline/chain';
 import { waitForConnectivity } from '../pipeline/connectivity';
 import { exchangeCookies, jarFor, type CookieJar } from '../pipeline/cookies';
 import { Origins } from '../pipeline/hop';
@@ -26,6 +26,8 @@ import { resend } from '../pipeline/resend';
 import { retry } from '../pipeline/retry';
 import { TaskQueue } from '../queue/task-queue';
 import type { Subscription } from '../streaming/subscription';
+import { RateLimit, signAfterWaiting } from '../rate-limit/rate-limit';
+import { checkedWindow, isRateLimiter } from '../rate-limit/rate-limiter';
 import { startingTask, type SessionDelegate, type SessionEvents } from '../task/callbacks';
 import { taskOf, type SessionTask } from '../task/session-task';
 import { checkedDefaults, resolveSettings } from '../task/settings';
@@ -53,6 +55,10 @@ export class Session implements TaskHost {
   /** They outlast their tasks, so `close` and `cancelTasks` must find them here. */
   readonly subscriptions = new Set<Subscription>();
   readonly #revalidations: Revalidations | undefined;
+  /** The stage that holds `rateLimit`. Token requests pass through it too. */
+  readonly limitRate: Stage | undefined;
+  /** A copy is given its original's. */
+  rateLimit: RateLimit | undefined;
   readonly #everSet = new Set<string>();
   cookieJar: CookieJar | undefined;
   delegate: SessionDelegate | undefined;
@@ -73,6 +79,11 @@ export class Session implements TaskHost {
     const trusted = (options.trustedOrigins ?? []).map((origin) => wholeOrigin(origin, 'trustedOrigins'));
     this.origins = new Origins(this.baseURL, trusted);
     this.network = new SessionNetwork(options, this.baseURL);
+    if (options.rateLimit) {
+      this.options.rateLimit = isRateLimiter(options.rateLimit) ? options.rateLimit : checkedWindow(options.rateLimit);
+      this.rateLimit = new RateLimit(this.options.rateLimit);
+      this.limitRate = (hop, call, next) => this.rateLimit!.send(hop, call, next);
+    }
     this.authentication = new SessionAuthentication(this);
     this.cookieJar = jarFor(options.cookieJar);
     this.queue = new TaskQueue(options.maxConcurrentTasks ?? Infinity);
@@ -90,12 +101,14 @@ export class Session implements TaskHost {
       waitForConnectivity((origin, interval) => this.network.routed(ReachabilityManager.forHost(origin, { interval }))),
       this.#revalidations?.stage,
       resend,
+      this.limitRate && signAfterWaiting,
       this.authentication.stage,
       // Inside authentication, so that a cookie which comes with a 401 goes with the answer to it.
       this.cookieJar && exchangeCookies(() => this.cookieJar!),
       cacheRules.coalesce ? coalesce(cache, this.cookieJar !== undefined, ignored) : undefined,
       httpCache(cache, this.cookieJar !== undefined, ignored),
       decompress,
+      this.limitRate,
       interceptNetwork(options.networkInterceptors ?? []),
     ]);
     this.delegate = options.delegate;

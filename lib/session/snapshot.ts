@@ -50,6 +50,8 @@ export function copyManager<Manager extends URLSessionManager>(
   install(copy, { ...snapshot(), delegate }, overrides);
   session.rememberOptions(source.rememberOptions());
   session.network.borrowTransport(source.network);
+  // The server counts the requests of both together.
+  if (overrides.rateLimit === undefined) session.rateLimit = source.rateLimit;
 
   // Public fields are carried over, except an object that the constructor has made again, for the same reason.
   for (const [name, value] of Object.entries(original)) {
