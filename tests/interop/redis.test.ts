@@ -1,5 +1,5 @@
 import { createClient } from '@redis/client';
-import { RedisCredentialStore } from '../../docs/examples/stores/redis-credential-store';
+import { RedisCredentialStore } from 'http-session-manager/redis';
 import { killLockHolder, raceWorkers, REFRESHED, startWorker } from '../security/oauth2/fleet';
 import { startProvider, times, USER_TOKEN } from '../security/oauth2/provider';
 import { afterTest } from '../support/cleanup';
@@ -15,7 +15,7 @@ const server = useProgram({
 
 const url = () => `redis://127.0.0.1:${server.port}`;
 const workerSetUp = () => `
-  const { RedisCredentialStore } = require('./docs/examples/stores/redis-credential-store.ts');
+  const { RedisCredentialStore } = require('./lib/redis.ts');
   const redis = await require('@redis/client').createClient({ url: '${url()}' }).connect();
   const store = new RedisCredentialStore(redis, { lease: ${LEASE} });`;
 

@@ -39,9 +39,12 @@ export function useProgram(program: Program): RunningProgram {
   return running;
 }
 
-/** Starts `program` on a free loopback port, and resolves once it accepts connections. */
-export async function launchProgram({ command, debianPackages, args, env }: Program): Promise<RunningProgram> {
-  const port = await freePort();
+/** Starts `program` on loopback, on a free port unless given one, and resolves once it accepts connections. */
+export async function launchProgram(
+  { command, debianPackages, args, env }: Program,
+  port?: number,
+): Promise<RunningProgram> {
+  port ??= await freePort();
   const folder = mkdtempSync(TEMP_PREFIX);
   const logFile = join(folder, 'output.log');
   const output = () => readFileSync(logFile, 'utf8');
