@@ -128,7 +128,10 @@ export class SharedRequest {
 
   /** Tells a call what was done on the wire for it. */
   #report(control: TaskControl, waited: number): void {
-    const { requestsSent, metrics } = this.#control;
+    const { requestsSent } = this.#control;
+    const { rateLimit, ...metrics } = this.#control.metrics;
+    if (rateLimit !== undefined)
+      control.metrics.rateLimit = (control.metrics.rateLimit ?? 0) + Math.min(rateLimit, waited);
     if (requestsSent === 0 && this.#response) return; // The cache answered.
     const { queue, total, attempts } = control.metrics;
     control.requestsSent += requestsSent;

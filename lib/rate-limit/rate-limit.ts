@@ -33,21 +33,18 @@ class SignAgain extends HTTPSessionError {
 export const signAfterWaiting: Stage = async (hop, call, next) => {
   const { control } = call;
   const [askedAt, sentBefore] = [performance.now(), control.requestsSent];
-  let state = 'open' as 'open' | 'turned-back' | 'over';
-  const turnBack = (signed: HTTPRequest): boolean => {
-    const isRepeatable = control.requestsSent === sentBefore && hop.request.body?.canOpen !== false;
-    if (state !== 'open' || signed === hop.request || !isRepeatable) return false;
-    state = 'turned-back';
-    return true;
-  };
+  let wasTurnedBack = false;
+  const turnBack = (signed: HTTPRequest): boolean =>
+    (wasTurnedBack =
+      signed !== hop.request && control.requestsSent === sentBefore && hop.request.body?.canOpen !== false);
   for (let turn: Turn = { askedAt, turnBack }; ; turn = { askedAt, mayTakeReserved: true }) {
     try {
       return await next({ ...hop, turn }, call);
     } catch (error) {
-      // An authenticator may have put an error of its own in the place of ours.
-      if (state !== 'turned-back' && !(error instanceof SignAgain)) throw error;
-    } finally {
-      state = 'over';
+      // An authenticator may have replaced our error. And calls that share a request all get the one that it met.
+      const isSignAgain = [error, (Object(error) as Error).cause].some((each) => each instanceof SignAgain);
+      if (!wasTurnedBack && !isSignAgain) throw error;
+      wasTurnedBack = false;
     }
   }
 };

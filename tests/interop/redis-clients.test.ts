@@ -95,7 +95,8 @@ describe.each(Object.entries(CLIENTS))('with %s', (_, connect) => {
 
     await (await limited(url, { per: HOUR, key: 'other' })).get('a');
     await api.get(other.url);
-    for (const _ of [1, 2]) expect(await failureOf(api.get(closed))).toMatchObject({ code: 'ERR_NETWORK' });
+    for (let tries = 0; tries < 2; tries++)
+      expect(await failureOf(api.get(closed))).toMatchObject({ code: 'ERR_NETWORK' });
     expect(await failureOf(api.get('b', null, { timeout: 200 }))).toMatchObject({ code: 'ERR_TIMEOUT' });
   });
 

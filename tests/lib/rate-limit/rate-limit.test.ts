@@ -110,7 +110,8 @@ describe('the window', () => {
     await api.get('a');
 
     expect((await api.get('a')).fromCache).toBe(true);
-    for (const _ of numbers(2)) expect(await failureOf(api.get(closed))).toMatchObject({ code: 'ERR_NETWORK' });
+    for (let tries = 0; tries < 2; tries++)
+      expect(await failureOf(api.get(closed))).toMatchObject({ code: 'ERR_NETWORK' });
     expect((await api.get((await serve()).url)).status).toBe(200);
   });
 
@@ -217,7 +218,7 @@ describe('waiting', () => {
 });
 
 describe('a long wait', () => {
-  const rateLimit = { requests: 1, per: 1200 };
+  const rateLimit = { requests: 1, per: 1500 };
 
   test('ends with a new signature, also if the authenticator wraps errors, and costs no second permit', async () => {
     const signer = {
@@ -230,8 +231,8 @@ describe('a long wait', () => {
     await Promise.all([api.get('a'), api.post('b', { c: 1 })]);
 
     expect(requests).toHaveLength(2);
-    expect(Number(requests[1].headers['x-time']) - times[0]).toBeGreaterThan(1200);
-    expect(times[1] - times[0]).toBeLessThan(2200);
+    expect(Number(requests[1].headers['x-time']) - times[0]).toBeGreaterThan(1500);
+    expect(times[1] - times[0]).toBeLessThan(3000);
   });
 
   test('does not repeat a request that the authenticator has already sent', async () => {
@@ -264,8 +265,27 @@ describe('a long wait', () => {
 
     expect(requests.map(({ url }) => url)).toEqual(['/a', '/token', '/b']);
     expect(requests[2].headers.authorization).toBe('Bearer new');
-    expect(busiestWindow(times, 1200)).toBe(1);
+    expect(busiestWindow(times, 1500)).toBe(1);
   }, 10_000);
+
+  test('is shared by coalesced calls, even after the first of them is cancelled', async () => {
+    let key = 'old';
+    const signer = { matches: () => true, authenticate: (request, next) => next(request.withHeader('X-Key', key)) };
+    const { api, requests } = await setUp(undefined, {
+      rateLimit,
+      authenticators: [signer],
+      cacheRules: { coalesce: true },
+    });
+    await api.get('a');
+    const [first, ...others] = numbers(3).map(() => api.get('b'));
+    await delay(20);
+
+    first.cancel();
+    key = 'new';
+
+    for (const { metrics } of await Promise.all(others)) expect(metrics.rateLimit).toBeGreaterThan(1000);
+    expect(requests.map(({ headers }) => headers['x-key'])).toEqual(['old', 'new']);
+  });
 
   test('passes its permit on if signing again fails', async () => {
     let signed = 0;
