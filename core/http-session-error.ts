@@ -109,20 +109,19 @@ export class HTTPSessionError extends Error {
   }
 
   /** @internal This error with the details that the code which raised it did not have. */
-  within(details: HTTPSessionErrorDetails): HTTPSessionError {
-    const { request, response, resendReason } = details;
-    return (this.request || !request) && (this.response || !response) && !resendReason ? this : this.copy(details);
-  }
-
-  /** @internal For a failure that several calls share, so that each can have its own stack and metrics. */
-  copy({ request, response, resendReason }: HTTPSessionErrorDetails = {}): HTTPSessionError {
-    if (this.constructor !== HTTPSessionError) return this; // A user's own, which could not be made again.
-    return new HTTPSessionError(this.code, this.#reason, {
-      ...this.#details,
+  within({ request, response, resendReason }: HTTPSessionErrorDetails): HTTPSessionError {
+    if ((this.request || !request) && (this.response || !response) && !resendReason) return this;
+    return this.copy({
       request: this.request ?? request,
       response: this.response ?? response,
       resendReason: this.resendReason ?? resendReason,
     });
+  }
+
+  /** @internal */
+  copy(changes: HTTPSessionErrorDetails): HTTPSessionError {
+    if (this.constructor !== HTTPSessionError) return this; // A user's own, which could not be made again.
+    return new HTTPSessionError(this.code, this.#reason, { ...this.#details, ...changes });
   }
 
   toJSON(): Record<string, unknown> {

@@ -1,3 +1,4 @@
+import { debug } from '../../core/debug';
 import { varyOf } from '../../core/http/identity';
 import type { RawResponse } from '../../core/http/raw-response';
 import type { Call, Stage } from '../pipeline/chain';
@@ -28,6 +29,7 @@ export function coalesce(store: CacheStore | undefined, hasJar: boolean, ignored
       joinable.set(key, (shared = new SharedRequest(hop, call, next, close)));
     }
     const first = shared.hop;
+    if (first !== hop) debug('cache', hop.request, 'joining an identical request in flight');
     const suits = (response: RawResponse): boolean =>
       hop === first || alsoAnswers(response, first, hop, hasJar && call.settings.cookies, ignored);
     return (await shared.join(hop.request, call, suits)) ?? next(hop, call);

@@ -1,3 +1,4 @@
+import { debug } from '../../core/debug';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
 import type { ResponseHeaders } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
@@ -28,6 +29,7 @@ export function httpCache(store: CacheStore | undefined, hasJar: boolean, ignore
     const bypassed = reasonToBypass(hop, call);
     const hasEmptyJar = hasJar && call.settings.cookies && !request.headers.cookie;
     if (!bypassed && cacheMode !== 'no-store') return answer(hop, call, send, index, hasEmptyJar);
+    debug('cache', request, `bypassed for ${bypassed ?? 'cachePolicy "no-store"'}`);
     if (cacheMode === 'only-if-cached') return notCached(`${bypassed} is never answered from the cache`);
     return SAFE_METHODS.has(request.method) ? next(hop, call) : sendAndInvalidate(request, send, index);
   };
@@ -51,22 +53,32 @@ async function answer(
     cacheMode === 'reload' || (hasEmptyJar && lookup?.stored?.head.setsCookie) ? undefined : lookup?.stored;
   const asked = new CacheDirectives(request.headers);
   if (stored && (takesAnyAge || (cacheMode === 'default' && stored.satisfies(asked)))) {
+    debug('cache', request, 'hit');
     return stored.toResponse(request, limit);
   }
+  if (!stored)
+    debug('cache', request, !lookup ? 'miss, as the store failed' : cacheMode === 'reload' ? 'reloading' : 'miss');
   if (cacheMode === 'only-if-cached')
     return notCached(lookup ? 'no reply is stored for it' : 'the cache failed or was too slow');
   if (!lookup) return next(request);
   if (revalidate && cacheMode === 'default' && stored?.coversRevalidation(asked)) {
+    debug('cache', request, 'stale hit, revalidating in the background');
     revalidate(lookup.name);
     return stored.toResponse(request, limit);
   }
-  const update: Lookup['update'] = (response) =>
-    lookup.update(response?.isStorable && network.connector.policy === policy ? response : undefined);
+  if (stored) debug('cache', request, 'revalidating');
+  const update: Lookup['update'] = (response) => {
+    const kept = response?.isStorable && network.connector.policy === policy ? response : undefined;
+    debug('cache', request, kept ? 'storing' : 'not storable');
+    lookup.update(kept);
+  };
   const fetching = fetchAndStore(request, next, stored, update, limit);
   if (cacheMode !== 'default' || !stored?.coversErrors(asked)) return fetching;
-  return orStale(fetching, (error, live) =>
-    !resendAfter(hop, error) && stored.coversErrors(asked) ? stored.toResponse(request, limit, live) : undefined,
-  );
+  return orStale(fetching, (error, live) => {
+    if (resendAfter(hop, error) || !stored.coversErrors(asked)) return undefined;
+    debug('cache', request, 'stale hit, as the server failed');
+    return stored.toResponse(request, limit, live);
+  });
 }
 
 /** Sends the request, on the condition that `stored` has changed if it has a validator, and updates the cache. */

@@ -155,7 +155,5 @@ export class SharedRequest {
 
 /** One of our errors, made again about this request. A user's own error passes unchanged. */
 function ownCopy(error: unknown, request: HTTPRequest): unknown {
-  if (!(error instanceof HTTPSessionError) || error.constructor !== HTTPSessionError) return error;
-  const { code, reason, cause, phase, response, couldNotConnect, resendReason } = error;
-  return new HTTPSessionError(code, reason, { request, response, cause, phase, couldNotConnect, resendReason });
+  return error instanceof HTTPSessionError ? error.copy({ request }) : error;
 }

@@ -92,8 +92,7 @@ export class TokenRefresher {
       if (renewal.state === 'cancelled')
         return this.#waitFor(request, context, signal, refused && { ...refused, renewal });
       const { token } = this.#storage;
-      if (isAfter401 || renewal.isAfter401 || !isAlive(token))
-        throw error instanceof HTTPSessionError ? error.copy() : error;
+      if (isAfter401 || renewal.isAfter401 || !isAlive(token)) throw error;
       this.#pausedUntil = Date.now() + Math.max(((token.expiresAt ?? 0) - Date.now()) / 2, SHORTEST_PAUSE);
       return { token, renewal };
     }

@@ -119,6 +119,29 @@ describe('NODE_DEBUG=http-session-manager', () => {
     expect(await runProgram(source, { NODE_DEBUG: '' })).toMatchObject({ code: 0, stderr: '' });
   });
 
+  test("prints each of the cache's decisions", async () => {
+    const { url } = await serve([json(1, 200, { 'cache-control': 'max-age=60', etag: '"1"' }), reply(304), json(1)]);
+    const source = `
+      const cacheRules = { coalesce: true };
+      const api = new hsm.HTTPSessionManager({ baseURL: '${url}', cache: new hsm.MemoryCache(), cacheRules });
+      await Promise.all([api.get('a'), api.get('a')]);
+      await api.get('a');
+      await api.get('a', null, { cachePolicy: 'no-cache' });
+      await api.post('a');`;
+
+    const { stderr } = await runProgram(source, { NODE_DEBUG: 'http-session-manager' });
+
+    expect(linesOf(stderr).flatMap((line) => /^cache .*?a: (.*)/.exec(line)?.[1] ?? [])).toEqual([
+      'joining an identical request in flight',
+      'miss',
+      'storing',
+      'hit',
+      'revalidating',
+      'storing',
+      'bypassed for a POST request',
+    ]);
+  });
+
   test('prints both trust verdicts', async () => {
     const { tls, root } = await trustedServer();
     const { url } = await serve(json(1), { tls });
