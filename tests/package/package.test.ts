@@ -6,6 +6,7 @@ import {
   appendFileSync,
   chmodSync,
   cpSync,
+  lstatSync,
   mkdtempSync,
   readdirSync,
   readFileSync,
@@ -15,10 +16,13 @@ import {
 } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { gzipSync } from 'node:zlib';
 import { certificate, trustedServer } from '../support/certificates';
 import { TEMP_PREFIX } from '../support/resources';
 import { json, reply, serve } from '../support/server';
+import { serveSocks } from '../support/socks';
 import { tempFolder } from '../support/temp';
+import { bundle } from './bundle';
 
 const ROOT = join(__dirname, '../..');
 const NODE = process.env.PACKAGE_TEST_NODE || process.execPath;
@@ -29,6 +33,7 @@ const TOOLS = [
   `nock@${NOCK}`,
   ...['jest', 'typescript'].map((name) => `${name}@${versionInUse(name)}`),
   'typescript-5@npm:typescript@5',
+  ...(NODE_MAJOR >= 22 ? ['vitest@5', 'msw@3'] : ['vitest@4', 'msw@2']),
 ];
 const env = { ...process.env, npm_config_audit: 'false', npm_config_fund: 'false', PATH: process.env.PATH };
 
@@ -109,6 +114,13 @@ function install(project: string, ...packages: string[]) {
   return run(project, 'npm', 'install', ...packages);
 }
 
+/** Runs a bundle alone in an empty folder. */
+async function runAlone({ code, name }: { code: string; name: string }, ...args: string[]) {
+  const folder = tempFolder();
+  writeFileSync(join(folder, name), code);
+  return JSON.parse(await run(folder, NODE, '--no-global-search-paths', name, ...args));
+}
+
 describe('installed into an empty folder from the tarball', () => {
   let project: string;
   let entryPoints: string[];
@@ -155,6 +167,97 @@ describe('installed into an empty folder from the tarball', () => {
     expect(await run(project, 'npx', '--no', '--', 'http-session-manager', 'pins', 'server.pem')).toContain(pin);
   });
 
+  describe('bundled and minified by esbuild', () => {
+    test('a program that makes one GET weighs no more than it should', async () => {
+      const [ours, axios] = [await bundle(project, 'one-get.mjs'), await bundle(project, 'one-get-by-axios.mjs')];
+      const lean = await bundle(project, 'one-get.mjs', { external: ['iconv-lite', 'tough-cookie'] });
+      const kB = (bytes: number) => Math.round(bytes / 1000);
+      const totals = Object.entries({ ours, lean, axios }).map(
+        ([name, { code }]) => `${name}: ${kB(code.length)} kB, ${kB(gzipSync(code).length)} gzipped`,
+      );
+      const shares = Object.entries(ours.bytesByPackage).filter(([, bytes]) => bytes > 5000);
+      const installed = readdirSync(join(project, 'node_modules'), { recursive: true, encoding: 'utf8' })
+        .map((file) => lstatSync(join(project, 'node_modules', file)))
+        .reduce((sum, entry) => sum + (entry.isFile() ? entry.size : 0), 0);
+      const lines = [...totals, `installed: ${kB(installed)} kB`, ...shares.map(([name, n]) => `  ${name}: ${kB(n)}`)];
+      process.stdout.write(`${lines.join('\n')}\n`);
+
+      // About a tenth above the figures in docs/performance.md.
+      expect(ours.code.length).toBeLessThan(1_500_000);
+      expect(lean.code.length).toBeLessThan(780_000);
+      expect(Object.keys(ours.bytesByPackage).filter((name) => name.endsWith('mime-db'))).toEqual(['mime-db']);
+      const { url } = await serve(json({ title: 'Dawn' }));
+      for (const each of [ours, lean]) expect(await runAlone(each, url)).toEqual({ title: 'Dawn' });
+    });
+
+    test('the main entry point brings in these packages, and no optional peer', async () => {
+      const { ownImports } = await bundle(project, 'one-get.mjs');
+
+      // Every program that bundles the library pays for each of these, whether or not it is ever loaded.
+      expect(ownImports).toEqual([
+        'axios',
+        'form-data',
+        'http-cache-semantics',
+        'iconv-lite',
+        'mime-types',
+        'qs',
+        'saxes',
+        'tough-cookie',
+      ]);
+    });
+
+    test.each(['cjs', 'esm'] as const)('as %s, it has every feature with no node_modules', async (format) => {
+      const [{ tls, root, pin }, other, proxy] = [await trustedServer(), await trustedServer(), await serveSocks()];
+      const JAPAN = Buffer.from('93fa967b', 'hex');
+      const responses = {
+        '/login': reply(204, { 'set-cookie': 'id=7' }),
+        '/text': reply(200, { 'content-type': 'text/plain; charset=shift_jis' }, JAPAN),
+        '/xml': reply(200, { 'content-type': 'application/xml' }, '<title>Dawn</title>'),
+        '/cached': json('fresh', 200, { 'cache-control': 'max-age=600' }),
+      };
+      const { url, requests } = await serve((request, to) => (responses[request.url] ?? json('ok'))(request, to), {
+        tls,
+      });
+      const settings = JSON.stringify({
+        url,
+        root,
+        pin,
+        wrongPin: other.pin,
+        proxy: proxy.address,
+        cache: tempFolder(),
+      });
+      const unbundled = await node('every-feature.mjs', settings);
+      requests.length = proxy.asked.length = 0;
+
+      const program = await bundle(project, 'every-feature.mjs', { format });
+      const bundled = await runAlone(program, settings, JSON.stringify(unbundled.archive));
+
+      expect(bundled).toEqual({
+        pinned: 'ok',
+        mispinned: 'ERR_PIN_MISMATCH',
+        text: '日本',
+        xml: 'Dawn',
+        cached: 'fresh',
+        unarchived: 'ok',
+        archive: unbundled.archive,
+        renamed: [],
+      });
+      const sent = Object.fromEntries(requests.map((request) => [request.url, request]));
+      expect(sent['/form']).toMatchObject({ text: 'name=%93%FA%96%7B', headers: { cookie: 'id=7' } });
+      expect(sent['/upload'].text).toMatch(/image\/png.*image\/jxl/s);
+      expect(proxy.asked).toEqual(['127.0.0.1']);
+      // The unbundled program stored it, under the same key.
+      expect(sent).not.toHaveProperty(['/cached']);
+    });
+
+    test('an archive of a custom class opens only in a build that gives the class the same name', async () => {
+      const archive = JSON.stringify(await node('custom-class.mjs'));
+      const open = async (options) => runAlone(await bundle(project, 'custom-class.mjs', options), archive);
+
+      expect([await open({}), await open({ keepNames: true })]).toEqual(['ERR_INVALID_CONFIG', 'opened']);
+    });
+  });
+
   describe("under Node's permission model", () => {
     const permission = () => [
       NODE_MAJOR < 22 ? '--experimental-permission' : '--permission',
@@ -193,18 +296,27 @@ describe('installed into an empty folder from the tarball', () => {
       const isModule = manifestIn(join(project, 'node_modules/nock')).type === 'module';
       const flags = isModule ? ['--experimental-vm-modules'] : [];
 
-      const report = JSON.parse(await run(project, NODE, ...flags, 'node_modules/jest/bin/jest.js', '--json'));
+      const report = JSON.parse(await run(project, NODE, ...flags, 'node_modules/jest/bin/jest.js', 'nock', '--json'));
 
       expect(report).toMatchObject({ success: true, numPassedTests: 4 });
     });
 
-    test(`a request that nock@${NOCK} lets through is still judged`, async () => {
+    test.each([
+      [`nock@${NOCK}`, 'nock'],
+      ['msw', './msw-without-handlers.mjs'],
+    ])('a request that %s lets through is still judged', async (_, mock) => {
       const [{ tls, root, pin }, other] = [await trustedServer(), await trustedServer()];
       const { url, requests } = await serve(json('real'), { tls });
 
-      const outcomes = await run(project, NODE, 'let-through-by-nock.mjs', url, root, other.pin, pin);
+      const outcomes = await run(project, NODE, `--import=${mock}`, 'let-through.mjs', url, root, other.pin, pin);
 
       expect([outcomes, requests.length]).toEqual(['ERR_PIN_MISMATCH\nreal\n', 1]);
+    });
+
+    test('msw intercepts it under vitest with no configuration', async () => {
+      const report = await node('node_modules/vitest/vitest.mjs', 'run', 'msw', '--reporter=json', '--silent');
+
+      expect(report).toMatchObject({ success: true, numPassedTests: 6 });
     });
 
     const tsc = (compiler: string, ...args: string[]) =>
@@ -266,6 +378,15 @@ describe('installed into an empty folder from the tarball', () => {
         expect(requests.map(({ text }) => text)).toEqual(['a=1', 'streamed']);
       },
     );
+
+    test('undici sends requests from a bundle too', async () => {
+      await installPeers(`undici@${versionInUse('undici')}`);
+      const { url } = await serve(reply(200, {}, 'Dawn'));
+
+      expect(await runAlone(await bundle(project, 'by-undici.mjs', { format: 'esm' }), url)).toMatchObject({
+        text: 'Dawn',
+      });
+    });
 
     test('one that is too old does not stop the install, and is named by the class that needs it', async () => {
       // Without its native part, so that no fault could lead to the keychain of whoever runs this.

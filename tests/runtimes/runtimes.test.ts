@@ -10,6 +10,7 @@ import { authority, certificate, presenting, trustedServer } from '../support/ce
 import { serveProxy } from '../support/proxy';
 import { TEMP_PREFIX } from '../support/resources';
 import { json, listen, serve } from '../support/server';
+import { serveSocks } from '../support/socks';
 import { tempFile } from '../support/temp';
 import { verdicts } from './servers';
 
@@ -125,6 +126,7 @@ describe.each(['Node', 'Bun', 'Deno'])('on %s', (runtime) => {
     test('a server behind a proxy is judged, and so is an https proxy', async () => {
       const [site, gate] = await Promise.all([trustedServer(), trustedServer()]);
       const plain = await serveProxy();
+      const socks = { url: `socks5h://ann:sesame@${(await serveSocks({ password: 'sesame' })).address}` };
       const [secure, untrusted] = [await serveProxy({ tls: gate.tls }), await serveProxy({ tls: gate.tls })];
       const hosts = { '127.0.0.1': { trustedCertificates: gate.root } };
       const through = async (proxy, policy, outcome) => ({
@@ -134,6 +136,8 @@ describe.each(['Node', 'Bun', 'Deno'])('on %s', (runtime) => {
       await check({
         good: await through(plain, { trustedCertificates: site.root }, OK),
         bad: await through(plain, {}, TRUST),
+        'good, by SOCKS': await through(socks, { trustedCertificates: site.root }, OK),
+        'bad, by SOCKS': await through(socks, {}, TRUST),
         'good, by https': await through(secure, { trustedCertificates: site.root, hosts }, OK),
         'bad, by https': await through(secure, { trustedCertificates: gate.root, hosts }, TRUST),
         'a bad proxy': await through(untrusted, { trustedCertificates: site.root }, 'ERR_PROXY'),

@@ -1,5 +1,4 @@
 import { HTTPSessionManager, SecurityPolicy } from 'http-session-manager';
-import 'nock';
 
 const [baseURL, root, ...pins] = process.argv.slice(2);
 

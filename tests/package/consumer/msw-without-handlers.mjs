@@ -1,0 +1,3 @@
+import { setupServer } from 'msw/node';
+
+setupServer().listen({ onUnhandledRequest: 'bypass', onUnhandledFrame: 'bypass' });
