@@ -16,6 +16,7 @@ module.exports = {
     axiosOnly: [
       'nock',
       'auto-instrumentation',
+      '/fetch/process',
       '/oauth2/processes',
       '/tests/(core|docs|limits|properties|reachability|soak|support|security/stores|lib/cli|lib/stubs|lib/transport/undici)/',
     ],

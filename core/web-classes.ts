@@ -17,6 +17,10 @@ export function isSearchParams(value: unknown): value is URLSearchParams {
   return tagOf(value) === 'URLSearchParams';
 }
 
+export function isRequest(value: unknown): value is Request {
+  return tagOf(value) === 'Request';
+}
+
 export function isBlob(value: unknown): value is AnyBlob {
   const tag = tagOf(value);
   return tag === 'Blob' || tag === 'File';

@@ -33,6 +33,7 @@ export {
 } from './streaming/read-server-sent-events';
 export { subscribeToEvents } from './session/subscribe-to-events';
 export type { SubscriptionOptions } from './streaming/subscription';
+export { createFetch, type FetchOptions } from './fetch/create-fetch';
 export type { PollOptions } from './polling/poll';
 export type { NextPage, PaginateOptions } from './pagination/paginate';
 export type { DownloadChecksum } from './download/checksum';

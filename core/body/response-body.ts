@@ -61,6 +61,7 @@ export class ResponseBody {
   #watcher: BodyWatcher | undefined;
   #onClosed: ((error?: unknown) => void)[] | undefined;
   #whole: Promise<Buffer> | undefined;
+  #copy: { chunks: ChunkList; limit: number; done(bytes: Buffer | undefined): void } | undefined;
   #received = 0;
   #isDerived = false;
 
@@ -126,6 +127,7 @@ export class ResponseBody {
       this.transfer.onProgress?.();
     }
     if (this.#outcome) return;
+    if (this.#copy) this.#addToCopy(chunk);
     if (this.#sink) return this.#sink.data(chunk);
     this.#unread.push(chunk);
     if (this.#received > UNREAD_LIMIT) this.#setFull(true);
@@ -134,6 +136,7 @@ export class ResponseBody {
   end(): void {
     if (this.#outcome) return;
     this.#outcome = 'ended';
+    this.#endCopy(true);
     this.#watcher?.closed();
     if (this.#onClosed) for (const listener of this.#onClosed) listener();
     this.#sink?.end();
@@ -143,6 +146,7 @@ export class ResponseBody {
   fail(error: unknown): void {
     if (this.#outcome) return;
     this.#outcome = { error };
+    this.#copy = undefined;
     this.#flow.abort();
     this.#watcher?.closed();
     if (this.#onClosed) for (const listener of this.#onClosed) listener(error);
@@ -192,6 +196,19 @@ export class ResponseBody {
         fail: reject,
       });
     }));
+  }
+
+  /**
+   * Keeps a copy of a body that has no reader yet, as it goes by at that reader's pace. `done` is given the whole, just
+   * before the reader hears of the end, or undefined once there is more than `limit`. It is not told of a failure.
+   */
+  copy(limit: number, done: (bytes: Buffer | undefined) => void): void {
+    const doneWith = (bytes: Buffer): void => done(bytes.length > limit ? undefined : bytes);
+    if (this.#whole) return void this.#whole.then(doneWith, () => {});
+    if (this.#sink || typeof this.#outcome === 'object') return;
+    this.#copy = { chunks: new ChunkList(), limit, done };
+    for (const chunk of this.#unread) this.#addToCopy(chunk);
+    if (this.#outcome) this.#endCopy(true);
   }
 
   /** The body as a stream with back-pressure. Destroying the stream drops the connection. */
@@ -244,6 +261,17 @@ export class ResponseBody {
     if (outcome === 'ended') sink.end();
     else if (outcome) sink.fail(outcome.error);
     else this.#setFull(false);
+  }
+
+  #addToCopy(chunk: Buffer): void {
+    if (this.#copy && this.#received > this.#copy.limit) this.#endCopy(false);
+    this.#copy?.chunks.push(chunk);
+  }
+
+  #endCopy(isWhole: boolean): void {
+    const copy = this.#copy;
+    this.#copy = undefined;
+    copy?.done(isWhole ? copy.chunks.join() : undefined);
   }
 
   #setFull(isFull: boolean): void {

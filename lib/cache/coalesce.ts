@@ -58,7 +58,7 @@ function sharingIdentity(hop: Hop, { network, settings }: Call, ignored: readonl
     requestIdentity(hop, network.connector, counts),
     'authorization' in request.headers,
     [...request.headerNames.keys()].filter((name) => request.omits(name) && counts(name)).sort(),
-    [trust, cacheMode, needsNewConnection, decompress, cookies, limits.connect, limits.idle],
+    [trust, cacheMode, needsNewConnection, hop.streamsBody, decompress, cookies, limits.connect, limits.idle],
   ];
 }
 

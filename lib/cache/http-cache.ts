@@ -72,9 +72,9 @@ async function answer(
     debug('cache', request, kept ? 'storing' : 'not storable');
     lookup.update(kept);
   };
-  const fetching = fetchAndStore(request, next, stored, update, limit);
+  const fetching = fetchAndStore(request, next, stored, update, limit, hop.streamsBody);
   if (cacheMode !== 'default' || !stored?.coversErrors(asked)) return fetching;
-  return orStale(fetching, (error, live) => {
+  return orStale(fetching, hop, (error, live) => {
     if (resendAfter(hop, error) || !stored.coversErrors(asked)) return undefined;
     debug('cache', request, 'stale hit, as the server failed');
     return stored.toResponse(request, limit, live);
@@ -88,6 +88,7 @@ async function fetchAndStore(
   stored: StoredResponse | undefined,
   update: Lookup['update'],
   limit: number,
+  streamsBody = false,
 ): Promise<RawResponse> {
   const mayAsk = !request.omits('if-none-match') && !request.omits('if-modified-since');
   const conditions = mayAsk ? stored?.conditions : undefined;
@@ -107,7 +108,11 @@ async function fetchAndStore(
   if (isChallenge || status === 408 || status === 429 || SERVER_ERRORS.has(status)) return response;
   const { endsWithConnection, total = 0 } = body.transfer;
   if (!new StoredResponse(head).isStorable || endsWithConnection || total > LARGEST_BODY) update();
-  else {
+  else if (streamsBody) {
+    const isEndless = /^text\/event-stream/i.test(headers['content-type'] ?? '');
+    if (isEndless) update();
+    else body.copy(Math.min(limit, LARGEST_BODY), (bytes) => update(bytes && new StoredResponse(head, bytes)));
+  } else {
     // This is first in line for the body, so the write is queued before the caller has its response.
     response.bytes().then(
       (bytes) => update(bytes.length > LARGEST_BODY ? undefined : new StoredResponse(head, bytes)),
@@ -120,13 +125,14 @@ async function fetchAndStore(
 /** If the server or the network fails, answers with what `stale` gives, if anything (RFC 5861 §4). */
 async function orStale(
   fetching: Promise<RawResponse>,
+  { streamsBody }: Hop,
   stale: (error: unknown, live: ResponseHeaders | undefined) => RawResponse | undefined,
 ): Promise<RawResponse> {
   let response: RawResponse | undefined;
   try {
     response = await fetching;
     // The network can still fail half way through the body.
-    if (response.status === 200) await response.bytes();
+    if (response.status === 200 && !streamsBody) await response.bytes();
     const fallback = SERVER_ERRORS.has(response.status) ? stale(undefined, response.headers) : undefined;
     if (fallback) response.discard();
     return fallback ?? response;
@@ -142,7 +148,7 @@ async function orStale(
 export function reasonToBypass(hop: Hop, { readAhead, network }: Call): string | undefined {
   const { method, headers, body } = hop.request;
   if (method !== 'GET' && method !== 'HEAD') return `a ${method} request`;
-  if (!readAhead) return 'a download or stream';
+  if (!readAhead && !hop.streamsBody) return 'a download or stream';
   if (body) return 'a request with a body';
   if (network.transport.addsCredentials && hop.trust === 'own') return 'a request through your own axios instance';
   if (CONDITIONS.some((name) => name in headers)) return 'a conditional or Range request';

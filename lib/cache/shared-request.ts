@@ -6,6 +6,7 @@ import { RawResponse } from '../../core/http/raw-response';
 import type { Call, Send } from '../pipeline/chain';
 import type { Hop } from '../pipeline/hop';
 import type { Connector } from '../transport/connect/connector';
+import { BodyTee } from './body-tee';
 
 /** One call's part in a shared request. */
 interface Caller extends Participant {
@@ -17,7 +18,8 @@ interface Caller extends Participant {
 
 /**
  * One request that answers several calls. It belongs to none of them: it goes on while any is left, and pauses only
- * while all are suspended. Its body is read whole, so that a slow caller never holds up the others.
+ * while all are suspended. A slow caller never holds up the others: the body is read whole or, for `fetch`, at the
+ * pace of the fastest.
  */
 export class SharedRequest {
   readonly hop: Hop;
@@ -70,6 +72,7 @@ export class SharedRequest {
       const response = await control.race(this.#head);
       control.throwIfAborted();
       if (suits(response) && settings.maxResponseSize <= response.body.limit) return this.#copy(response, caller);
+      caller.body?.fail(new HTTPSessionError('ERR_CANCELLED', 'the call sent a request of its own.'));
       this.#leave(caller);
       return undefined;
     } catch (error) {
@@ -86,6 +89,7 @@ export class SharedRequest {
     // A call that retries, or answers a challenge, must not meet the same response again. Nor may an old cookie return.
     if (status !== 200 || headers['set-cookie']) this.#close();
     if (fromCache) body.limit = this.#settings.maxResponseSize;
+    if (this.hop.streamsBody) return this.#tee(response);
     const updateAll = (): void => this.#callers.forEach((caller) => this.#update(caller));
     const end = (outcome: Buffer | { error: unknown }): void => {
       this.#close();
@@ -97,10 +101,20 @@ export class SharedRequest {
     return response;
   }
 
+  #tee(response: RawResponse): RawResponse {
+    this.#close(); // What has gone by is not kept, so nobody may join from here on.
+    const tee = new BodyTee(response.body);
+    for (const caller of this.#callers) {
+      const leave = (): void => this.#leave(caller);
+      caller.body = tee.branch(caller.call.settings.maxResponseSize, leave, (error) => ownCopy(error, caller.request));
+    }
+    tee.start();
+    return response;
+  }
+
   #copy(response: RawResponse, caller: Caller): RawResponse {
-    const body = ResponseBody.derived({ pause() {}, resume() {}, abort: () => this.#leave(caller) });
+    const body = (caller.body ??= ResponseBody.derived({ pause() {}, resume() {}, abort: () => this.#leave(caller) }));
     body.limit = caller.call.settings.maxResponseSize;
-    caller.body = body;
     this.#update(caller);
     const request = caller.request === this.hop.request ? response.request : caller.request;
     return RawResponse.of(response.with({ request }), body);
@@ -109,7 +123,7 @@ export class SharedRequest {
   /** Brings a caller's body as far as the shared one has come. */
   #update(caller: Caller): void {
     const { body, call, request } = caller;
-    if (!body || call.control.isSuspended) return;
+    if (!body || call.control.isSuspended || this.hop.streamsBody) return;
     const { headers, body: source } = this.#response!;
     const { received, total } = source.transfer;
     // A body that is being decompressed has no Content-Length, and its total is that of the bytes on the wire.

@@ -41,6 +41,8 @@ export interface Hop {
   readonly cacheMode: CachePolicy;
   /** A poll asks how things stand now, so `cacheRules` give it neither a stale response nor another call's. */
   readonly isPoll?: true;
+  /** Set by `fetch`. The cache takes part, but must not keep the body from its reader, since it may never end. */
+  readonly streamsBody?: true;
   /** Set once a pooled connection has died under it. */
   readonly needsNewConnection: boolean;
   /** How often a server has turned it away unread. */

@@ -23,7 +23,7 @@ export interface RedirectPolicy {
 const FIELDS: Rules<RedirectPolicy> = { max: aCount, allowInsecure: aBoolean, shouldFollow: aFunction };
 export const REDIRECT_RULE = either(oneOf(true, false), shape(FIELDS));
 
-const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+export const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 
 /** Follows redirects one hop at a time, so that each hop is signed, pinned and given its own cookies. */
 export function followRedirects(origins: Origins): Stage {
