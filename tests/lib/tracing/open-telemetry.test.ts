@@ -237,6 +237,7 @@ describe('context', () => {
   test.each([
     ['the queue', { maxConcurrentTasks: 1 }],
     ['a connection', { connection: { maxPerOrigin: 1 } }],
+    ['the rate limit', { rateLimit: { requests: 1, per: 10 } }],
   ])("each span is its caller's child after a retry and a wait for %s", async (_, options) => {
     const { spans } = register();
     const { api } = await traced([reply(503), reply(503), json({})], { retry: { baseDelay: 1 }, ...options });
