@@ -42,8 +42,12 @@ export interface AuthenticationContext {
   readonly control?: TaskControl;
 }
 
-/** Gives the whole of a credential, secrets included, in a form that survives JSON. */
-export type Sender = () => readonly unknown[];
+export interface Sender {
+  /** Gives the whole of a credential, secrets included, in a form that survives JSON. */
+  (): readonly unknown[];
+  /** If a signature was added to the URL: its query without that. */
+  readonly unsignedQuery?: string;
+}
 
 /**
  * The `next` that an authenticator is given. `sender` tells the cache whose request it is, which an

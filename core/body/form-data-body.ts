@@ -2,7 +2,8 @@ import { finished, Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { invalidRequest } from '../http-session-error';
 import { multipartType } from '../http/media-type';
-import { BytesBody, RequestBody, type OpenedBody } from './request-body';
+import { asBuffer } from './chunks';
+import { BytesBody, RequestBody, type BodyPart, type OpenedBody } from './request-body';
 import { ofExactLength, StreamBody } from './stream-body';
 
 /** A form from the form-data package. It is an old kind of stream, which cannot be iterated. */
@@ -59,6 +60,13 @@ export class FormDataBody extends RequestBody {
 
   override get bytes(): Buffer | undefined {
     return this.#content.bytes;
+  }
+
+  override listParts(): BodyPart[] {
+    const pieces = this.#form._streams.map((piece) =>
+      typeof piece === 'string' ? Buffer.from(piece) : asBuffer(piece),
+    );
+    return pieces.flatMap((head, at) => (head && at % 3 === 0 ? [{ head, bytes: pieces[at + 1] }] : []));
   }
 
   async open(): Promise<OpenedBody> {

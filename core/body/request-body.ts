@@ -14,6 +14,14 @@ export interface BodyReader {
   readonly heldBytes: number;
 }
 
+/** One part of a multipart body. */
+export interface BodyPart {
+  /** Its boundary line and headers. */
+  readonly head: Buffer;
+  /** Its content, if that is held in memory. */
+  readonly bytes: Buffer | undefined;
+}
+
 /** The body of a request. It is opened once for each attempt and each redirect that resends it. */
 export abstract class RequestBody {
   /** Sent as Content-Type, unless the request sets that header. */
@@ -35,6 +43,11 @@ export abstract class RequestBody {
 
   /** The whole body, if it is held in memory. */
   get bytes(): Buffer | undefined {
+    return undefined;
+  }
+
+  /** @internal The parts of a multipart body, where they can be told without reading it. */
+  listParts(): BodyPart[] | undefined {
     return undefined;
   }
 

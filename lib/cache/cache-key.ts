@@ -24,7 +24,7 @@ export function requestIdentity(
   const identifying = names.sort().map((name) => [name, headers[name]]);
   return [
     method,
-    origin + pathname + search,
+    origin + pathname + (sender?.unsignedQuery ?? search),
     username,
     password,
     identifying,
@@ -39,7 +39,7 @@ export function requestIdentity(
 export function isUnrepeatable({ request, sender }: Hop): boolean {
   const { headers, target } = request;
   const hasNonce = /^(?:digest|oauth)\s.*nonce=/i.test(headers.authorization ?? '');
-  return (hasNonce && !sender) || /[?&]oauth_nonce=/.test(target.search);
+  return (hasNonce && !sender) || /[?&]oauth_nonce=/.test(sender?.unsignedQuery ?? target.search);
 }
 
 /** A client certificate is a credential, and a response fetched without pins must not reach a manager that has them. */

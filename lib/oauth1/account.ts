@@ -94,6 +94,7 @@ export interface ArchivedAccount extends Partial<OAuth1Settings> {
 /** Adds the OAuth 1 settings to an archive. */
 export function withAccount(archive: SessionArchive, account: OAuth1Account): SessionArchive {
   const { consumerKey, consumerSecret, realm, version, storeKey, token } = account.settings;
+  const { placement, bodyHash, signsMultipartFields } = account.settings;
   const { method: signatureMethod, privateKey } = account.signer;
   const secrets = (): ArchivedAccount => ({
     consumerKey,
@@ -105,6 +106,9 @@ export function withAccount(archive: SessionArchive, account: OAuth1Account): Se
     signatureMethod,
     realm,
     version,
+    placement,
+    bodyHash,
+    signsMultipartFields,
     storeKey,
     ...(archive.contents.includesSecrets ? secrets() : token ? { tokenDigest: digestOf(token.token) } : { token }),
   };

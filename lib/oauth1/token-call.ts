@@ -102,7 +102,7 @@ async function fetchToken(task: Task, hop: Hop, { account, token, protocol }: Le
   }
   const signer: Authenticator = {
     matches: (request, context) => account.matches(request, context),
-    authenticate: async (request, next) => next(await account.signer.sign(request, token, task.control, protocol)),
+    authenticate: (request, next) => account.signer.send(request, token, next, task.control, protocol),
   };
   const everyFinalStatus = Array.from({ length: 800 }, (_, index) => 200 + index);
   const serializer = new HTTPResponseSerializer({ acceptableStatusCodes: everyFinalStatus });

@@ -1,14 +1,16 @@
-import { createHmac, createPrivateKey, randomBytes, sign, type KeyObject } from 'node:crypto';
-import { types } from 'node:util';
+import { createHmac, randomBytes, sign, type KeyObject } from 'node:crypto';
 import type { TaskControl } from '../../core/async/task-control';
 import type { NextAs } from '../../core/authenticator';
-import { aFunction, aString, oneOf, rule, someText, type Rules } from '../../core/check-options';
+import { aBoolean, aFunction, aString, oneOf, rule, someText, type Rules } from '../../core/check-options';
 import { invalidConfig } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
 import { percentEncode } from '../../core/url/encoding';
+import { aPrivateKey, readPrivateKey } from '../private-key';
 import type { OAuth1Token } from './oauth1-token';
-import { hasFormBody, signatureBaseString, withBodyInMemory } from './signature-base-string';
+import { sendInQuery, withoutOldSignature } from './query-placement';
+import { signatureBaseString, type Pair } from './signature-base-string';
+import { hasFormBody, hashBody, multipartFields, withBodyInMemory } from './signed-body';
 
 export type OAuth1SignatureMethod = 'HMAC-SHA1' | 'HMAC-SHA256' | 'RSA-SHA1' | 'PLAINTEXT';
 
@@ -26,6 +28,15 @@ export interface SigningOptions {
   realm?: string | undefined;
   /** `false` leaves out `oauth_version`, which RFC 5849 makes optional. Default: `'1.0'`. */
   version?: '1.0' | false | undefined;
+  /** Where the signature and the other `oauth_` parameters go. Default: `'header'`. */
+  placement?: 'header' | 'query' | undefined;
+  /**
+   * Signs a hash of any body but a form, as `oauth_body_hash`. With `true` it is SHA-256 under HMAC-SHA256, and
+   * otherwise SHA-1. Default: false.
+   */
+  bodyHash?: boolean | 'sha1' | undefined;
+  /** Signs the parts of a multipart form that are not files, as some upload APIs require. Default: false. */
+  signsMultipartFields?: boolean | undefined;
   /** Makes each attempt's nonce. Default: 30 random hexadecimal digits. */
   nonce?: (() => string) | undefined;
   /**
@@ -41,12 +52,12 @@ export const SIGNING_RULES: Rules<SigningOptions> = {
   consumerKey: someText,
   consumerSecret: aString,
   signatureMethod: oneOf('HMAC-SHA1', 'HMAC-SHA256', 'RSA-SHA1', 'PLAINTEXT'),
-  privateKey: rule(
-    'PEM or a KeyObject',
-    (value) => typeof value === 'string' || types.isUint8Array(value) || types.isKeyObject(value),
-  ),
+  privateKey: aPrivateKey,
   realm: rule('a string of printable ASCII', (value) => typeof value === 'string' && /^[ -~]*$/.test(value)),
   version: oneOf('1.0', false),
+  placement: oneOf('header', 'query'),
+  bodyHash: oneOf(true, false, 'sha1'),
+  signsMultipartFields: aBoolean,
   nonce: aFunction,
   timestamp: aFunction,
 };
@@ -66,6 +77,9 @@ export class Signer {
     this.method = signatureMethod ?? (privateKey === undefined ? 'HMAC-SHA1' : 'RSA-SHA1');
     this.#options = { ...options };
     if (consumerKey === undefined) throw invalidConfig('OAuth 1 needs the option "consumerKey".');
+    if (options.placement === 'query' && options.realm !== undefined) {
+      throw invalidConfig('"realm" can be sent only in the Authorization header. Drop it, or "placement".');
+    }
     if (this.method === 'RSA-SHA1') this.privateKey = rsaKey(privateKey);
     else if (consumerSecret === undefined) throw invalidConfig(`${this.method} needs the option "consumerSecret".`);
   }
@@ -78,38 +92,58 @@ export class Signer {
     );
   }
 
-  /** The request with an Authorization header that has a nonce and timestamp of its own. */
-  async sign(
-    unsigned: HTTPRequest,
-    token: OAuth1Token | undefined,
-    control?: TaskControl,
-    more?: ProtocolParameters,
-  ): Promise<HTTPRequest> {
-    this.assertMaySignFor(unsigned.target);
-    const signsBody = this.method !== 'PLAINTEXT' && hasFormBody(unsigned);
-    const request = signsBody ? await withBodyInMemory(unsigned, control) : unsigned;
-    const pairs = Object.entries({ ...this.protocolParameters(), oauth_token: token?.token, ...more }).flatMap(
-      ([name, value]) => (value === undefined ? [] : [[name, percentEncode(value)] as const]),
-    );
-    const baseString = signatureBaseString(request, signsBody ? request.body?.bytes : undefined, pairs);
-    pairs.push(['oauth_signature', percentEncode(this.#signature(baseString, token?.secret))]);
-    const { realm } = this.#options;
-    if (realm !== undefined) pairs.unshift(['realm', realm.replace(/["\\]/g, '\\$&')]);
-    const authorization = `OAuth ${pairs.map(([name, value]) => `${name}="${value}"`).join(', ')}`;
-    return request.withCheckedHeaders({ authorization });
-  }
-
-  /** Signs and sends an ordinary call, whose response a cache may keep for this consumer and token. */
+  /**
+   * Sends a request with a nonce and timestamp of its own. A cache may keep the response for this consumer and token.
+   *
+   * @param login The further parameters of a request for a token.
+   */
   async send(
-    request: HTTPRequest,
+    given: HTTPRequest,
     token: OAuth1Token | undefined,
     next: NextAs,
     control?: TaskControl,
+    login?: ProtocolParameters,
   ): Promise<RawResponse> {
-    const { consumerKey, consumerSecret, realm } = this.#options;
+    const { consumerKey, consumerSecret, realm, placement } = this.#options;
+    const unsigned = placement === 'query' ? withoutOldSignature(given) : given;
+    const [request, pairs] = await this.#sign(unsigned, token, control, login);
     const secret = (): unknown => this.privateKey?.export({ type: 'pkcs8', format: 'pem' }) ?? consumerSecret;
     const sender = (): unknown[] => ['oauth1', realm, consumerKey, secret(), token?.token, token?.secret];
-    return next(await this.sign(request, token, control), sender);
+    if (placement === 'query') return sendInQuery(request, pairs, sender, next);
+    if (realm !== undefined) pairs.unshift(['realm', realm.replace(/["\\]/g, '\\$&')]);
+    const authorization = `OAuth ${pairs.map(([name, value]) => `${name}="${value}"`).join(', ')}`;
+    return next(request.withCheckedHeaders({ authorization }), sender);
+  }
+
+  /** The request to send, whose body may have been read into memory, and its protocol parameters. */
+  async #sign(
+    request: HTTPRequest,
+    token: OAuth1Token | undefined,
+    control: TaskControl | undefined,
+    login: ProtocolParameters | undefined,
+  ): Promise<[HTTPRequest, Pair[]]> {
+    this.assertMaySignFor(request.target);
+    const { bodyHash, signsMultipartFields } = this.#options;
+    const fields = signsMultipartFields ? multipartFields(request) : [];
+    let form: Buffer | undefined;
+    let hash: string | undefined;
+    // draft-eaton-oauth-bodyhash §4.1.1: neither a form nor a request for a token has a hash.
+    if (hasFormBody(request)) {
+      if (this.method !== 'PLAINTEXT') request = await withBodyInMemory(request, control);
+      form = request.body?.bytes;
+    } else if (bodyHash && !login) {
+      [request, hash] = await hashBody(request, bodyHash === true ? this.#hash : bodyHash, control);
+    }
+    const protocol = { ...this.protocolParameters(), oauth_token: token?.token, oauth_body_hash: hash, ...login };
+    const pairs = Object.entries(protocol).flatMap(([name, value]): Pair[] =>
+      value === undefined ? [] : [[name, percentEncode(value)]],
+    );
+    const signature = this.#signature(signatureBaseString(request, form, [...fields, ...pairs]), token?.secret);
+    return [request, [...pairs, ['oauth_signature', percentEncode(signature)]]];
+  }
+
+  get #hash(): string {
+    return this.method === 'HMAC-SHA256' ? 'sha256' : 'sha1';
   }
 
   protocolParameters(): Record<string, string> {
@@ -131,8 +165,7 @@ export class Signer {
     if (this.privateKey) return sign('sha1', Buffer.from(baseString), this.privateKey).toString('base64');
     const key = `${percentEncode(this.#options.consumerSecret ?? '')}&${percentEncode(tokenSecret)}`;
     if (this.method === 'PLAINTEXT') return key;
-    const hash = this.method === 'HMAC-SHA256' ? 'sha256' : 'sha1';
-    return createHmac(hash, key).update(baseString).digest('base64');
+    return createHmac(this.#hash, key).update(baseString).digest('base64');
   }
 }
 
@@ -143,17 +176,9 @@ function randomNonce(): string {
 
 function rsaKey(input: SigningOptions['privateKey']): KeyObject {
   if (input === undefined) throw invalidConfig('RSA-SHA1 needs the option "privateKey".');
-  const key = types.isKeyObject(input) ? input : readPEM(input);
-  if (key?.type === 'private' && key.asymmetricKeyType === 'rsa') return key;
+  const key = readPrivateKey(input);
+  if (key?.asymmetricKeyType === 'rsa') return key;
   throw invalidConfig(
     'the option "privateKey" must be an RSA private key in PEM. If it has a passphrase, open it with crypto.createPrivateKey.',
   );
-}
-
-function readPEM(pem: string | Uint8Array): KeyObject | undefined {
-  try {
-    return createPrivateKey(Buffer.from(pem));
-  } catch {
-    return undefined;
-  }
 }

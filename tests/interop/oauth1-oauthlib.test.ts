@@ -87,6 +87,30 @@ test.each([
   expect((await call(api)).data).toMatchObject({ token });
 });
 
+// Not PLAINTEXT: oauthlib decodes a query's oauth_ values twice, which spoils a secret that has escapes.
+test.each(['HMAC-SHA1', 'HMAC-SHA256', 'RSA-SHA1'])('oauthlib accepts %s in the query', async (method) => {
+  const { api, token } = await loggedIn({ placement: 'query', signatureMethod: method, privateKey });
+
+  expect((await api.get('photos', TEXT)).data).toEqual({ token, method });
+  expect((await api.post('copied?size=large', TEXT)).data).toEqual({ token, method });
+});
+
+const postJSON = (api) => api.post('hashed', TEXT, { requestSerializer: new JSONRequestSerializer() });
+const upload = (api) =>
+  api.post('upload', { title: TEXT.é + '+%41' }, { multipart: (f) => f.appendData('photo', 'x') });
+
+test.each([
+  [{ bodyHash: true }, postJSON],
+  [{ bodyHash: true, placement: 'query' }, postJSON],
+  [{ bodyHash: 'sha1', signatureMethod: 'HMAC-SHA256' }, postJSON],
+  [{ signsMultipartFields: true }, upload],
+])('a server that needs %j accepts a call only with it', async (options, call) => {
+  const { api, token } = await loggedIn(options);
+
+  expect((await call(api)).data).toMatchObject({ token });
+  expect((await failureOf(call((await loggedIn()).api))).code).toBe('ERR_STATUS');
+});
+
 test.each([
   ['a wrong secret', { consumerSecret: 'wrong' }, /401/],
   ['a wrong clock', { timestamp: () => 1_000_000_000 }, /400.*invalid_request: Timestamp given is invalid/],

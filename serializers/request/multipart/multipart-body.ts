@@ -1,4 +1,4 @@
-import { RequestBody, type BodyReader, type OpenedBody } from '../../../core/body/request-body';
+import { RequestBody, type BodyPart, type BodyReader, type OpenedBody } from '../../../core/body/request-body';
 import { HTTPSessionError } from '../../../core/http-session-error';
 import { multipartType } from '../../../core/http/media-type';
 import { quoteKey } from '../parameters/request-parameters';
@@ -27,6 +27,7 @@ interface Source {
 export class MultipartBody extends RequestBody {
   readonly contentType: string;
   readonly #boundary: string;
+  readonly #parts: readonly Part[];
   readonly #pieces: readonly (Buffer | Source)[];
   readonly #sources: readonly Source[];
   readonly #bytesPerSecond: number;
@@ -38,6 +39,7 @@ export class MultipartBody extends RequestBody {
       body.bytes ?? { label: `part ${name === undefined ? index + 1 : quoteKey(name)}`, body },
       LINE_BREAK,
     ]);
+    this.#parts = parts;
     this.#pieces = joinSmallPieces([...pieces, framing.end]);
     this.#sources = this.#pieces.filter((piece): piece is Source => !Buffer.isBuffer(piece));
     this.#boundary = framing.boundary;
@@ -57,6 +59,10 @@ export class MultipartBody extends RequestBody {
   override get bytes(): Buffer | undefined {
     const [first, second] = this.#pieces;
     return !second && Buffer.isBuffer(first) && this.#bytesPerSecond === Infinity ? first : undefined;
+  }
+
+  override listParts(): BodyPart[] {
+    return this.#parts.map(({ head, body }) => ({ head, bytes: body.bytes }));
   }
 
   /** Measures every part, so that a missing file fails before anything is sent. No file is held open until its turn. */

@@ -3,13 +3,16 @@
 It reads server.pem (its key and certificate) and consumer.pem (the consumer's RSA public key) from the working folder.
 """
 
+import email.policy
 import json
 import ssl
 import sys
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from urllib.parse import urlencode
 
 from oauthlib import oauth1
+from oauthlib.common import Request
 
 CONSUMER_KEY = "consumerkey0123456789"
 CONSUMER_SECRET = "a secret & more/é"
@@ -88,6 +91,19 @@ class Validator(oauth1.RequestValidator):
 provider = oauth1.WebApplicationServer(Validator())
 
 
+def body_hash(uri, method, body, headers):
+    """oauthlib's server does not check the hash, so this is the one that its client would send."""
+    return dict(oauth1.Client(CONSUMER_KEY).get_oauth_params(Request(uri, method, body, headers)))["oauth_body_hash"]
+
+
+def as_form(uri, method, body, headers):
+    """oauthlib signs no multipart fields, so it is given those that Python's MIME parser finds, as a form."""
+    message = email.message_from_bytes(f"Content-Type: {headers['Content-Type']}\r\n\r\n{body}".encode(), policy=email.policy.HTTP)
+    parts = [part for part in message.iter_parts() if not part.get_filename()]
+    fields = [(part.get_param("name", header="Content-Disposition"), part.get_payload(decode=True)) for part in parts]
+    return uri, method, urlencode(fields), {**headers, "Content-Type": "application/x-www-form-urlencoded"}
+
+
 class Handler(BaseHTTPRequestHandler):
     def answer(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
@@ -108,11 +124,17 @@ class Handler(BaseHTTPRequestHandler):
             return provider.create_authorization_response(*request)
         if path == "/token":
             return provider.create_access_token_response(*request)
+        if path == "/upload":
+            request = as_form(*request)
         is_valid, checked = provider.validate_protected_resource_request(*request)
         if not is_valid:
             return {}, "", 401
         if path == "/moved":
             return {"Location": "/photos?from=moved"}, "", 307
+        if path == "/copied":
+            return {"Location": self.path.replace("/copied", "/photos")}, "", 307
+        if path == "/hashed" and checked.oauth_params.get("oauth_body_hash") != body_hash(*request):
+            return {}, "", 400
         seen = {"token": checked.resource_owner_key, "method": checked.signature_method}
         return {"Content-Type": "application/json"}, json.dumps(seen), 200
 

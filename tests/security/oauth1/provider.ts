@@ -11,9 +11,9 @@ export function oauthManager(baseURL: string, options: Partial<OAuth1SessionOpti
   return closing(new OAuth1SessionManager({ baseURL, ...CONSUMER, ...options }));
 }
 
-/** The parameters of a request's Authorization header. */
-export function oauthOf({ headers }: { headers: { authorization?: string } }) {
-  const pairs = [...(headers.authorization ?? '').matchAll(/(oauth_\w+)="([^"]*)"/g)];
+/** The parameters of a request's Authorization header, or else those in its query. */
+export function oauthOf({ headers, url = '' }: { headers: { authorization?: string }; url?: string | URL }) {
+  const pairs = [...(headers.authorization ?? String(url)).matchAll(/(oauth_\w+)="?([^"&]*)/g)];
   return Object.fromEntries(pairs.map(([, name, value]) => [name, decodeURIComponent(value)]));
 }
 
@@ -26,7 +26,8 @@ export function isSignedWith(request: Received, tokenSecret = '') {
   const url = new URL(request.url, `http://${request.headers.host}`);
   const { oauth_signature, ...protocol } = oauthOf(request);
   const form = request.headers['content-type']?.includes('urlencoded') ? request.text : '';
-  const pairs = [...url.searchParams, ...new URLSearchParams(form), ...Object.entries(protocol)];
+  const query = [...url.searchParams].filter(([name]) => request.headers.authorization || !name.startsWith('oauth_'));
+  const pairs = [...query, ...new URLSearchParams(form), ...Object.entries(protocol)];
   const parameters = pairs.map((pair) => pair.map(encodeURIComponent).join('=')).sort();
   const parts = [request.method, url.origin + url.pathname, parameters.join('&')];
   return oauth_signature === hmac(parts.map(encodeURIComponent).join('&'), tokenSecret);

@@ -1,0 +1,58 @@
+import type { NextAs, Sender } from '../../core/authenticator';
+import type { HTTPRequest } from '../../core/http/http-request';
+import type { RawResponse } from '../../core/http/raw-response';
+import { reencode, type Pair } from './signature-base-string';
+
+/** The query of each URL in a header, such as Location or Link. */
+const QUERY = /\?([^#>\s]*)/g;
+
+/**
+ * Sends a request with its protocol parameters in the query (RFC 5849 §3.5.3). The response has no trace of them, so
+ * whatever goes on from it, be that a redirect, a page or a resumed download, starts from the caller's own URL.
+ */
+export async function sendInQuery(
+  request: HTTPRequest,
+  protocol: readonly Pair[],
+  credential: Sender,
+  next: NextAs,
+): Promise<RawResponse> {
+  const { target, headers } = request;
+  const added = protocol.map((pair) => pair.join('='));
+  // The cache takes a sender in place of the Authorization header, which here is still the caller's own.
+  const sender = Object.assign(() => [...credential(), headers.authorization], { unsignedQuery: target.search });
+  const response = await next(withQuery(request, [target.search.slice(1), ...added]), sender);
+  const consumerKey = new Map(protocol).get('oauth_consumer_key');
+  const changed = Object.entries(response.headers).flatMap(([name, value]) =>
+    typeof value === 'string' && value.includes('oauth_') ? [[name, withoutEcho(value, consumerKey)] as const] : [],
+  );
+  return response.with({ request: response.request.with({ url: request.url }), headers: Object.fromEntries(changed) });
+}
+
+/** A URL in a response's body may repeat the parameters of the request that it answered. */
+export function withoutOldSignature(request: HTTPRequest): HTTPRequest {
+  const { search, searchParams } = request.target;
+  return searchParams.has('oauth_signature') ? withQuery(request, [withoutProtocol(search.slice(1))]) : request;
+}
+
+function withQuery(request: HTTPRequest, pairs: readonly string[]): HTTPRequest {
+  return request.with({ url: Object.assign(request.url, { search: pairs.filter(Boolean).join('&') }) });
+}
+
+/**
+ * Servers copy a request's query into the URLs that they name. A copy is known by its consumer key, since a response
+ * from the cache has the nonce of an earlier request.
+ */
+function withoutEcho(header: string, consumerKey: string | undefined): string {
+  return header.replace(QUERY, (whole, query: string) => {
+    const named = /(?:^|&)oauth_consumer_key=([^&]*)/.exec(query)?.[1];
+    if (named === undefined || reencode(named) !== consumerKey || !query.includes('oauth_nonce=')) return whole;
+    const kept = withoutProtocol(query);
+    // A reference that was only a query would otherwise be empty.
+    return kept || header === whole ? `?${kept}` : '';
+  });
+}
+
+function withoutProtocol(query: string): string {
+  const pairs = query.split('&');
+  return pairs.filter((pair) => !pair.startsWith('oauth_')).join('&');
+}
