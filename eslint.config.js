@@ -9,6 +9,7 @@ const SOURCE = ['lib', 'core', ...MIDDLE].map((folder) => `${folder}/**/*.ts`);
 
 // Inside lib, a folder may import from its own row and from those below it.
 const LIB_LAYERS = [
+  ['sign-in'],
   ['fetch'],
   ['session', 'redis'],
   [

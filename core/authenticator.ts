@@ -40,6 +40,8 @@ export interface AuthenticationContext {
   readonly runAside: <T>(work: (send: Next, signal: AbortSignal) => Promise<T>) => Promise<T>;
   /** @internal Stops the work that is done for this request when its task ends. */
   readonly control?: TaskControl;
+  /** @internal Whether the call is a download or a stream, whose body may never end. */
+  readonly isStreamed?: boolean;
 }
 
 export interface Sender {

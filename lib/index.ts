@@ -97,6 +97,15 @@ export { MemoryCredentialStore } from '../security/stores/memory-credential-stor
 export { OAuth2Authenticator } from '../security/oauth2/oauth2-authenticator';
 export type { OAuth2AuthenticatorOptions, OAuth2TokenRequest } from '../security/oauth2/oauth2-options';
 export type { OAuth2Token } from '../security/oauth2/oauth2-token';
+export { signInWithBrowser, type BrowserSignInOptions } from './sign-in/browser';
+export { signInWithDevice, type DevicePrompt, type DeviceSignInOptions } from './sign-in/device';
+export {
+  finishSignIn,
+  startSignIn,
+  type FinishSignInOptions,
+  type PendingSignIn,
+  type StartSignInOptions,
+} from './sign-in/authorization-code';
 export { FileCredentialStore } from '../security/stores/file-credential-store';
 
 export { OAuth1SessionManager } from './session/oauth1-session-manager';

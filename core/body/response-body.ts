@@ -1,7 +1,7 @@
 import { constants } from 'node:buffer';
 import { Readable } from 'node:stream';
 import type { TaskControl } from '../async/task-control';
-import { Countdown } from '../async/timers';
+import { Countdown, startLimit } from '../async/timers';
 import { HTTPSessionError } from '../http-session-error';
 import { ChunkList, unreadChunks } from './chunks';
 
@@ -62,6 +62,7 @@ export class ResponseBody {
   #onClosed: ((error?: unknown) => void)[] | undefined;
   #whole: Promise<Buffer> | undefined;
   #copy: { chunks: ChunkList; limit: number; done(bytes: Buffer | undefined): void } | undefined;
+  #endPeek: (() => void) | undefined;
   #received = 0;
   #isDerived = false;
 
@@ -130,7 +131,9 @@ export class ResponseBody {
     if (this.#copy) this.#addToCopy(chunk);
     if (this.#sink) return this.#sink.data(chunk);
     this.#unread.push(chunk);
-    if (this.#received > UNREAD_LIMIT) this.#setFull(true);
+    if (this.#received <= UNREAD_LIMIT) return;
+    this.#setFull(true);
+    this.#endPeek?.();
   }
 
   end(): void {
@@ -140,6 +143,7 @@ export class ResponseBody {
     this.#watcher?.closed();
     if (this.#onClosed) for (const listener of this.#onClosed) listener();
     this.#sink?.end();
+    this.#endPeek?.();
   }
 
   /** Stops the flow, and gives the reader `error` after whatever had already arrived. */
@@ -151,6 +155,7 @@ export class ResponseBody {
     this.#watcher?.closed();
     if (this.#onClosed) for (const listener of this.#onClosed) listener(error);
     this.#sink?.fail(error);
+    this.#endPeek?.();
   }
 
   watch(watcher: BodyWatcher): void {
@@ -209,6 +214,18 @@ export class ResponseBody {
     this.#copy = { chunks: new ChunkList(), limit, done };
     for (const chunk of this.#unread) this.#addToCopy(chunk);
     if (this.#outcome) this.#endCopy(true);
+  }
+
+  /** A copy of the whole body, if it is short and ends within `wait` ms. Either way, it is left for its reader. */
+  async peek(wait: number): Promise<Buffer | undefined> {
+    const isShort = (): boolean => Math.max(this.#received, this.transfer.total ?? 0) <= UNREAD_LIMIT;
+    if (isShort() && !this.#outcome) {
+      let timer: NodeJS.Timeout | undefined;
+      await new Promise<void>((resolve) => (timer = startLimit(wait, (this.#endPeek = resolve))));
+      clearTimeout(timer);
+    }
+    if (!isShort() || this.#outcome !== 'ended' || (this.#sink && !this.#whole)) return undefined;
+    return Buffer.concat(this.#whole ? [await this.#whole] : this.#unread);
   }
 
   /** The body as a stream with back-pressure. Destroying the stream drops the connection. */

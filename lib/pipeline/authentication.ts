@@ -14,7 +14,7 @@ export function authenticate(
     const { request } = hop;
     const isOwnOrigin = (url: Readonly<URL>): boolean =>
       origins.has(url) || (baseOrigin === undefined && url.origin === call.url.origin);
-    const context = { baseOrigin, isOwnOrigin, runAside, control: call.control };
+    const context = { baseOrigin, isOwnOrigin, runAside, control: call.control, isStreamed: !call.readAhead };
     const candidates = call.authenticator ? [call.authenticator] : authenticators;
     const authenticator = candidates.find((each) => each.matches(request, context));
     if (!authenticator) return next(hop, call);

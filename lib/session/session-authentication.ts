@@ -1,10 +1,10 @@
 import { onAbort } from '../../core/async/abort';
 import { TaskControl } from '../../core/async/task-control';
 import { Countdown } from '../../core/async/timers';
-import type { AuthenticationContext } from '../../core/authenticator';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
+import type { Next } from '../../core/interceptor';
 import { ChallengeResponder } from '../../security/challenges/challenge-responder';
 import { defaultHeaders } from '../../serializers/request/default-headers';
 import { decompress } from '../compression/decompression';
@@ -25,6 +25,8 @@ const SHORTEST_ASIDE = 30_000;
 const LAST_SAVE = 5000;
 const LAST_SAVE_IF_CANCELLED = 1000;
 
+const cancelled = (cause?: unknown): HTTPSessionError => new HTTPSessionError('ERR_CANCELLED', 'cancelled.', { cause });
+
 /** One manager's authenticators, and the work that they do outside any task. */
 export class SessionAuthentication {
   readonly challenges = new ChallengeResponder();
@@ -32,6 +34,7 @@ export class SessionAuthentication {
   readonly #session: Session;
   readonly #sendAside: Send;
   readonly #aside = new Map<Promise<unknown>, AbortController>();
+  #closing: AbortController | undefined;
   #isCancelled = false;
   #isFinished = false;
 
@@ -46,15 +49,21 @@ export class SessionAuthentication {
       session.limitRate,
       interceptNetwork(networkInterceptors),
     ]);
-    const context = { baseOrigin: session.baseURL?.origin, runAside: this.#runAside };
+    const context = { baseOrigin: session.baseURL?.origin, runAside: this.runAside };
     this.stage = authenticate([...authenticators, this.challenges], session.origins, context);
     this.challenges.credential = credential && { ...credential };
     this.challenges.storage = credentialStorage;
   }
 
-  cancel(): void {
-    this.#isCancelled = true;
-    for (const aborter of this.#aside.values()) aborter.abort(new HTTPSessionError('ERR_CANCELLED', 'cancelled.'));
+  /** Aborts when `close` is called, which must not wait for a user who may never sign in. */
+  get closing(): AbortSignal {
+    return (this.#closing ??= new AbortController()).signal;
+  }
+
+  beginClosing(cancel: boolean): void {
+    this.#isCancelled ||= cancel;
+    if (cancel) for (const aborter of this.#aside.values()) aborter.abort(cancelled());
+    this.#closing?.abort(new HTTPSessionError('ERR_CLOSED', 'the manager was closed before the user had signed in.'));
   }
 
   /** A rotated refresh token is lost unless the work that fetched it gets to store it. */
@@ -68,11 +77,17 @@ export class SessionAuthentication {
     timer.stop();
   }
 
-  readonly #runAside: AuthenticationContext['runAside'] = (work) => {
+  /** As an authenticator's `runAside`. `signal` cancels this work alone. */
+  readonly runAside = <T>(work: (send: Next, signal: AbortSignal) => Promise<T>, signal?: AbortSignal): Promise<T> => {
     if (this.#isFinished) return Promise.reject(new HTTPSessionError('ERR_CLOSED', 'the manager has been closed.'));
     const aborter = new AbortController();
+    const unlink = signal && onAbort(signal, () => aborter.abort(cancelled(signal.reason)));
+    if (signal?.aborted) aborter.abort(cancelled(signal.reason));
     const working = (async () => work((request) => this.#send(request, aborter.signal), aborter.signal))();
-    const forget = (): boolean => this.#aside.delete(working);
+    const forget = (): void => {
+      this.#aside.delete(working);
+      unlink?.();
+    };
     this.#aside.set(working, aborter);
     working.then(forget, forget);
     return working;

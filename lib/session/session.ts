@@ -160,7 +160,7 @@ export class Session implements TaskHost {
       else if (isHeld)
         task.stop(new HTTPSessionError('ERR_CLOSED', 'the manager was closed while this task was suspended.'));
     }
-    if (cancel) this.authentication.cancel();
+    this.authentication.beginClosing(cancel);
     if (cancel) this.#revalidations?.cancel();
     if (startingTask()) await this.#makeWayForCaller();
     await this.queue.drain();

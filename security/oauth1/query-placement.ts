@@ -35,7 +35,8 @@ export function withoutOldSignature(request: HTTPRequest): HTTPRequest {
 }
 
 function withQuery(request: HTTPRequest, pairs: readonly string[]): HTTPRequest {
-  return request.with({ url: Object.assign(request.url, { search: pairs.filter(Boolean).join('&') }) });
+  const query = pairs.filter(Boolean).join('&');
+  return request.with({ url: Object.assign(request.url, { search: query && `?${query}` }) });
 }
 
 /**

@@ -10,13 +10,18 @@ import { printAsJSON, redactURL } from '../../core/redaction';
 import { resolveURL } from '../../core/url/resolve-url';
 import { assertCanResend } from '../assert-can-resend';
 import { checkOAuth2Options, type OAuth2AuthenticatorOptions, type URLPattern } from './oauth2-options';
-import { checkToken, ConcealedToken, type HeldToken, type OAuth2Token } from './oauth2-token';
+import { ConcealedToken, type OAuth2Token } from './oauth2-token';
 import { TokenEntry } from './token-entry';
 import { isDistrust, TokenRefresher, type Lease } from './token-refresher';
 import { checkTokenRequest } from './token-request';
 import { TokenStorage } from './token-storage';
 
 const LARGEST_401 = 1024 * 1024;
+/** How long a download or stream is held up to see whether its body is only a short notice, in milliseconds. */
+const LONGEST_PEEK = 1000;
+
+/** @internal An authenticator's checked options, for a sign-in. */
+export let optionsOf: (oauth: OAuth2Authenticator) => OAuth2AuthenticatorOptions;
 
 /**
  * Adds an OAuth 2 bearer token to requests, and gets a new one when it is about to expire or meets a 401.
@@ -26,19 +31,25 @@ const LARGEST_401 = 1024 * 1024;
  * const api = new HTTPSessionManager({ baseURL: 'https://api.example.com', authenticators: [oauth] });
  */
 export class OAuth2Authenticator implements Authenticator {
+  readonly #options: OAuth2AuthenticatorOptions;
   readonly #tokenURL: URL;
   readonly #matchers: URLMatcher[] | undefined;
   readonly #storage: TokenStorage;
   readonly #refresher: TokenRefresher;
+
+  static {
+    optionsOf = (oauth) => oauth.#options;
+  }
 
   constructor(options: OAuth2AuthenticatorOptions) {
     options = checkOAuth2Options(options);
     const { match, token } = options;
     const url = resolveURL(options.tokenURL, undefined, 'ERR_INVALID_CONFIG');
     checkTokenRequest(url, options);
+    this.#options = { ...options };
     this.#tokenURL = url;
     this.#matchers = match === undefined ? undefined : [match].flat().map(matcherFor);
-    this.#storage = new TokenStorage(new TokenEntry(url, options), token && supplied(token));
+    this.#storage = new TokenStorage(new TokenEntry(url, options), token && ConcealedToken.supplied(token));
     this.#refresher = new TokenRefresher(url, options, this.#storage);
   }
 
@@ -53,7 +64,7 @@ export class OAuth2Authenticator implements Authenticator {
 
   /** Uses and stores `token`, as after a sign-in. If the store fails this rejects, and the token is still used. */
   async setToken(token: OAuth2Token): Promise<void> {
-    await this.#storage.replace(supplied(token));
+    await this.#storage.replace(ConcealedToken.supplied(token));
   }
 
   /** Forgets the token, here and in the store. It does not ask the provider to revoke it. */
@@ -74,11 +85,18 @@ export class OAuth2Authenticator implements Authenticator {
     } catch (error) {
       throw noToken(error, request);
     }
-    const response = await next(bearing(request, lease));
-    if (response.status !== 401) return response;
+    const { scheme = 'Bearer', shouldRenew } = this.#options;
+    const response = await next(bearing(request, scheme, lease));
+    if (response.status !== 401 && !shouldRenew) return response;
 
     // Its connection may not last the wait for a token, so its body is read now.
-    const refusal = decode401(response);
+    const refusal = response.status === 401 ? decode401(response) : peekAt(response, context);
+    try {
+      if (response.status !== 401 && !(await shouldRenew!(await refusal))) return response;
+    } catch (error) {
+      response.discard();
+      throw error;
+    }
     try {
       lease = await this.#refresher.lease(request, context, lease);
     } catch (error) {
@@ -92,7 +110,7 @@ export class OAuth2Authenticator implements Authenticator {
     }
     // Frees the connection, if the body has still not come.
     response.body.fail(new HTTPSessionError('ERR_CANCELLED', 'the call was sent again.'));
-    return next(bearing(request, lease));
+    return next(bearing(request, scheme, lease));
   }
 
   /** @internal */
@@ -114,12 +132,8 @@ export class OAuth2Authenticator implements Authenticator {
 
 printAsJSON(OAuth2Authenticator);
 
-function supplied(token: OAuth2Token): HeldToken {
-  return { ...checkToken(token), actsFor: 'user' };
-}
-
-function bearing(request: HTTPRequest, { token }: Lease): HTTPRequest {
-  return request.withCheckedHeaders({ authorization: `Bearer ${token.accessToken}` });
+function bearing(request: HTTPRequest, scheme: string, { token }: Lease): HTTPRequest {
+  return request.withCheckedHeaders({ authorization: `${scheme} ${token.accessToken}` });
 }
 
 /** One waiting call's own error. A failure that signing in again could not mend keeps its code. */
@@ -137,12 +151,27 @@ function noToken(cause: unknown, request: HTTPRequest, response?: HTTPResponse):
   });
 }
 
-/** The response as the default response serializer would give it: JSON under a JSON type, and otherwise bytes. */
 async function decode401(response: RawResponse): Promise<HTTPResponse> {
   response.body.limit = Math.min(response.body.limit, LARGEST_401);
-  const bytes = await response.bytes().catch(() => undefined);
-  const isJSON = /^[^;]*[/+]json\s*(?:;|$)/i.test(response.headers['content-type'] ?? '');
-  return new HTTPResponse(response, bytes && isJSON ? tryJSON(bytes.toString().trim(), bytes) : bytes);
+  return decoded(response, await response.bytes().catch(() => undefined));
+}
+
+/** The response with its body if that is short. The body is still there for the caller to read. */
+async function peekAt(response: RawResponse, { isStreamed }: AuthenticationContext): Promise<HTTPResponse> {
+  const { status, body } = response;
+  const mayBeNotice = !isStreamed || status >= 400 || body.transfer.total !== undefined || isJSON(response);
+  const bytes = mayBeNotice ? await body.peek(isStreamed ? LONGEST_PEEK : Infinity) : undefined;
+  // Not undefined, or a `shouldRenew` that reads a field would work until the first long response.
+  return decoded(response, bytes ?? Buffer.alloc(0));
+}
+
+/** The response as the default response serializer would give it: JSON under a JSON type, and otherwise bytes. */
+function decoded(response: RawResponse, bytes: Buffer | undefined): HTTPResponse {
+  return new HTTPResponse(response, bytes && isJSON(response) ? tryJSON(bytes.toString().trim(), bytes) : bytes);
+}
+
+function isJSON({ headers }: RawResponse): boolean {
+  return /^[^;]*[/+]json\s*(?:;|$)/i.test(headers['content-type'] ?? '');
 }
 
 type URLMatcher = (request: HTTPRequest) => boolean;

@@ -1,3 +1,4 @@
+import type { KeyObject } from 'node:crypto';
 import { types } from 'node:util';
 import {
   aDuration,
@@ -19,9 +20,11 @@ import { invalidConfig, type HTTPSessionError } from '../../core/http-session-er
 import type { Credential } from '../../core/http/credential';
 import { isToken, type HeadersInput } from '../../core/http/headers';
 import type { HTTPRequest } from '../../core/http/http-request';
-import type { ResponseHead } from '../../core/http/http-response';
+import type { HTTPResponse, ResponseHead } from '../../core/http/http-response';
 import { isSearchParams } from '../../core/web-classes';
+import { aPrivateKey } from '../private-key';
 import { aCredentialStore, type CredentialStore } from '../stores/credential-store';
+import { assertionKey } from './client-assertion';
 import type { OAuth2Token } from './oauth2-token';
 
 type Awaitable<T> = T | Promise<T>;
@@ -53,8 +56,26 @@ export interface OAuth2AuthenticatorOptions {
   clientId?: string | undefined;
   /** Default: none, as for a public client, whose `clientId` goes in the form. */
   clientSecret?: string | undefined;
-  /** Where the id and secret go: in a Basic header, or in the form (RFC 6749 §2.3.1). Default: `'basic'`. */
-  clientAuthentication?: 'basic' | 'body' | undefined;
+  /**
+   * How the client proves itself: by its secret, in a Basic header or in the form (RFC 6749 §2.3.1), or by a JWT that
+   * it signs (RFC 7523). Default: `'private_key_jwt'` if there is a `privateKey`, otherwise `'basic'`.
+   */
+  clientAuthentication?: 'basic' | 'body' | 'private_key_jwt' | undefined;
+  /** An RSA, EC or EdDSA key: PEM, or what `crypto.createPrivateKey` returns. Default: none. */
+  privateKey?: string | Uint8Array | KeyObject | undefined;
+  /** The JWT's `kid`. Default: none. */
+  keyId?: string | undefined;
+  /** The JWT's `aud`, for a provider that wants its issuer there. Default: `tokenURL`. */
+  assertionAudience?: string | undefined;
+  /** The word before the token in the Authorization header. Default: `'Bearer'`. */
+  scheme?: string | undefined;
+  /**
+   * Whether a response other than a 401 means that the token has expired. `data` is its JSON or else its bytes. A
+   * body that is over 64 KiB, or is an open-ended stream, is given as no bytes. Default: only a 401 does.
+   *
+   * @example shouldRenew: ({ status }) => status === 403
+   */
+  shouldRenew?: ((response: HTTPResponse) => Awaitable<boolean>) | undefined;
   /** Default: none, which leaves it to the provider. */
   scope?: string | readonly string[] | undefined;
   /**
@@ -136,7 +157,12 @@ const RULES: Rules<OAuth2AuthenticatorOptions> = {
   tokenURL: aURL,
   clientId: someText,
   clientSecret: aString,
-  clientAuthentication: oneOf('basic', 'body'),
+  clientAuthentication: oneOf('basic', 'body', 'private_key_jwt'),
+  privateKey: aPrivateKey,
+  keyId: someText,
+  assertionAudience: someText,
+  scheme: rule('one word, such as "Bearer"', isToken),
+  shouldRenew: aFunction,
   scope: either(aString, listOf(aString)),
   parameters: either(someFields, aFunction),
   match: either(
@@ -162,6 +188,11 @@ export function checkOAuth2Options(given: OAuth2AuthenticatorOptions): OAuth2Aut
   const options = checkOptions(given, RULES);
   if (options?.tokenURL === undefined) throw invalidConfig('an OAuth2Authenticator needs the option "tokenURL".');
   const { clientId, clientSecret, clientAuthentication, credentials } = options;
+  if (
+    clientAuthentication === 'private_key_jwt' ||
+    [options.privateKey, options.keyId, options.assertionAudience].some((each) => each !== undefined)
+  )
+    return withAssertionKey(options);
   if (clientSecret === undefined) return options;
   if (clientId === undefined) throw invalidConfig('the option "clientSecret" needs "clientId" too.');
   if (credentials && clientAuthentication !== 'body') {
@@ -170,6 +201,15 @@ export function checkOAuth2Options(given: OAuth2AuthenticatorOptions): OAuth2Aut
     );
   }
   return options;
+}
+
+function withAssertionKey(options: OAuth2AuthenticatorOptions): OAuth2AuthenticatorOptions {
+  const { clientId, clientSecret, privateKey, clientAuthentication = 'private_key_jwt' } = options;
+  if (privateKey === undefined || !clientId) throw invalidConfig('private_key_jwt needs "clientId" and "privateKey".');
+  if (clientSecret !== undefined || clientAuthentication !== 'private_key_jwt') {
+    throw invalidConfig('"privateKey" is for private_key_jwt. Drop it, or "clientSecret" and "clientAuthentication".');
+  }
+  return { ...options, clientAuthentication, privateKey: assertionKey(privateKey) };
 }
 
 export function scopesOf({ scope = [] }: OAuth2AuthenticatorOptions): string[] {

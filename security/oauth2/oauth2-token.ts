@@ -24,6 +24,8 @@ export interface TokenValues extends OAuth2Token {
 export interface HeldToken extends TokenValues {
   /** A token that the program supplied is taken for a user's, and so is every token that descends from it. */
   readonly actsFor: 'user' | 'client';
+  /** Set if it descends from a sign-in. The client's own token then never takes its place. */
+  readonly signedIn?: true | undefined;
   /** Set once the provider has refused the refresh token for good. The access token may still work. */
   revoked?: Refusal | undefined;
 }
@@ -72,6 +74,13 @@ export class ConcealedToken implements OAuth2Token {
 
   constructor(token: HeldToken) {
     this.#token = token;
+  }
+
+  /** A token that the program gave, as one to hold. What came from a sign-in stays known as such. */
+  static supplied(token: OAuth2Token): HeldToken {
+    const values = checkToken(token);
+    const { signedIn, issuedAt }: Partial<HeldToken> = #token in token ? token.#token : {};
+    return { ...values, actsFor: 'user', ...(signedIn && { signedIn, issuedAt }) };
   }
 
   get accessToken(): string | undefined {

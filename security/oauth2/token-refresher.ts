@@ -130,7 +130,8 @@ export class TokenRefresher {
   /** Gets a new token: from the store if another process has put one there, and otherwise from the provider. */
   async #obtain(refresh: RefreshContext): Promise<IssuedToken> {
     const storage = this.#storage;
-    const { grant } = this.#options;
+    const grant = (): OAuth2AuthenticatorOptions['grant'] =>
+      storage.token?.signedIn ? 'refresh_token' : this.#options.grant;
     await storage.sync();
     for (let lostRaces = 0; ; lostRaces++) {
       const held = storage.token;
@@ -138,7 +139,7 @@ export class TokenRefresher {
       if (!held?.refreshToken || !canRefresh(this.#options)) break;
       try {
         if (held.revoked) throw repeatedRefusal(this.#url, held.revoked, `, and is not asked again. ${SIGN_IN}`);
-        return await this.#fetch(refresh, held.actsFor, held.refreshToken);
+        return await this.#fetch(refresh, held);
       } catch (error) {
         const refusal = refusalIn(error);
         if (!refusal) throw error;
@@ -151,11 +152,11 @@ export class TokenRefresher {
         const redeemed = blamesGrant(refusal) && (await this.#redeemDisplaced(refresh));
         if (redeemed) return redeemed;
         // Going on as the client would change whom the calls act for, so it has to have been asked for.
-        if (grant === 'refresh_token' || (held.actsFor === 'user' && !(grant && blamesGrant(refusal)))) throw error;
+        if (grant() === 'refresh_token' || (held.actsFor === 'user' && !(grant() && blamesGrant(refusal)))) throw error;
         break;
       }
     }
-    if (grant !== 'refresh_token') return this.#fetch(refresh, 'client');
+    if (grant() !== 'refresh_token') return this.#fetch(refresh, { actsFor: 'client' });
     const redeemed = storage.token && (await this.#redeemDisplaced(refresh));
     if (redeemed) return redeemed;
     throw new HTTPSessionError('ERR_AUTH', `there is no refresh token. ${SIGN_IN}.`);
@@ -165,7 +166,7 @@ export class TokenRefresher {
   async #redeemDisplaced(refresh: RefreshContext): Promise<IssuedToken | undefined> {
     const { displaced } = this.#storage;
     try {
-      return displaced ? await this.#fetch(refresh, 'user', displaced) : undefined;
+      return displaced ? await this.#fetch(refresh, { actsFor: 'user', refreshToken: displaced }) : undefined;
     } catch (error) {
       const refusal = refusalIn(error);
       if (!refusal || !blamesGrant(refusal)) throw error;
@@ -175,8 +176,7 @@ export class TokenRefresher {
 
   async #fetch(
     { request, send, signal }: RefreshContext,
-    actsFor: HeldToken['actsFor'],
-    refreshToken?: string,
+    { actsFor, signedIn, refreshToken }: HeldToken,
   ): Promise<IssuedToken> {
     const asking = await unlessAborted(signal, () =>
       buildTokenRequest(this.#url, this.#options, refreshToken, request),
@@ -184,7 +184,7 @@ export class TokenRefresher {
     const issuedAt = Date.now();
     const issued = await readTokenResponse(await send(asking), this.#options.parseToken, issuedAt, this.#storage.token);
     // A response with no refresh token leaves the old one good (RFC 6749 §6).
-    const token = { ...issued, refreshToken: issued.refreshToken ?? refreshToken, actsFor };
+    const token = { ...issued, refreshToken: issued.refreshToken ?? refreshToken, actsFor, signedIn };
     await this.#storage.keep(token);
     return token;
   }

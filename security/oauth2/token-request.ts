@@ -6,6 +6,7 @@ import { asWritten, checkHeaders, mergeHeaders } from '../../core/http/headers';
 import { HTTPRequest } from '../../core/http/http-request';
 import { percentEncode } from '../../core/url/encoding';
 import { isSearchParams } from '../../core/web-classes';
+import { assertionKey, clientAssertion } from './client-assertion';
 import {
   aTokenRequest,
   scopesOf,
@@ -34,6 +35,7 @@ export function checkTokenRequest(url: URL, options: OAuth2AuthenticatorOptions)
     parameters,
     grant: options.grant === 'refresh_token',
     clientAuthentication: options.clientAuthentication === 'body',
+    privateKey: options.privateKey,
   }).find(([, isSet]) => isSet);
   if (unsent) {
     throw invalidConfig(
@@ -49,20 +51,47 @@ export async function buildTokenRequest(
   refreshToken: string | undefined,
   call: HTTPRequest,
 ): Promise<HTTPRequest> {
-  const { tokenRequest = {}, parameters = {} } = options;
+  const grant = refreshToken
+    ? // A refresh keeps the scope that was granted, and naming any more than that is an error (§6).
+      { grant_type: 'refresh_token', refresh_token: refreshToken }
+    : { grant_type: 'client_credentials', scope: scopesOf(options).join(' ') || undefined };
+  return withClient(url, options, await changesFor(options, refreshToken), grant, call);
+}
+
+/** A request that is part of a sign-in, to the token endpoint or to the device authorization endpoint. */
+export async function buildSignInRequest(
+  url: URL,
+  options: OAuth2AuthenticatorOptions,
+  fields: TokenFields,
+): Promise<HTTPRequest> {
+  const changes = await changesFor(options, undefined);
+  assertKeepsForm(changes);
+  return withClient(url, options, changes, fields, new HTTPRequest({ method: 'POST', url }));
+}
+
+export function assertKeepsForm(changes: OAuth2TokenRequest): void {
+  if (replacesForm(changes)) throw invalidConfig('a sign-in needs the standard form, which "tokenRequest" replaces.');
+}
+
+async function changesFor(
+  { tokenRequest = {} }: OAuth2AuthenticatorOptions,
+  refreshToken: string | undefined,
+): Promise<OAuth2TokenRequest> {
   const given = typeof tokenRequest === 'function' ? await tokenRequest({ refreshToken }) : tokenRequest;
-  const changes = checkOptions({ tokenRequest: given ?? null }, { tokenRequest: aTokenRequest }).tokenRequest;
+  return checkOptions({ tokenRequest: given ?? null }, { tokenRequest: aTokenRequest }).tokenRequest;
+}
+
+async function withClient(
+  url: URL,
+  options: OAuth2AuthenticatorOptions,
+  changes: OAuth2TokenRequest,
+  fields: TokenFields,
+  call: HTTPRequest,
+): Promise<HTTPRequest> {
+  const { parameters = {} } = options;
   const extra = checkParameters(typeof parameters === 'function' ? await parameters() : parameters);
   const client = await authenticateClient(options, call);
-  const form = {
-    grant_type: refreshToken ? 'refresh_token' : 'client_credentials',
-    refresh_token: refreshToken,
-    // A refresh keeps the scope that was granted, and naming any more than that is an error (§6).
-    scope: (!refreshToken && scopesOf(options).join(' ')) || undefined,
-    ...client.fields,
-    ...extra,
-  };
-  return assemble(url, changes, form, client);
+  return assemble(url, changes, { ...fields, ...client.fields, ...extra }, client);
 }
 
 /** How the client names and proves itself (§2.3), whatever the grant. */
@@ -80,8 +109,17 @@ async function authenticateClient(
     // Unlike plain Basic, each half is escaped first (§2.3.1).
     return { authorization: basicAuthorization(percentEncode(clientId!), percentEncode(clientSecret)) };
   }
-  const fields = { client_id: clientId, client_secret: clientSecret };
+  const fields = { client_id: clientId, client_secret: clientSecret, ...assertionFields(options) };
   return { fields, authorization: credentials && authorizationFor(await credentials(call)) };
+}
+
+function assertionFields(options: OAuth2AuthenticatorOptions): TokenFields {
+  const { privateKey, keyId, clientId, assertionAudience = String(options.tokenURL) } = options;
+  if (privateKey === undefined) return {};
+  return {
+    client_assertion_type: 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer',
+    client_assertion: clientAssertion(assertionKey(privateKey), keyId, clientId!, assertionAudience),
+  };
 }
 
 function checkParameters(parameters: TokenFields): TokenFields {

@@ -15,8 +15,8 @@ import { basicCredentials } from './token-request';
 type ParseToken = NonNullable<OAuth2AuthenticatorOptions['parseToken']>;
 
 const REASON_FIELDS = ['error', 'error_description', 'error_uri', 'message'];
-const PASSING_FAULTS = ['temporarily_unavailable', 'server_error', 'slow_down'];
-const PUBLIC_FIELDS = new Set(['grant_type', 'scope', 'client_id', 'audience', 'resource', 'accept']);
+export const PASSING_FAULTS = ['temporarily_unavailable', 'server_error', 'slow_down'];
+const PUBLIC_FIELDS = new Set(['grant_type', 'scope', 'client_id', 'audience', 'resource', 'redirect_uri', 'accept']);
 const LONGEST_REASON = 300;
 
 /**
@@ -91,7 +91,7 @@ export function repeatedRefusal(url: URL, { status, data }: Refusal, advice: str
 }
 
 /** Token endpoints often mislabel their responses, so the text counts for more than its type. */
-function decode(bytes: Buffer, contentType = ''): unknown {
+export function decode(bytes: Buffer, contentType = ''): unknown {
   const text = bytes.toString().trim();
   const value = tryJSON(text);
   if (typeof value === 'object' || (value !== undefined && /[/+]json\b/i.test(contentType))) return value;
@@ -131,11 +131,12 @@ async function customToken(
 }
 
 /** An error that holds the provider's reason (RFC 6749 §5.2), and nothing else from the body. */
-function responseError(
+export function responseError(
   response: RawResponse,
   fields: Record<string, unknown>,
   problem: string,
   held: HeldToken | undefined,
+  endpoint?: string,
 ): HTTPSessionError {
   const tokens = Object.entries(fields).flatMap(([name, value]) => (/token$/i.test(name) ? [value] : []));
   const secrets = [...secretsSent(response.request), held?.accessToken, held?.refreshToken, ...tokens];
@@ -146,12 +147,17 @@ function responseError(
     if (typeof text !== 'string' || !text) continue;
     data[name] = withoutSecrets(text, secrets).slice(0, LONGEST_REASON);
   }
-  return endpointError(response, data, problem);
+  return endpointError(response, data, problem, endpoint);
 }
 
-function endpointError(head: ResponseHead, data: Refusal['data'], problem: string): HTTPSessionError {
+function endpointError(
+  head: ResponseHead,
+  data: Refusal['data'],
+  problem: string,
+  endpoint = 'token',
+): HTTPSessionError {
   const given = [data.error, data.error_description ?? data.message].filter(Boolean).join(': ');
-  const reason = `the token endpoint answered ${head.status}${given && ` (${given})`}${problem}.`;
+  const reason = `the ${endpoint} endpoint answered ${head.status}${given && ` (${given})`}${problem}.`;
   return new HTTPSessionError('ERR_AUTH', reason, { response: new HTTPResponse(head, { ...data }) });
 }
 

@@ -10,8 +10,12 @@ const provider = new Provider(`http://${host}:${port}`, {
   scopes: ['openid', 'offline_access', 'photos'],
   features: {
     clientCredentials: { enabled: true },
-    devInteractions: { enabled: false },
+    deviceFlow: { enabled: true },
+    devInteractions: { enabled: true },
   },
+  pkce: { required: () => true },
+  issueRefreshToken: () => true,
+  enabledJWA: { clientAuthSigningAlgValues: ['RS256', 'ES256', 'ES384', 'ES512', 'EdDSA'] },
   rotateRefreshToken: true,
   findAccount: (_, accountId) => ({ accountId, claims: () => ({ sub: accountId }) }),
 });
