@@ -1,6 +1,7 @@
 import { isBuiltin } from 'node:module';
 import { build, stop, type BuildOptions } from 'esbuild';
 
+const OURS = 'node_modules/http-session-manager';
 // As docs/in-your-stack.md has it. In an ES module, esbuild gives CommonJS code no `require` for Node's own modules.
 const BANNER = "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);";
 
@@ -29,11 +30,17 @@ export async function bundle(project: string, program: string, options: BuildOpt
     const owner = /^node_modules\/((?:.*node_modules\/)?(?:@[^/]+\/)?[^/]+)/.exec(file)?.[1] ?? file;
     bytesByPackage[owner] = (bytesByPackage[owner] ?? 0) + bytesInOutput;
   }
-  // Those that are not installed count too: esbuild passes over one whose `require` is inside a `try`.
-  const ownImports = Object.entries(metafile.inputs)
-    .filter(([file]) => file.startsWith('node_modules/http-session-manager/dist/'))
-    .flatMap(([, { imports }]) => imports.map(({ original, path }) => original ?? path))
+  const ownFiles = Object.keys(metafile.inputs).filter((file) => file.startsWith(`${OURS}/dist/`));
+  // Packages that are not installed count too: esbuild passes over one whose `require` is inside a `try`.
+  const ownImports = ownFiles
+    .flatMap((file) => metafile.inputs[file].imports.map(({ original, path }) => original ?? path))
     .filter((specifier) => !isBuiltin(specifier))
     .flatMap((specifier) => /^(?:@[^/]+\/)?\w[^/]*/.exec(specifier) ?? []);
-  return { name, code: outputFiles[0].text, bytesByPackage, ownImports: [...new Set(ownImports)].sort() };
+  return {
+    name,
+    code: outputFiles[0].text,
+    bytesByPackage,
+    ownFiles: ownFiles.map((file) => file.replace(OURS, '.')),
+    ownImports: [...new Set(ownImports)].sort(),
+  };
 }

@@ -152,6 +152,15 @@ describe('installed into an empty folder from the tarball', () => {
     expect(report).toEqual(Object.fromEntries(entryPoints.map((name) => [name, agreement])));
   });
 
+  test("stubs and Redis need no other package, tracing names the one it lacks, and all use the main entry's classes", async () => {
+    expect(await node('without-peers.mjs', (await serve()).url)).toEqual({
+      isTask: true,
+      stub: expect.stringContaining('ERR_TIMEOUT'),
+      redis: expect.stringContaining('ERR_STORAGE'),
+      tracing: expect.stringContaining('npm install @opentelemetry/api'),
+    });
+  });
+
   test('the keychain store says which package it lacks', async () => {
     expect(JSON.parse(await run(project, NODE, 'read-keychain.mjs'))).toEqual({
       isOurs: true,
@@ -190,9 +199,11 @@ describe('installed into an empty folder from the tarball', () => {
       for (const each of [ours, lean]) expect(await runAlone(each, url)).toEqual({ title: 'Dawn' });
     });
 
-    test('the main entry point brings in these packages, and no optional peer', async () => {
-      const { ownImports } = await bundle(project, 'one-get.mjs');
+    test('the main entry point brings in these packages, and no optional peer or other entry point', async () => {
+      const { ownImports, ownFiles } = await bundle(project, 'one-get.mjs');
 
+      const entries = Object.values<{ default?: string }>(manifestIn(ROOT).exports).map((entry) => entry.default);
+      expect(ownFiles.filter((file) => entries.includes(file))).toEqual(['./dist/lib/index.js']);
       // Every program that bundles the library pays for each of these, whether or not it is ever loaded.
       expect(ownImports).toEqual([
         'axios',
