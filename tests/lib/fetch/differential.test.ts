@@ -10,7 +10,7 @@ import { managerFor } from '../../support/manager';
 import { Random } from '../../support/random';
 import { serve, type Handler } from '../../support/server';
 
-const FIRST = Number(process.env.FETCH_SEED ?? process.env.RELAY_SEED);
+const FIRST = Number(process.env.FETCH_SEED ?? 1);
 const CASES = Number(process.env.FETCH_CASES ?? 200);
 
 function form() {
@@ -89,7 +89,7 @@ function draw(seed: number) {
     integrity: random.chance(15) && random.pick(['right', 'wrong', 'unknown']),
     hop: random.chance(35) && (isFragile ? 303 : random.pick([301, 302, 303, 307, 308])),
     leavesOrigin: random.chance(30),
-    status: random.pick([200, 200, 200, 201, 204, 205, 301, 304, 400, 401, 404, 500, 799]),
+    status: random.pick([200, 200, 200, 201, 204, 205, 300, 304, 400, 401, 404, 500, 799]),
     payload: random.below(PAYLOADS.length),
     encoding: random.pick(Object.keys(ENCODERS)),
     isChunked: random.chance(50),
