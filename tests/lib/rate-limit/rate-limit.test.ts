@@ -76,7 +76,10 @@ describe('the window', () => {
       yield await delay(900, Buffer.from('late'));
     };
 
-    await Promise.all([api.post('a', null, { body: Readable.from(late()) }), api.get('b')]);
+    await Promise.all([
+      api.post('a', null, { body: Readable.from(late()) }),
+      ...numbers(3).map((path) => api.get(path)),
+    ]);
 
     expect(busiestWindow(times, 300)).toBe(1);
   });
