@@ -41,12 +41,10 @@ export function parseJSON(text: string, options: JSONParsingOptions = {}): unkno
   return reviver && root[''] !== undefined ? revive(root, '', reviver) : root[''];
 }
 
-/** `original` is the text whose positions a failure should give. */
-function parseNatively(text: string, original = text): unknown {
+function parseNatively(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    if (text !== original) return parseNatively(original);
     if (BLANK.test(text)) return undefined;
     // The SyntaxError quotes the text around the fault, so it is not kept as the cause.
     throw new HTTPSessionError(
@@ -66,18 +64,27 @@ function describeFault(text: string, message: string): string {
 /** Puts quotes round the big integers, so that the native parser still does the work and sets the rules. */
 function parseExactly(text: string, spans: readonly Span[], asBigInt: boolean): unknown {
   // The tag tells these strings from the document's own. It is new each time, so that a server cannot forge it.
-  const tag = asBigInt ? Buffer.from(crypto.getRandomValues(new Uint8Array(12))).toString('base64') : '';
-  let [quoted, copied] = ['', 0];
-  for (const [start, end] of spans) {
-    quoted += `${text.slice(copied, start)}"${tag}${text.slice(start, end)}"`;
-    copied = end;
-  }
-  const root = [parseNatively(quoted + text.slice(copied), text)];
+  const tag = asBigInt ? `#${Buffer.from(crypto.getRandomValues(new Uint8Array(9))).toString('base64')}` : '';
+  // Digits inside a string are seldom among the spans, and quotes round them always break the text. So the work of
+  // finding the strings is left until that has happened.
+  const value = tryJSON(quote(text, spans, tag)) ?? tryJSON(quote(text, outsideStrings(text, spans), tag));
+  // Text that is still broken was so before, and the error must give its own positions.
+  const root = [value ?? parseNatively(text)];
   if (!asBigInt) return root[0];
   forEachLeaf(root, (holder, key, value) => {
     if (typeof value === 'string' && value.startsWith(tag)) holder[key] = toBigInt(value.slice(tag.length));
   });
   return root[0];
+}
+
+function quote(text: string, spans: readonly Span[], tag: string): string {
+  const opening = `"${tag}`;
+  let [quoted, copied] = ['', 0];
+  for (const [start, end] of spans) {
+    quoted += text.slice(copied, start) + opening + text.slice(start, end) + '"';
+    copied = end;
+  }
+  return quoted + text.slice(copied);
 }
 
 function toBigInt(literal: string): bigint {
@@ -97,12 +104,14 @@ function removeNulls(holder: Holder, key: string | number, value: unknown): void
 /** Visits every primitive at every depth. It keeps its own stack, since JSON.parse nests deeper than calls can. */
 function forEachLeaf(root: unknown, visit: (holder: Holder, key: string | number, value: unknown) => void): void {
   const pending = isHolder(root) ? [root] : [];
+  const meet = (holder: Holder, key: string | number, value: unknown): void => {
+    if (isHolder(value)) pending.push(value);
+    else visit(holder, key, value);
+  };
   for (let holder; (holder = pending.pop());) {
-    for (const key of Array.isArray(holder) ? holder.keys() : Object.keys(holder)) {
-      const value = holder[key];
-      if (isHolder(value)) pending.push(value);
-      else visit(holder, key, value);
-    }
+    if (Array.isArray(holder)) for (let index = 0; index < holder.length; index++) meet(holder, index, holder[index]);
+    else
+      for (const key in holder) if (Object.prototype.hasOwnProperty.call(holder, key)) meet(holder, key, holder[key]);
   }
 }
 
@@ -131,14 +140,11 @@ const STRIDE = MAX_SAFE.length;
 const [ZERO, NINE, QUOTE, BACKSLASH, SPACE] = [0x30, 0x39, 0x22, 0x5c, 0x20];
 
 /**
- * Finds the integers in JSON text that a number would round, in linear time.
- *
- * Each has at least 16 digits, so it is enough to look at every 16th character. Only a run of digits that stands
- * where a value could makes it necessary to work out which parts of the text are strings.
+ * Finds the integers in JSON text that a number would round, and any digits in a string that look just like one.
+ * Each has at least 16 digits, so it is enough to look at every 16th character.
  */
 function findBigIntegers(text: string): Span[] {
   const found: Span[] = [];
-  let outsideString = 0;
   for (let probe = STRIDE - 1; probe < text.length; probe += STRIDE) {
     if (!isDigit(text.charCodeAt(probe))) continue;
     let [first, end] = [probe, probe + 1];
@@ -148,20 +154,23 @@ function findBigIntegers(text: string): Span[] {
     if (end - first < STRIDE) continue;
 
     const start = text[first - 1] === '-' ? first - 1 : first;
-    if (start < outsideString || !standsAsValue(text, start, end) || !isUnsafe(text.slice(first, end))) continue;
-    outsideString = skipStrings(text, outsideString, start);
-    if (outsideString === start) found.push([start, end]);
+    if (standsAsValue(text, start, end) && isUnsafe(text, first, end)) found.push([start, end]);
   }
   return found;
+}
+
+function outsideStrings(text: string, spans: readonly Span[]): Span[] {
+  let reached = 0;
+  return spans.filter(([start]) => (reached = skipStrings(text, reached, start)) === start);
 }
 
 function isDigit(code: number): boolean {
   return code >= ZERO && code <= NINE;
 }
 
-function isUnsafe(digits: string): boolean {
+function isUnsafe(text: string, first: number, end: number): boolean {
   // A leading zero is malformed, and is left for JSON.parse to refuse.
-  return digits[0] !== '0' && (digits.length > MAX_SAFE.length || digits > MAX_SAFE);
+  return text[first] !== '0' && (end - first > MAX_SAFE.length || text.slice(first, end) > MAX_SAFE);
 }
 
 /** Rules out fractions, exponents, keys, and nearly all digits in strings. */

@@ -136,3 +136,14 @@ describe('a reviver', () => {
     expect([error.code, error.cause]).toEqual(['ERR_DECODE', cause]);
   });
 });
+
+test.each(['bigint', 'string'] as const)('JSON inside a string stays text beside big integers as %s', async (as) => {
+  const id = '12345678901234567890';
+  const inner = `{"id":${id},"all":[${id}, -${id}]}`;
+  const exact = as === 'bigint' ? BigInt(id) : id;
+  const serializer = new JSONResponseSerializer({ bigIntegers: as });
+
+  const data = await dataOf(`[${id},${JSON.stringify(inner)},${id}]`, 'application/json', serializer);
+
+  expect(data).toEqual([exact, inner, exact]);
+});
