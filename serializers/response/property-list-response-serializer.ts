@@ -1,11 +1,11 @@
-import { HTTPSessionError } from '../../core/http-session-error';
 import type { ResponseHead } from '../../core/http/http-response';
+import { isBinaryPropertyList, readBinaryPropertyList } from './binary-property-list';
 import { checkName, isBlank, readXML, setMember, XMLError, xmlText, type XMLBuilder } from './read-xml';
 import { TextualResponseSerializer, type TextResponseSerializerOptions } from './text-response-serializer';
 
 /**
- * Parses the body as an XML property list. `<data>` is a `Buffer`, `<date>` a `Date`, and an integer outside the safe
- * range a bigint. An empty or blank body is `undefined`. By default it accepts `application/x-plist`.
+ * Parses the body as an XML or binary property list. Data is a `Buffer`, a date a `Date`, and an integer outside the
+ * safe range a bigint. An empty or blank body is `undefined`. By default it accepts `application/x-plist`.
  */
 export class PropertyListResponseSerializer extends TextualResponseSerializer {
   constructor(options: TextResponseSerializerOptions = {}) {
@@ -19,17 +19,18 @@ export class PropertyListResponseSerializer extends TextualResponseSerializer {
   }
 
   override decode(body: Buffer, head: ResponseHead): unknown {
+    if (isBinaryPropertyList(body)) return readBinaryPropertyList(body, this.replacesInvalidBytes);
     return readXML(this.textOf(body, head), new PropertyListBuilder());
   }
 
   /** @internal */
+  override undecodedBody(body: Buffer, head: ResponseHead): unknown {
+    return isBinaryPropertyList(body) ? body : super.undecodedBody(body, head);
+  }
+
+  /** @internal */
   protected override textOf(body: Buffer, head: ResponseHead): string {
-    if (body.toString('latin1', 0, 6) !== 'bplist') return xmlText(body, head.headers['content-type'], this);
-    throw new HTTPSessionError(
-      'ERR_DECODE',
-      'the response is a binary property list, and only XML ones are read. ' +
-        'Ask the server for XML, or take the bytes with HTTPResponseSerializer.',
-    );
+    return xmlText(body, head.headers['content-type'], this);
   }
 }
 

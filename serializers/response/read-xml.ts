@@ -17,11 +17,11 @@ export class XMLError extends Error {
 }
 
 /** Room for the deepest property list that we write, and shallow enough for a schema to walk by recursion. */
-const MAX_ELEMENT_DEPTH = 512;
+export const MAX_ELEMENT_DEPTH = 512;
 const MAX_ENTITY_DEPTH = 32;
 
 // V8 hashes a string of more than 16,383 characters by its length alone, so many such keys take quadratic time.
-const MAX_NAME_LENGTH = 10_000;
+export const MAX_NAME_LENGTH = 10_000;
 
 export function checkName(name: string): string {
   if (name.length <= MAX_NAME_LENGTH) return name;

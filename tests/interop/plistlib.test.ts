@@ -1,6 +1,5 @@
 import { execFileSync } from 'node:child_process';
 import { PropertyListRequestSerializer, PropertyListResponseSerializer } from 'http-session-manager';
-import { refusal } from '../serializers/request/refusal';
 import { dataOf } from '../serializers/response/replies';
 import { setUp } from '../support/manager';
 import { EVERY_TYPE } from '../support/property-list';
@@ -21,10 +20,11 @@ every_type = {
 }
 `;
 
-const python = (source, input = undefined) => execFileSync('/usr/bin/python3', ['-c', PRELUDE + source], { input });
+const python = (source, input = undefined) =>
+  execFileSync('/usr/bin/python3', ['-c', PRELUDE + source], { input, maxBuffer: Infinity });
 
-function readFromPlistlib(format) {
-  const body = python(`sys.stdout.buffer.write(plistlib.dumps(every_type, fmt=plistlib.${format}))`);
+function readFromPlistlib(format, value = 'every_type') {
+  const body = python(`sys.stdout.buffer.write(plistlib.dumps(${value}, fmt=plistlib.${format}))`);
   return dataOf(body, 'application/x-plist', new PropertyListResponseSerializer());
 }
 
@@ -36,10 +36,26 @@ test('plistlib reads every type that we send, and carriage returns', async () =>
   );
 });
 
-test('we read every type that plistlib writes', async () => {
-  expect(await readFromPlistlib('FMT_XML')).toEqual(EVERY_TYPE);
+test.each(['FMT_XML', 'FMT_BINARY'])('we read every type that plistlib writes as %s', async (format) => {
+  expect(await readFromPlistlib(format)).toEqual(EVERY_TYPE);
 });
 
-test("plistlib's binary format is refused as such", async () => {
-  await expect(readFromPlistlib('FMT_BINARY')).rejects.toEqual(refusal('binary property list', 'ERR_DECODE'));
+test('a large list with shared values reads the same in both formats', async () => {
+  const records = `[{'id': i * 7919, 'name': '\\u20ac' * (i % 40), 'same': every_type['empty']} for i in range(40000)]`;
+
+  const binary = await readFromPlistlib('FMT_BINARY', records);
+
+  expect(binary).toHaveLength(40000);
+  expect(JSON.stringify(binary)).toBe(JSON.stringify(await readFromPlistlib('FMT_XML', records)));
+});
+
+test('we read what only the binary format holds', async () => {
+  const values = '[plistlib.UID(7), plistlib.UID(2**64 - 1), None, datetime(2020, 1, 2, 3, 4, 5, 123000)]';
+
+  expect(await readFromPlistlib('FMT_BINARY', values)).toEqual([
+    { CF$UID: 7 },
+    { CF$UID: 2n ** 64n - 1n },
+    null,
+    new Date('2020-01-02T03:04:05.123Z'),
+  ]);
 });

@@ -123,7 +123,7 @@ describe('reading', () => {
     await expect(read('<user/>')).rejects.toEqual(refusal('XMLResponseSerializer', 'ERR_DECODE'));
   });
 
-  test('a binary property list is refused as such, and its bytes are kept', async () => {
+  test('a binary property list that is cut short is refused, and its bytes are kept', async () => {
     const body = Buffer.from('bplist00\x09\x08');
     const error = await failureOf(read(body));
     expect(error).toEqual(refusal('binary property list', 'ERR_DECODE'));
