@@ -26,7 +26,7 @@ const keepClassNames = {
 
 // Loading some hundreds of small files would take as long again as loading axios. What the entry points share goes
 // into common chunks, so there is still one copy of each class.
-module.exports = {
+const library = {
   input,
   external: (id) => /^[@a-z]/.test(id) && !id.startsWith('build/'),
   plugins: [keepClassNames, asciiOnly],
@@ -41,3 +41,8 @@ module.exports = {
     throw new Error(warning.message);
   },
 };
+
+// Built apart, since sharing chunks with it would give every program more files to load.
+const worker = { ...library, input: { 'lib/decode-worker': 'build/lib/decode-worker.js' } };
+
+module.exports = [library, worker];

@@ -76,6 +76,10 @@ export {
   type XMLResponseSerializerOptions,
 } from '../serializers/response/xml-response-serializer';
 export { PropertyListResponseSerializer } from '../serializers/response/property-list-response-serializer';
+export {
+  WorkerResponseSerializer,
+  type WorkerResponseSerializerOptions,
+} from '../serializers/response/worker-response-serializer';
 export { CompoundResponseSerializer } from '../serializers/response/compound-response-serializer';
 
 export { ReachabilityManager } from '../reachability/reachability-manager';

@@ -40,6 +40,8 @@ interface Sink {
 const UNREAD_LIMIT = 64 * 1024;
 /** How long a discarded body may take to end, in milliseconds. Under `maxPerOrigin`, other requests wait for it. */
 const DISCARD_LIMIT = 1000;
+/** Joining more bytes than this in one go would hold up other work for several milliseconds. */
+const LARGE = 16 * 1024 * 1024;
 const NO_FLOW: Flow = { pause() {}, resume() {}, abort() {} };
 
 /**
@@ -197,7 +199,7 @@ export class ResponseBody {
       if (!this.#isDerived && (this.transfer.total ?? 0) > limit) return refuse();
       this.#attach({
         data: (chunk) => ((size += chunk.length) > limit ? refuse() : chunks.push(chunk)),
-        end: () => resolve(chunks.join()),
+        end: () => resolve(size > LARGE ? chunks.joinInSlices() : chunks.join()),
         fail: reject,
       });
     }));

@@ -9,6 +9,7 @@ import { HTTPResponseSerializer } from '../../serializers/response/http-response
 import { JSONResponseSerializer } from '../../serializers/response/json-response-serializer';
 import { PropertyListResponseSerializer } from '../../serializers/response/property-list-response-serializer';
 import { TextResponseSerializer } from '../../serializers/response/text-response-serializer';
+import { WorkerResponseSerializer } from '../../serializers/response/worker-response-serializer';
 import { XMLResponseSerializer } from '../../serializers/response/xml-response-serializer';
 import { conflict, digestOf, missing } from './session-archive';
 
@@ -45,6 +46,7 @@ const CLASSES: Readonly<Record<string, new (options: never) => Part>> = {
   TextResponseSerializer,
   XMLResponseSerializer,
   PropertyListResponseSerializer,
+  WorkerResponseSerializer,
   CompoundResponseSerializer,
   SecurityPolicy,
 };

@@ -66,7 +66,7 @@ export class JSONResponseSerializer extends TextualResponseSerializer {
   }
 
   #change(changes: JSONParsingOptions): void {
-    checkOptions(changes, RULES);
+    checkOptions(changes, (this.constructor as typeof JSONResponseSerializer).optionRules);
     Object.assign(this.#parsing, changes);
   }
 }

@@ -161,6 +161,12 @@ describe('installed into an empty folder from the tarball', () => {
     });
   });
 
+  test('a worker decodes a response, and lets the process end', async () => {
+    const { url } = await serve(json([1, 2, 3]));
+
+    expect(await node('by-worker.mjs', url)).toBe(3);
+  });
+
   test('the keychain store says which package it lacks', async () => {
     expect(JSON.parse(await run(project, NODE, 'read-keychain.mjs'))).toEqual({
       isOurs: true,
@@ -309,7 +315,7 @@ describe('installed into an empty folder from the tarball', () => {
 
       const report = JSON.parse(await run(project, NODE, ...flags, 'node_modules/jest/bin/jest.js', 'nock', '--json'));
 
-      expect(report).toMatchObject({ success: true, numPassedTests: 4 });
+      expect(report).toMatchObject({ success: true, numPassedTests: 5 });
     });
 
     test.each([

@@ -26,6 +26,11 @@ module.exports = function bundlePrograms() {
   ];
   const contents = `
     const loaders = { ${files.map((file) => JSON.stringify(file)).map((file) => `${file}: () => require(${file})`)} };
+    // A WorkerResponseSerializer finds its worker's file by the package's name.
+    const Module = require('node:module');
+    const resolve = Module._resolveFilename;
+    Module._resolveFilename = (name, ...rest) =>
+      resolve.call(Module, name === 'http-session-manager' ? ${JSON.stringify(join(ROOT, 'lib/index.ts'))} : name, ...rest);
     require.extensions['.ts'] = (loading, file) => {
       if (!loaders[file]) throw new Error(file + ' is no entry point. See tests/support/bundle-programs.js.');
       loading.exports = loaders[file]();

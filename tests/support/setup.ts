@@ -5,6 +5,18 @@ import { until } from './until';
 // The machine's own proxy settings must not steer a test away from loopback.
 for (const name of Object.keys(process.env)) if (/^(https?|all|no)_proxy$/i.test(name)) delete process.env[name];
 
+// jest's transform does not reach a thread, so the library's own threads load the source as test processes do.
+jest.mock('node:worker_threads', () => {
+  const threads = jest.requireActual('node:worker_threads');
+  const execArgv = ['--require', jest.requireActual('./run-program').LOADER];
+  class Worker extends threads.Worker {
+    constructor(source, options) {
+      super(source, { execArgv, ...options });
+    }
+  }
+  return { ...threads, Worker };
+});
+
 let before;
 
 beforeEach(() => {
