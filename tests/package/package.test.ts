@@ -315,7 +315,13 @@ describe('installed into an empty folder from the tarball', () => {
 
       const report = JSON.parse(await run(project, NODE, ...flags, 'node_modules/jest/bin/jest.js', 'nock', '--json'));
 
-      expect(report).toMatchObject({ success: true, numPassedTests: 5 });
+      expect(report).toMatchObject({ success: true, numPassedTests: 4 });
+    });
+
+    test('a worker decodes under jest with no configuration', async () => {
+      const report = await node('node_modules/jest/bin/jest.js', 'worker.test', '--json');
+
+      expect(report).toMatchObject({ success: true, numPassedTests: 1 });
     });
 
     test.each([
