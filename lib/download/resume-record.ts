@@ -7,7 +7,7 @@ import { headerRole, varyOf } from '../../core/http/identity';
 import type { RawResponse } from '../../core/http/raw-response';
 import { tryJSON } from '../../core/json/parse-json';
 
-/** What a partial file is the start of. Every later release must read this format, which docs/downloads.md gives. */
+/** What a partial file is the start of. Every later release must read this format, which docs/formats.md gives. */
 export interface ResumeRecord {
   readonly version: 1;
   /** Names the partial file, and salts the hashes. */
