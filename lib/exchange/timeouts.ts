@@ -2,11 +2,20 @@ import { nextTurn } from '../../core/async/timers';
 import { aDuration, either, shape, type Rules } from '../../core/check-options';
 import { HTTPSessionError, type TimeoutPhase } from '../../core/http-session-error';
 
-/** Time limits in milliseconds. 0 or `Infinity` switches one off. */
+/**
+ * Time limits in milliseconds. 0 or `Infinity` switches one off.
+ *
+ * Time in which this process was blocked or frozen counts only toward `total`, since the server is not to blame.
+ */
 export interface Timeouts {
   /** For DNS, TCP, the proxy tunnel and TLS together, for each connection. Default: 10,000. */
   connect?: number | undefined;
-  /** For a silence: no byte sent and none received. Default: 60,000. */
+  /**
+   * For a silence: no byte sent and none received. Default: 60,000.
+   *
+   * The operating system can buffer a few megabytes of an upload, and the time that the server takes to read those
+   * counts as silence. Header bytes that arrive slowly count as activity, except on HTTP/2.
+   */
   idle?: number | undefined;
   /** For the whole task once it has left the queue, with its redirects and retries. Default: none. */
   total?: number | undefined;

@@ -22,6 +22,10 @@ export interface PaginateOptions<T = unknown> extends CallOptions<T> {
    * Finds the page after this one: its URL, which may be relative to this page's; parameters to lay over the first
    * page's; or nothing, at the end. Default: the Link header's `rel="next"`.
    *
+   * It sees `data` after `parse` and `schema`. To a URL, `query` adds only the fields that it lacks. A plain object is
+   * merged into plain parameters at any depth, and anything else replaces them. Where parameters go in the URL, they
+   * also replace fields of the same name in the path and `query`.
+   *
    * @example next: ({ data }) => data.cursor && { cursor: data.cursor }
    */
   next?(this: void, response: HTTPResponse<T>): NextPage | Promise<NextPage>;

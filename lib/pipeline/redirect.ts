@@ -6,6 +6,10 @@ import { locationOf } from '../../core/http/location';
 import type { Stage } from './chain';
 import { nextHop, notFollowed, ONE_TIME_BODY, type Origins } from './hop';
 
+/**
+ * How redirects are followed. The query of a URL that a server names is sent exactly as it came, so that a signed URL
+ * stays valid.
+ */
 export interface RedirectPolicy {
   /** The most redirects to follow. Default: 20. */
   max?: number | undefined;

@@ -14,6 +14,15 @@ import { ACCEPTED, aDelay, Rounds, startedWork, WAIT_RULES, type WaitOptions } f
 /**
  * The options of `poll`. The total `timeout` is the deadline of the whole poll. If none is set anywhere it is
  * 10 minutes, and `timeout: Infinity` on the call lifts it.
+ *
+ * The poll fails at once if Retry-After asks for a wait past the deadline. Each round has its own retries. Rounds after
+ * the first send `Cache-Control: no-cache`, and ask the server even under `'force-cache'`. A URL from `next` or
+ * Location is fetched as given, without `query`, If-Match or If-None-Match.
+ *
+ * When a status monitor reports `Succeeded`, the result is fetched from the first of these: the monitor's
+ * `resourceLocation`, a PUT's own URL, a Location, a PATCH's own URL. With none, or after a DELETE, the monitor's
+ * response is the result. A monitor with no `status` is `ERR_DECODE`. `until` and `next` do not see the monitor's
+ * responses, and a `repeatable` call does not use a monitor.
  */
 export interface PollOptions<T = unknown> extends CallOptions<T>, WaitOptions {
   /** The method of the first request. Default: `GET`. */
@@ -37,7 +46,11 @@ export interface PollOptions<T = unknown> extends CallOptions<T>, WaitOptions {
   ): string | URL | false | null | undefined | Promise<string | URL | false | null | undefined>;
   /** Milliseconds to wait before the first request. Default: 0. */
   initialDelay?: number | undefined;
-  /** Whether a POST or PATCH only asks after the work, so that it may be sent again in each round. Default: false. */
+  /**
+   * Whether a POST or PATCH only asks after the work, so that it may be sent again in each round. Default: false.
+   *
+   * One that was answered with an error status in `pendingStatusCodes` is sent again in any case.
+   */
   repeatable?: boolean | undefined;
 }
 

@@ -48,6 +48,10 @@ const FREE = "return redis.call('ZREM', KEYS[1], ARGV[1])";
  * One rate limit for many processes: no window of `per` milliseconds holds more than `requests` of their requests to
  * an origin. While Redis is down, calls fail with `ERR_STORAGE` and nothing is sent.
  *
+ * The processes also share what any of them learns from a server's quota headers. Which process goes next is a matter
+ * of chance. If one dies, its unfinished requests count for at most 3 s plus `per`. One that is frozen for longer may
+ * send a request late.
+ *
  * @example rateLimit: new RedisRateLimiter(redis, { key: 'photos', requests: 100, per: 60_000 })
  */
 export class RedisRateLimiter implements RateLimiter {

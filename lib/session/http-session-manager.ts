@@ -82,7 +82,20 @@ export class HTTPSessionManager extends URLSessionManager {
     return instance as Manager;
   }
 
-  /** Makes a manager of this class from an `archive()`, or from its JSON text. */
+  /**
+   * Makes a manager of this class from an `archive()`, or from its JSON text.
+   *
+   * What the archive lacks comes from `overrides`, or else from the subclass's constructor. A setting that had been
+   * cleared stays cleared. A secret that had been replaced goes back to the constructor's, unless the archive includes
+   * secrets. `cookieJar: true` gives an empty jar.
+   *
+   * An archive that is damaged, edited or from a newer release is `ERR_STORAGE`. These are `ERR_INVALID_CONFIG`, unless
+   * `overrides` gives the option:
+   *
+   * - The archive is for another origin than the constructor's, or leaves unpinned a host that the constructor pins.
+   * - The manager had a custom serializer or security policy class, a rate limiter, a `redirect.shouldFollow` or a
+   *   `connection.allowAddress` function, and the constructor does not supply it.
+   */
   static unarchive<Manager extends HTTPSessionManager>(
     this: new (options: never) => Manager,
     archive: SessionArchive | string,
@@ -116,7 +129,22 @@ export class HTTPSessionManager extends URLSessionManager {
     return monitor;
   }
 
-  /** An independent manager of the same class with the same settings, an empty queue and no listeners. */
+  /**
+   * An independent manager of the same class with the same settings, an empty queue and no listeners.
+   *
+   * Each override replaces its option, but `headers` are merged, and `connection` keeps `allowAddress` unless it gives
+   * another.
+   *
+   * - The subclass's constructor runs again, with the options as its argument. They replace whatever it passes to
+   *   `super` or sets afterwards, so a token, credential or delegate that you cleared stays cleared.
+   * - Public fields are carried over, except objects and functions that the constructor makes again. A `delegate` that
+   *   it assigns after `super` is the copy's own, unless you override it or have cleared the original's.
+   * - While the constructor runs, the serializers, and a jar or `credentialStorage` given as an override, are temporary
+   *   objects, so that it cannot write its secrets into yours. Do not keep references to them.
+   * - Functions among the options are shared, so an interceptor that reads `this` reads the original. For a header that
+   *   depends on the instance, override `buildRequest`.
+   * - Closing the copy leaves a shared `transport` open, unless the original is closed too.
+   */
   copy(overrides: HTTPSessionOptions = {}): this {
     return copyManager(this, checkOptions(overrides, HTTP_SESSION_RULES));
   }
@@ -176,7 +204,12 @@ export class HTTPSessionManager extends URLSessionManager {
     return this.request('PATCH', path, parameters, options);
   }
 
-  /** Sends a request with any method. It never throws: a bad argument fails the task. */
+  /**
+   * Sends a request with any method. It never throws: a bad argument fails the task.
+   *
+   * Downloads, streams and polls come through here too. An override that awaits something before it calls `super` must
+   * pass its options on, as `{ ...options }`, for those to work.
+   */
   request<T>(
     method: string,
     path: string | URL,

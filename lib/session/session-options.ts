@@ -50,7 +50,15 @@ export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'req
   authenticators?: readonly Authenticator[] | undefined;
   /** A tough-cookie jar, or `true` for one of the manager's own, in memory. Default: no cookies. */
   cookieJar?: CookieJar | boolean | undefined;
-  /** A `MemoryCache`, a `FileCache`, or any store with async `get`, `set` and `delete`. Default: nothing is stored. */
+  /**
+   * A `MemoryCache`, a `FileCache`, or any store with async `get`, `set` and `delete`. Default: nothing is stored.
+   *
+   * When two requests overlap, the response to the later one is kept. Between processes this goes by their clocks. A
+   * response that will be stored is read whole, even if an interceptor takes it as a stream. Calls with
+   * `decompress: false` have entries of their own. A `connection.lookup` or `allowAddress` function is compared by
+   * identity, so entries fetched with one are of no use to another process. An HTTP proxy, and the fields of a security
+   * policy's subclass, are not compared.
+   */
   cache?: CacheStore | undefined;
   /**
    * Further ways to save requests and waiting. Default: all off.
@@ -62,6 +70,14 @@ export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'req
   maxConcurrentTasks?: number | undefined;
   /**
    * How often each origin may be sent a request. Further calls wait their turn. Default: `false`.
+   *
+   * - A request counts until `per` after its response begins, or after 500 ms on the wire if that is sooner. So only
+   *   one that spends longer in transit can arrive too close to a later one. One that could not connect does not count.
+   * - A waiting call keeps the process alive, and `close` waits for it. A suspended one keeps its place and lets others
+   *   by.
+   * - After a wait of over a second, a request is signed again if its body can still be read. Your own authenticator
+   *   sees `next` reject with `ERR_CANCELLED`, and is called again.
+   * - A token request goes first, but still times out after two minutes at most.
    *
    * @example rateLimit: { requests: 10, per: 1000 }
    */

@@ -117,6 +117,8 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
   /**
    * Makes a task for a request, exactly as it stands. The task is suspended: call `resume` to start it.
    * Every verb comes through here, so a subclass that overrides this sees every call.
+   *
+   * It does not add the manager's headers: `buildRequest` does that.
    */
   dataTask<T = unknown>(request: HTTPRequest, options?: TaskOptions<T>): SessionTask<T> {
     return createTask(this.#session, request, options) as SessionTask<T>;
@@ -150,6 +152,10 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
   /**
    * Refuses new tasks, waits for those under way (or with `cancel`, cancels them), then closes the connections.
    * A program need not call it to exit, since an idle manager does not keep the process alive.
+   *
+   * It waits for callbacks too. Suspended tasks fail with `ERR_CLOSED`, unless they were detached. `onSuccess` and
+   * `onFailure` may await it, and so may `onStart`, whose task then runs last. An interceptor or `parse` may not, since
+   * it waits for them.
    */
   async close(options: CloseOptions = {}): Promise<void> {
     checkOptions(options, { cancel: aBoolean });

@@ -35,6 +35,9 @@ const NO_RESPONSE = new RawResponse({ request: UNBUILT_REQUEST });
 /**
  * Reads newline-delimited JSON, one value a line. Blank lines are skipped, and leaving the loop closes the source.
  *
+ * Lines end in LF or CRLF, and the last needs no ending. If the source fails, an incomplete last line is not parsed.
+ * When a response has a line that is not JSON, the error's `response.data` is that line.
+ *
  * @example for await (const row of readNDJSON<Row>(api.stream('rows'))) console.log(row.id);
  */
 export function readNDJSON<T = unknown>(source: StreamSource, options: NDJSONOptions<T> = {}): AsyncGenerator<T, void> {

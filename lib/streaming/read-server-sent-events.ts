@@ -19,7 +19,11 @@ export interface ServerSentEvent {
 export interface ServerSentEventOptions {
   /** The most bytes in one line, and in all of one event's data. More is `ERR_TOO_LARGE`. Default: 16 MiB. */
   maxLineLength?: number | undefined;
-  /** Whether to give a last event that has no blank line after it, if the source ended whole. Default: false. */
+  /**
+   * Whether to give a last event that has no blank line after it, if the source ended whole. Default: false.
+   *
+   * A body with neither a length nor chunks counts as whole when its connection closes.
+   */
   includeUnterminated?: boolean | undefined;
 }
 

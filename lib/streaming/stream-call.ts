@@ -13,6 +13,12 @@ import type { Task } from '../task/task';
 
 /**
  * The options of `stream`. The response serializer and `maxResponseSize` apply only to the status and an error's body.
+ *
+ * It sends an Accept for any type, unless the call sets another. The task frees its queue slot when the headers arrive,
+ * but stays in `queue.tasks` until the stream closes. After a lost connection or an idle timeout, the stream gives the
+ * bytes that it has, then fails. Cancellation and the total timeout fail it at once. If it fails before it has a
+ * reader, its first reader gets the error. With `pipe` or a `'data'` listener and no `'error'` listener, a failure is a
+ * process warning.
  */
 export interface StreamOptions extends Omit<CallOptions<Readable>, 'parse' | 'schema'> {
   /** Default: `GET`. */

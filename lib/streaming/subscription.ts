@@ -25,7 +25,11 @@ import { STREAM_RULES, type StreamOptions } from './stream-call';
 export interface SubscriptionOptions extends Omit<StreamOptions, 'cachePolicy'> {
   /** Whether a POST or PATCH may be sent again to reconnect. Default: false. */
   repeatable?: boolean | undefined;
-  /** Milliseconds before a reconnection, until the server sets its own with a `retry` field. Default: 1000. */
+  /**
+   * Milliseconds before a reconnection, until the server sets its own with a `retry` field. Default: 1000.
+   *
+   * Failures in a row double it, up to about 30 s. A longer Retry-After wins.
+   */
   reconnectDelay?: number | undefined;
   /** The most times in a row to reconnect after a failure. The next failure is thrown. Default: no limit. */
   maxReconnects?: number | undefined;

@@ -45,7 +45,13 @@ export interface RunSettings {
    * @example retry: { max: 5, maxDelay: 2000 }
    */
   retry?: number | false | RetryPolicy | undefined;
-  /** How the manager's `cache` is used. Default: `'default'`, which follows the response's headers. */
+  /**
+   * How the manager's `cache` is used. Default: `'default'`, which follows the response's headers.
+   *
+   * The cache is asked after the request has its credentials. So even under `'force-cache'` and `'only-if-cached'`, an
+   * OAuth 2 token that is due is renewed first, and a response fetched with a `credentialStorage` entry is not found
+   * until a challenge has named the realm.
+   */
   cachePolicy?: CachePolicy | undefined;
   /** The most bytes of a response to hold in memory, counted after decompression. Default: 128 MiB. */
   maxResponseSize?: number | undefined;
@@ -57,6 +63,8 @@ export interface RunSettings {
    * Your own object, at `request.context` in every hook. A call's takes the place of the manager's. It is never sent,
    * printed or archived. Default: none.
    *
+   * A token request is shared by calls, so it has the manager's.
+   *
    * @example context: { tenant: 'north' }
    */
   context?: object | undefined;
@@ -67,9 +75,18 @@ export interface BuildSettings {
   /**
    * Laid over the headers of the level below; `null` removes one.
    * Default: `User-Agent`, `Accept-Language` from the locale, and `Accept` from the response serializer.
+   *
+   * On HTTP/1.1 a name is sent in the case that you wrote, after `Host`. `null` cannot remove `Host`, `Content-Length`,
+   * or the type of a form or JSON body that the library encodes. The library manages the connection, so
+   * `Transfer-Encoding`, `Expect`, `Keep-Alive` and `Upgrade` are never sent as given, and `Connection` only as
+   * `close`.
    */
   headers?: HeadersInput | undefined;
-  /** Parameters added to the URL, whatever the method. Default: none. */
+  /**
+   * Parameters added to the URL, whatever the method. Default: none.
+   *
+   * A field from the manager or the defaults is left out if the URL already has it.
+   */
   query?: RequestParameters;
   /** Encodes the parameters. Default: an `HTTPRequestSerializer`, which writes a form. */
   requestSerializer?: HTTPRequestSerializer | undefined;

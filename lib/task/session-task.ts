@@ -53,6 +53,9 @@ export class SessionTask<T = unknown> implements Promise<HTTPResponse<T>>, Dispo
   /**
    * Stops the bytes and the idle timer until `resume`. A running task keeps its queue slot and its total timeout.
    * A queued one leaves the queue, and joins it again at the back.
+   *
+   * A request that was already connecting still sends its headers, and a body of up to 64 KiB. A stream gives at most
+   * one more chunk.
    */
   suspend(): void {
     this.#task.suspend();
@@ -63,7 +66,11 @@ export class SessionTask<T = unknown> implements Promise<HTTPResponse<T>>, Dispo
     this.#task.cancel(reason);
   }
 
-  /** Starts a new task with the same request and options, through `dataTask`. If this one is still under way, it is cancelled. */
+  /**
+   * Starts a new task with the same request and options, through `dataTask`. If this one is still under way, it is cancelled.
+   *
+   * After `ERR_STATUS` it asks the server, not the cache.
+   */
   retry(): SessionTask<T> {
     if (this.state !== 'completed') this.#task.cancel();
     return this.#task.host.repeat(this.#task) as SessionTask<T>;
@@ -72,6 +79,8 @@ export class SessionTask<T = unknown> implements Promise<HTTPResponse<T>>, Dispo
   /**
    * Fire and forget. The task starts if it has not, and no longer follows its `signal` or a `using` declaration.
    * Its failure is never an unhandled rejection, and the manager's `close` waits for it.
+   *
+   * `cancel`, `cancelTasks` and `close({ cancel: true })` still cancel it.
    */
   detach(): this {
     this.#task.detach();

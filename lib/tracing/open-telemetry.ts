@@ -34,6 +34,13 @@ const DURATION: API.MetricOptions = {
  * A network interceptor that gives each request a client span and `traceparent`, and records its duration. It needs
  * `@opentelemetry/api`, and does nothing until an SDK is registered.
  *
+ * - It follows the stable HTTP conventions. A span ends with the body's last byte, and is the active one in later
+ *   network interceptors. Retries and redirects have `http.request.resend_count`.
+ * - `error.type` is a status of 400 or more, an error code, or the class of an error that your code threw. A
+ *   cancellation is not an error.
+ * - A tracing header that you set or remove yourself is left alone.
+ * - An uncommon method is `_OTHER`. `OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS` replaces the list of known ones.
+ *
  * @example new HTTPSessionManager({ baseURL, networkInterceptors: [openTelemetry()] });
  */
 export function openTelemetry(options: OpenTelemetryOptions = {}): Interceptor {
