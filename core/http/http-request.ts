@@ -57,7 +57,11 @@ export interface HTTPRequestInit {
   headers?: HeadersInput | undefined;
   /** `null` is no body. Default: none. */
   body?: BodyInput | null | undefined;
-  /** Merged into the URL's query for GET, HEAD and DELETE, and sent as a form otherwise. Default: none. */
+  /**
+   * Merged into the URL's query for GET, HEAD and DELETE, and sent as a form otherwise. Default: none.
+   *
+   * A `body` or another Content-Type beside a form is refused.
+   */
   parameters?: string | QueryParameters | null | undefined;
   /** Your own object, for your hooks. It is never sent or printed. Default: none. */
   context?: object | undefined;
@@ -224,7 +228,11 @@ export class HTTPRequest {
     return this.with({ url: mergeQuery(this.#url, parameters, options) });
   }
 
-  /** The decoded parameters of the form, or none if there is no body. Any other body is `ERR_INVALID_REQUEST`. */
+  /**
+   * The decoded parameters of the form, or none if there is no body. Any other body is `ERR_INVALID_REQUEST`.
+   *
+   * The form must be `application/x-www-form-urlencoded`, in UTF-8, and held in memory.
+   */
   formParameters<Duplicates extends QueryDuplicates = 'last'>(
     options?: QueryOptions<Duplicates>,
   ): ParsedQuery<Duplicates> {

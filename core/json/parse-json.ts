@@ -5,12 +5,17 @@ export interface JSONParsingOptions {
   /**
    * What an integer outside the safe range becomes: a `bigint`, its digits as a string, or a number, which rounds it.
    * Default: `'bigint'`.
+   *
+   * A literal with a fraction or an exponent, even `.0`, is always a number. Under `'bigint'`, an integer of more than
+   * 4,096 digits is `ERR_DECODE`.
    */
   bigIntegers?: 'bigint' | 'string' | 'number' | undefined;
   /** Drops each key whose value is `null`, at every depth. Items of arrays stay. Default: false. */
   removesKeysWithNullValues?: boolean | undefined;
   /**
    * Called with each key and value, as by `JSON.parse`, once the two options above have been applied. Default: none.
+   *
+   * It gets no third argument.
    *
    * @example reviver: (key, value) => (key === 'createdAt' ? new Date(value as string) : value)
    */

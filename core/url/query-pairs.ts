@@ -116,6 +116,7 @@ type Value = Scalar | readonly Scalar[];
 /**
  * Flat parameters, as raw text to be escaped: a record, a `Map`, a `URLSearchParams` or a list of pairs.
  * `null` is a key with no value, and `undefined` is left out.
+ * A `Date` is written in ISO 8601. An object whose values are all in private fields or inherited getters is refused.
  */
 export type QueryParameters = Readonly<Record<string, Value>> | Iterable<readonly [string, Value]> | URLSearchParams;
 

@@ -56,6 +56,8 @@ export function appendQuery(url: string | URL, query: string | QueryParameters, 
  * Merges URL text or parameters into the query. By default a new value takes the place of the old one.
  * Every other parameter stays as it was written.
  *
+ * With `duplicates` not set, an array replaces all of a key's old values, and an empty array removes the key.
+ *
  * @example mergeQuery('/a?page=1&q=a+b', { page: 2 }); // '/a?page=2&q=a+b'
  */
 export function mergeQuery(url: string | URL, query: string | QueryParameters, options?: QueryOptions): string {
@@ -90,6 +92,10 @@ export type ParsedQuery<Duplicates extends QueryDuplicates = 'last'> = Record<
 
 /**
  * The decoded parameters of a URL, or of a query by itself. `+` is a space, and a key loses its `[]`.
+ *
+ * A bare key has the value `''`, and a malformed escape stays as written. With `'arrays'`, a key that had `[]` holds an
+ * array. Text is taken for a query by itself if `=` or `&` comes before any `/`, `;` or `?`, or if it has none of those
+ * and no scheme. Start it with `?` to leave no doubt.
  *
  * @example parseQuery('/search?q=a+b&tag=1&tag=2', { duplicates: 'arrays' }); // { q: 'a b', tag: ['1', '2'] }
  */

@@ -22,7 +22,17 @@ export interface URLComponents {
   fragment?: string;
 }
 
-/** Components to write. `null` removes one. */
+/**
+ * Components to write. `null` removes one.
+ *
+ * URL text keeps its valid escapes and its separators. Spaces, control characters, non-ASCII, `\`, a stray `%` and
+ * whatever would end the part are escaped. One leading `?` on a query, or `#` on a fragment, is dropped, and an empty
+ * one leaves its bare delimiter. An invalid scheme, host or port is refused, as is a user, password or port with no
+ * host.
+ *
+ * A path that would be read as a host or a scheme is written as `/.//a` or `./a:b`. An http, https, ws, wss or ftp URL
+ * cannot be left with a path and no host, since `new URL` would take the path for the host.
+ */
 export interface URLComponentChanges {
   /** With or without its colon. Default: unchanged. */
   scheme?: string | null | undefined;

@@ -29,6 +29,10 @@ import {
 /**
  * The options of `download`. With `pendingStatusCodes` or `interval`, it waits for a file that is being made: until the
  * total `timeout`, or for 10 minutes if there is none.
+ *
+ * The request accepts any type and no compression, unless the call's own `headers` say otherwise. A 204 gives
+ * an empty file. A 304 that the serializer accepts leaves the destination as it is, and still holds it to `checksum`: a
+ * missing file is then `ERR_FILE`. A file that is replaced keeps its permission bits.
  */
 export interface DownloadOptions extends Omit<CallOptions<string>, 'parse' | 'schema'>, WaitOptions {
   /** Only a GET is resumed. Default: `GET`. */
@@ -41,7 +45,23 @@ export interface DownloadOptions extends Omit<CallOptions<string>, 'parse' | 'sc
    * @example checksum: { algorithm: 'sha256', digest: release.sha256 }
    */
   checksum?: DownloadChecksum | undefined;
-  /** Whether to go on from where an earlier try stopped, and to keep the partial file on failure. Default: true. */
+  /**
+   * Whether to go on from where an earlier try stopped, and to keep the partial file on failure. Default: true.
+   *
+   * - The rest is asked for with Range and If-Range. A 206 is used only if its validator, offset, total and length
+   *   agree, and it comes from the same origin and path as before. After any other 206, a 416 or a 200, the download
+   *   starts again. After a 400, 412 or 501, it asks once more without the range.
+   * - If the first response had no Content-Length, the range starts 256 bytes early. The 206 must repeat those bytes
+   *   and state the total.
+   * - Progress counts the bytes that were already there, and the response is the last one, so its status is 206.
+   * - A header that only one of the two requests has prevents resuming only if Vary names it. A credential in the
+   *   query, such as `access_token` or `oauth_…`, may change if an interceptor or an authenticator adds it.
+   * - A process that writes a partial file touches it each second. Where the system cannot say whether that process
+   *   lives, as in another container, a download waits up to 5 s for a touch before it takes the file over, and not at
+   *   all if the last is over a minute old. A writer that was only frozen then fails with `ERR_FILE`.
+   * - A record or partial file that is a link, or is another user's, is not used. If the record cannot be replaced, the
+   *   download goes on, and only its own retries resume it.
+   */
   resume?: boolean | undefined;
 }
 

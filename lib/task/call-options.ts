@@ -55,7 +55,14 @@ export interface RunSettings {
   cachePolicy?: CachePolicy | undefined;
   /** The most bytes of a response to hold in memory, counted after decompression. Default: 128 MiB. */
   maxResponseSize?: number | undefined;
-  /** `false` gives the bytes as served, whatever their Content-Encoding, and asks for none. Default: true. */
+  /**
+   * `false` gives the bytes as served, whatever their Content-Encoding, and asks for none. Default: true.
+   *
+   * Otherwise Accept-Encoding is `gzip, deflate, br`, plus `zstd` where Node has it, or `identity` beside a Range. Your
+   * own header wins. `x-gzip`, deflate without its zlib wrapper and stacked codings are decoded too. Labels that are
+   * not codings, such as `none`, `utf-8` and `aws-chunked`, are ignored. So are bytes after the end of the data, unless
+   * they start another gzip member or zstd frame.
+   */
   decompress?: boolean | undefined;
   /** Holds a task that could not connect until its host is back, within its total timeout. Default: false. */
   waitsForConnectivity?: boolean | undefined;

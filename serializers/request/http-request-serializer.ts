@@ -38,20 +38,40 @@ import { checkParameters, containsFile, isFormData, type RequestParameters } fro
 import { anEncoding, withCharset } from './parameters/string-encoding';
 
 export interface HTTPRequestSerializerOptions {
-  /** Sent with every request; `null` removes a default. Default: `User-Agent` and `Accept-Language`. */
+  /**
+   * Sent with every request; `null` removes a default. Default: `User-Agent` and `Accept-Language`.
+   *
+   * `User-Agent` is `http-session-manager/<version> (node <version>; <platform>; <architecture>)`. `Accept-Language`
+   * lists `LANGUAGE`, then the first of `LC_ALL`, `LC_MESSAGES` and `LANG` that is set, or else the system's locale. It
+   * is read once for each process. The C locale ignores `LANGUAGE`, and gives `en-US, en;q=0.9`.
+   */
   headers?: HeadersInput | undefined;
   /**
    * The character encoding of queries, forms and multipart text fields, by any name that iconv-lite knows.
    * A character that it cannot hold fails the request. Default: `'utf-8'`.
+   *
+   * A form's Content-Type names it, unless it is UTF-8.
    */
   stringEncoding?: string | undefined;
-  /** How an array is written in a query or form. Default: `'brackets'`, as in `k[]=a&k[]=b`. */
+  /**
+   * How an array is written in a query or form. Default: `'brackets'`, as in `k[]=a&k[]=b`.
+   *
+   * Brackets are sent as `%5B` and `%5D`.
+   */
   arrayFormat?: ArrayFormat | undefined;
-  /** How an object is written in a query or form: `k[x]=1`, or `k.x=1` with `'dots'`. Default: `'brackets'`. */
+  /**
+   * How an object is written in a query or form: `k[x]=1`, or `k.x=1` with `'dots'`. Default: `'brackets'`.
+   *
+   * It applies to multipart too. `'dots'` with `arrayFormat: 'indices'` gives `sort[0].dir`, as ASP.NET binds it. A dot
+   * in a key is not escaped.
+   */
   objectFormat?: ObjectFormat | undefined;
   /**
    * Whether an object's keys in a query or form are sorted at each level, by code unit, with files last. Default:
    * `true`.
+   *
+   * Arrays, JSON, a `URLSearchParams` and a `FormData` keep their order. With `false`, use a `Map` for keys such as
+   * `10`, which an object moves to the front.
    */
   sortKeys?: boolean | undefined;
   /**

@@ -10,6 +10,11 @@ import { invalidParameter, keyAt, MAX_DEPTH } from './parameters/request-paramet
  * Sends parameters as an XML property list, always in UTF-8. Bytes are written as `<data>`, and a `Date` to the second.
  * The format has no null. Parameters in a URL are encoded as by `HTTPRequestSerializer`.
  *
+ * A safe integer, or a bigint from −2⁶³ to 2⁶⁴ − 1, is an `<integer>`. Any other number, even `NaN`, is a `<real>`. A
+ * `Set` is an `<array>`, and an object or `Map` is a `<dict>` without its `undefined` values. These are
+ * `ERR_INVALID_REQUEST`: `null`, `undefined` in an array, a `Date` outside the years 1 to 9999, and characters that XML
+ * cannot hold, such as most control characters.
+ *
  * @example new HTTPSessionManager({ baseURL, requestSerializer: new PropertyListRequestSerializer() });
  */
 export class PropertyListRequestSerializer extends HTTPRequestSerializer {

@@ -6,6 +6,9 @@ import { HTTPResponseSerializer, type HTTPResponseSerializerOptions } from './ht
  * Hands each response to the first of its serializers that accepts the type, and gives a `Buffer` if none does.
  * The status is judged by its own `acceptableStatusCodes`, not by theirs.
  *
+ * A body that the chosen serializer cannot decode is `ERR_DECODE`, and is not offered to the next. A response with no
+ * content, such as a 204, goes to the first serializer if none accepts its type.
+ *
  * @example new CompoundResponseSerializer([new JSONResponseSerializer(), new TextResponseSerializer()]);
  */
 export class CompoundResponseSerializer extends HTTPResponseSerializer {

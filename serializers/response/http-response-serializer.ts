@@ -48,6 +48,9 @@ export interface HTTPResponseSerializerOptions {
   /**
    * The types to ask for and to accept, such as `text/csv`, `image/*` or `+json`. Any other is `ERR_CONTENT_TYPE`.
    * Default: the types of the serializer's format, or any type if it has none.
+   *
+   * `application/json` matches every `+json` type. Case and parameters are ignored. A response with no Content-Type
+   * counts as `application/octet-stream`, and an empty body is never of the wrong type.
    */
   acceptableContentTypes?: Iterable<string> | undefined;
 }
@@ -62,6 +65,10 @@ const JSON_TYPE_SET = new ContentTypeSet(JSON_TYPES);
 /**
  * Checks a response's status and type, and gives its body as a `Buffer`. Override `decode` to read a format of your
  * own.
+ *
+ * The status is checked first, then the type, then the body. In an error's `response.data`, JSON under a JSON type is
+ * parsed, even by the raw and text serializers. A body that a serializer of text cannot use is a string if it is valid
+ * text, and a `Buffer` otherwise.
  *
  * @example
  * class LinesSerializer extends HTTPResponseSerializer {

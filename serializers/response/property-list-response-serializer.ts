@@ -6,6 +6,9 @@ import { TextualResponseSerializer, type TextResponseSerializerOptions } from '.
 /**
  * Parses the body as an XML or binary property list. Data is a `Buffer`, a date a `Date`, and an integer outside the
  * safe range a bigint. An empty or blank body is `undefined`. By default it accepts `application/x-plist`.
+ *
+ * The last of a repeated key wins. In a binary list, a UID is `{ CF$UID: 7 }`, a set is an array, and null is `null`.
+ * For a server that labels its lists `text/xml`, set `acceptableContentTypes`.
  */
 export class PropertyListResponseSerializer extends TextualResponseSerializer {
   constructor(options: TextResponseSerializerOptions = {}) {

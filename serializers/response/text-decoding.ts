@@ -94,6 +94,9 @@ export interface TextDecodingOptions {
   /**
    * The encoding to read responses in, whatever charset they declare, such as `'windows-1252'` or `'shift_jis'`.
    * A byte-order mark still wins. Default: the response's charset, or else UTF-8.
+   *
+   * Labels mean what they do in the WHATWG Encoding Standard, so `iso-8859-1` is windows-1252. Those that it retires as
+   * unsafe, such as `iso-2022-kr`, are unknown. JSON and XML in UTF-16 or UTF-32 are recognised without a mark.
    */
   stringEncoding?: string | undefined;
   /** Turns bytes that are not valid in the encoding into U+FFFD, instead of failing. Default: false. */

@@ -24,6 +24,13 @@ const RULES = {
  * Parses JSON on a worker thread, and gives what a module of yours makes of it there. The result is cloned on the main
  * thread, so the smaller it is, the less the event loop stalls.
  *
+ * - The module's function may be async. If it throws on an error body, `error.response.data` is the parsed JSON.
+ * - A module that is missing, throws, exits, fills its heap or returns what cannot be cloned is `ERR_DECODE`.
+ * - Cancelling and the total timeout stop the worker.
+ * - Each module has 2 to 8 workers, by the number of cores, for the whole process. An idle one ends after 5 s, and does
+ *   not keep the process alive.
+ * - An archive holds the module's absolute URL, and the unarchived manager runs that file.
+ *
  * @example new WorkerResponseSerializer({ module: new URL('./total-sales.js', import.meta.url) });
  */
 export class WorkerResponseSerializer extends JSONResponseSerializer {

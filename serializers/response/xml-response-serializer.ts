@@ -17,6 +17,14 @@ const RULES: Rules<XMLShapeOptions> = {
  * Parses the body as XML, into objects, arrays and strings. An empty or blank body is `undefined`.
  * By default it accepts `application/xml`, `text/xml` and every `+xml` type.
  *
+ * An element with both children and text other than white space has all of its content, in order, in `#mixed`.
+ * Otherwise the white space between children is dropped, as is the order of children with different names. CDATA is
+ * text. Comments, processing instructions and white space before `<?xml` are skipped.
+ *
+ * Entities that the document's own DOCTYPE declares as text are expanded. The rest of a DTD, including default
+ * attribute values, is neither applied nor checked. Using an external, parameter or undeclared entity, or one that
+ * holds markup, is `ERR_DECODE`. So is malformed XML, whose error gives the line and column.
+ *
  * @example
  * // <user id="7"><name>Ann</name></user> gives { user: { '@id': '7', name: 'Ann' } }
  * new HTTPSessionManager({ baseURL, responseSerializer: new XMLResponseSerializer() });
@@ -76,9 +84,15 @@ export interface XMLShapeOptions {
   /**
    * The elements that are arrays even when there is only one. `'photo'` means that element anywhere. `'album/photo'`
    * means it inside `album`, and also gives `[]` when an album has none. Default: only repeated elements are arrays.
+   *
+   * It does not apply to the root, or inside `#mixed`.
    */
   arrayElements?: readonly string[] | undefined;
-  /** Drops the prefixes of elements and the `xmlns` attributes, so `soap:Body` is `Body`. Default: false. */
+  /**
+   * Drops the prefixes of elements and the `xmlns` attributes, so `soap:Body` is `Body`. Default: false.
+   *
+   * Attributes keep their prefixes.
+   */
   ignoresNamespaces?: boolean | undefined;
 }
 

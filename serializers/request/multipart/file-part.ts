@@ -12,7 +12,11 @@ import { typeOfFile } from './file-types';
 
 /** How a file, bytes or a stream is described in a multipart form. */
 export interface PartOptions {
-  /** `null` sends none, which makes the part a field. Default: the name of the file, or `blob` if there is none. */
+  /**
+   * `null` sends none, which makes the part a field. Default: the name of the file, or `blob` if there is none.
+   *
+   * It cannot be empty. It may hold folders, as in `docs/a.pdf`, and is normalised as a path.
+   */
   filename?: string | null | undefined;
   /** Default: a Blob's own type, else the type of the filename's extension, else `application/octet-stream`. */
   contentType?: string | undefined;
@@ -56,7 +60,12 @@ export class FilePart {
     Object.freeze(this);
   }
 
-  /** A file on disk, by path or `file:` URL. It is streamed when the request is sent, afresh for each attempt. */
+  /**
+   * A file on disk, by path or `file:` URL. It is streamed when the request is sent, afresh for each attempt.
+   *
+   * A file under `/proc` or `/sys` misstates its size, so it is read into memory first. Over 64 MiB that is `ERR_FILE`:
+   * send it as a stream.
+   */
   static fromPath(path: string | URL, options: PartOptions = {}): FilePart {
     checkOptions(options, RULES, 'ERR_INVALID_REQUEST');
     // Resolved at once, so that a later change of the working directory does not change which file is sent.

@@ -16,7 +16,13 @@ const aRate = rule('a number, 1 or more', (value) => typeof value === 'number' &
 const FILL_AT_ONCE = 'Append every part before it returns: await what you need first, or use appendStream.';
 
 /**
- * The form that a call's `multipart` function fills. Parts are sent in the order given, after the call's parameters.
+ * The form that a call's `multipart` function fills. Parts are sent one at a time, in order, after the call's parameters.
+ *
+ * Append every part before the function returns: a later append throws. GET and HEAD cannot carry a form. DELETE can,
+ * and its parameters stay in the URL. A Content-Type that is not `multipart/…` is replaced.
+ *
+ * Names and filenames are sent as UTF-8, with quotes and control characters percent-escaped. A backslash is doubled in
+ * a name, and is `%5C` in a filename. An empty name is an error, as is a line break in a part's type or headers.
  *
  * @example
  * await api.post('photos', { caption: 'Dawn' }, { multipart: (form) => form.appendFile('photo', 'dawn.jpg') });
@@ -81,7 +87,11 @@ export class MultipartForm {
     return this.#add(undefined, toRequestBody(body), () => this.#framing.customHead(headers));
   }
 
-  /** Limits how fast the whole body is sent. Default: no limit. */
+  /**
+   * Limits how fast the whole body is sent. Default: no limit.
+   *
+   * The body goes in slices of at most a twentieth of a second.
+   */
   throttle(options: {
     /** The most bytes to send in a second, framing included. */
     bytesPerSecond: number;

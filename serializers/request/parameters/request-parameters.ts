@@ -7,7 +7,23 @@ import { invalidRequest, type HTTPSessionError } from '../../../core/http-sessio
 import { isBlob, isSearchParams, type AnyBlob } from '../../../core/web-classes';
 import { FilePart } from '../multipart/file-part';
 
-/** An object, a `Map`, a `URLSearchParams`, a `FormData` or, for JSON, an array. `null` and `undefined` are none. */
+/**
+ * An object, a `Map`, a `URLSearchParams`, a `FormData` or, for JSON, an array. `null` and `undefined` are none.
+ *
+ * An object sends its own enumerable string keys, so give a class with getters or private fields a `toJSON`, which may
+ * be called twice for one request. A value with no fields but a `toString` is its text. In JSON, a `URLSearchParams` is
+ * an object in which a repeated name holds an array. In a multipart form, `null` is an empty field.
+ *
+ * These would be lost, so they are `ERR_INVALID_REQUEST`. Property lists have rules of their own.
+ * - A cycle, function, symbol, `NaN`, `Infinity` or invalid `Date`.
+ * - A promise, stream, iterator, `RegExp`, `Error` or the like.
+ * - An object with no fields or text, but with private fields, getters, symbol keys or (as a value) methods.
+ * - A `Map` whose keys are objects, or are the same as text.
+ * - Raw bytes outside a multipart body, and a file in a URL.
+ * - Outside JSON, half of a surrogate pair or a character that `stringEncoding` cannot hold.
+ * - With `arrayFormat: 'comma'`, `null` or a nested value in an array.
+ * - More than 32 levels of nesting, or 500 in JSON.
+ */
 export type RequestParameters = object | null | undefined;
 
 /** @internal Refuses what was surely meant as the `body` option, or as the value of one parameter. */
