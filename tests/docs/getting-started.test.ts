@@ -1,4 +1,8 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { HTTPSessionManager } from 'http-session-manager';
 import { trustedServer } from '../support/certificates';
+import { ROOT } from '../support/run-program';
 import { json, serve } from '../support/server';
 import { tempFile } from '../support/temp';
 import { blockFunction, blocksOf } from './support/block-function';
@@ -17,7 +21,7 @@ test('the page has no example but those that are run here', () => {
   expect(blocks).toHaveLength(5);
 });
 
-test('the first call sends its parameters in the URL, and prints the reply', async () => {
+test('the first call sends its parameters in the URL, and prints the response', async () => {
   const { url, requests } = await serve(json(['Lake trip']));
 
   expect(await run(firstCall, url)).toEqual([[200, ['Lake trip']]]);
@@ -62,4 +66,19 @@ test('the error example prints the status and the decoded body', async () => {
   const { url } = await serve(json({ message: 'No such album' }, 404));
 
   expect(await run(errors, url)).toEqual([[404, { message: 'No such album' }]]);
+});
+
+test('the list of names that are taken has every member of a manager, and no other', () => {
+  const page = readFileSync(join(ROOT, 'docs/getting-started.md'), 'utf8');
+  const rows = page.split('## Names that are taken')[1].match(/^\|.*/gm);
+  const listed = rows.flatMap((row) => row.split('|')[2].match(/(?<=`)\w+(?=`)/g) ?? []);
+
+  const members = new Set<string>();
+  // It stops before Object.prototype, of which jest has more than one.
+  for (let owner = new HTTPSessionManager(); Object.getPrototypeOf(owner); owner = Object.getPrototypeOf(owner)) {
+    for (const name of Object.getOwnPropertyNames(owner)) members.add(name);
+  }
+  members.delete('constructor');
+
+  expect(listed.sort()).toEqual([...members].sort());
 });
