@@ -69,7 +69,7 @@ const USUAL_STATUS: Record<HTTPSessionErrorCode, number | undefined> = {
 const request = new HTTPRequest({ url: 'http://stub.invalid/' });
 
 /**
- * A task that has completed with `data`.
+ * A task that has completed with `data`. Its request is `GET http://stub.invalid/`, and `retry()` repeats it.
  *
  * @example jest.spyOn(api, 'album').mockReturnValue(stubTask({ title: 'Lake trip' }));
  */
