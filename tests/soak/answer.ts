@@ -3,7 +3,7 @@ import { constants, type ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import { setImmediate as turn, setTimeout as delay } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
-import { replyFor } from './content';
+import { EVENT_COUNT, eventsFor, replyFor } from './content';
 import type { Fault, Plan } from './plan';
 
 /** `stream` is there over HTTP/2. */
@@ -45,7 +45,11 @@ export async function answer(
     case '302':
     case '303':
     case '307':
-      return response.writeHead(Number(fault), { location: `/calls/${plan.id}?moved` }).end('Moved');
+      return response
+        .writeHead(Number(fault), {
+          location: request.url.endsWith('?monitor') ? request.url : `/calls/${plan.id}?moved`,
+        })
+        .end('Moved');
     case '401':
       return response.writeHead(401, { 'www-authenticate': 'Bearer error="invalid_token"' }).end();
     case '429':
@@ -54,6 +58,17 @@ export async function answer(
     case 'close':
       if (!stream) response.setHeader('connection', 'close');
   }
+
+  const path = `/calls/${plan.id}`;
+  if (plan.isJob && request.url === path) {
+    const named = plan.hasMonitor ? { 'operation-location': `${path}?monitor` } : { location: `${path}?result` };
+    return response.writeHead(202, named).end();
+  }
+  if (request.url.endsWith('?monitor')) {
+    const status = JSON.stringify({ status: 'Succeeded', resourceLocation: `${path}?result` });
+    return response.writeHead(200, { 'content-type': 'application/json' }).end(status);
+  }
+  if (request.headers['last-event-id'] === String(EVENT_COUNT)) return response.writeHead(204).end();
 
   const body = prepareReply(request, response, plan);
   const half = body.length >> 1;
@@ -71,9 +86,13 @@ export async function answer(
 
 /** Sets the head of a good reply, and gives its body. */
 function prepareReply({ headers }: Request, response: ServerResponse, plan: Plan) {
-  let body = replyFor(plan.id, plan.replySize);
+  const isEvents = plan.kind === 'events';
+  let body = isEvents
+    ? eventsFor(plan.id, plan.replySize, Number(headers['last-event-id'] ?? 0))
+    : replyFor(plan.id, plan.replySize);
   const from = Number(/^bytes=(\d+)-$/.exec(headers.range ?? '')?.[1]);
-  response.setHeader('content-type', 'application/json');
+  response.setHeader('content-type', isEvents ? 'text/event-stream' : 'application/json');
+  if (plan.isCacheable) response.setHeader('cache-control', 'max-age=0, stale-while-revalidate=60');
   response.setHeader('etag', `"${plan.id}"`);
   if (from < body.length) {
     response.statusCode = 206;

@@ -9,7 +9,7 @@ export const FAULTS = [...HARMLESS, ...HARMFUL];
 export const HTTP2_FAULTS = [...FAULTS, ...HARMLESS_IN_HTTP2];
 export type Fault = (typeof HTTP2_FAULTS)[number];
 
-export const KINDS = ['verb', 'stream', 'download'] as const;
+export const KINDS = ['verb', 'stream', 'download', 'poll', 'fetch', 'events'] as const;
 export const BODIES = ['form', 'json', 'bytes', 'multipart', 'stream', 'stream-factory'] as const;
 export const CANCELS = ['cancel', 'signal', 'scope', 'dispose', 'cancelTasks', 'close', 'total-timeout'] as const;
 const MOMENTS = ['at-once', 'later', 'later', 'start', 'upload', 'download'] as const;
@@ -31,9 +31,10 @@ export type Plan = ReturnType<typeof planFor>;
 export function planFor(id: number, { seed, calls, isHTTP2 }: Scenario) {
   const random = new Random(seed, id);
   const size = () => (random.chance(4) ? 70_000 + random.below(200_000) : 20 + random.below(2000));
-  const kind = random.chance(80) ? 'verb' : random.pick(['stream', 'stream', 'download'] as const);
-  const method = kind === 'verb' ? random.pick(METHODS) : random.pick(['GET', 'GET', 'POST']);
-  const body = method.startsWith('P') ? random.pick(BODIES) : undefined;
+  const kind = random.chance(65) ? 'verb' : random.pick(['stream', 'fetch', ...KINDS.slice(1)] as const);
+  const method = kind === 'events' ? 'GET' : random.pick(kind === 'verb' ? METHODS : ['GET', 'GET', 'POST']);
+  const bodies = kind === 'fetch' ? (['form', 'bytes', 'stream'] as const) : BODIES;
+  const body = method.startsWith('P') ? random.pick(bodies) : undefined;
   // A lost HTTP/2 connection takes other calls with it, so every second round has none and excuses no failure.
   const hasBystanders = isHTTP2 && Math.floor((id * ROUNDS) / calls) % 2 === 1;
   // Kept rare, or the run would be mostly TLS handshakes.
@@ -46,6 +47,9 @@ export function planFor(id: number, { seed, calls, isHTTP2 }: Scenario) {
   while (faults.length < 3 && random.chance(35)) faults.push(random.pick(choices));
   const cancel = random.chance(15) ? random.pick(CANCELS) : undefined;
   const isDoomed = faults.some((fault) => (HARMFUL as readonly string[]).includes(fault)) || hasBystanders;
+  const stalls = faults.some((fault) => fault.startsWith('stall'));
+  const replySize = size();
+  const isPlainGet = kind === 'verb' && method === 'GET';
   return {
     id,
     kind,
@@ -53,8 +57,17 @@ export function planFor(id: number, { seed, calls, isHTTP2 }: Scenario) {
     body,
     faults,
     cancel,
+    stalls,
+    /** The server first answers 202, and names the result or a status monitor. */
+    isJob: kind === 'poll' || (kind === 'download' && random.chance(30)),
+    hasMonitor: kind === 'poll' && method === 'POST' && random.chance(50),
+    /** A second caller asks for the same at the same time. */
+    hasTwin: isPlainGet && random.chance(25),
+    /** It is asked for again, and served stale. A revalidation that stalled would hold up the last `close`. */
+    isCacheable: isPlainGet && !stalls && !cancel && replySize < 1000 && random.chance(20),
+    isParsedInWorker: kind === 'verb' && random.chance(1),
     uploadSize: size(),
-    replySize: size(),
+    replySize,
     isGzipped: random.chance(25),
     hasLength: random.chance(60),
     retries: random.pick([0, 2]),

@@ -6,7 +6,7 @@ import type { AddressInfo, Socket } from 'node:net';
 import { trustedServer } from '../support/certificates';
 import { startRelay } from '../support/relay';
 import { answer, type Request } from './answer';
-import { FILE_TEXT, textFor } from './content';
+import { EVENT_COUNT, FILE_TEXT, textFor } from './content';
 import { Findings } from './findings';
 import { planFor, type Fault, type Plan, type Scenario } from './plan';
 
@@ -34,6 +34,7 @@ function handle(request: Request, response: ServerResponse) {
   const example = () => JSON.stringify(plan);
   findings.count(`fault ${fault ?? 'none'}`);
   if (headers.cookie) findings.count('cookie sent');
+  if (Number(headers['last-event-id']) < EVENT_COUNT) findings.count('events resumed');
   if (headers.range) findings.count('download resumed');
   findings.check('every call carries a token', headers.authorization?.startsWith('Bearer access-'), example);
   if (method === 'POST' || method === 'PATCH') {

@@ -7,7 +7,7 @@ test.each(['axios', 'undici', 'https', 'http2'])(
   'a short soak on %s breaks no rule',
   async (transport) => {
     const options = ['--calls', '2000', '--transport', transport];
-    const child = spawn(process.execPath, ['--expose-gc', '--import', 'tsx', 'tests/soak/main.ts', ...options], {
+    const child = spawn(process.execPath, ['--expose-gc', '--require', 'tsx/cjs', 'tests/soak/main.ts', ...options], {
       cwd: ROOT,
     });
     const closed = once(child, 'close');

@@ -4,13 +4,22 @@ import { mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { HTTPSessionManager, OAuth2Authenticator, SecurityPolicy, type Transport } from 'http-session-manager';
+import { NodeTracerProvider } from '@opentelemetry/sdk-trace-node';
+import {
+  HTTPSessionManager,
+  MemoryCache,
+  OAuth2Authenticator,
+  SecurityPolicy,
+  type Interceptor,
+  type Transport,
+} from 'http-session-manager';
+import { openTelemetry } from 'http-session-manager/opentelemetry';
 import { until } from '../support/until';
 import { makeCall, type Client } from './call';
 import { FILE_TEXT } from './content';
 import { Findings } from './findings';
 import { holdings, liveBytes } from './holdings';
-import { BODIES, CANCELS, FAULTS, HTTP2_FAULTS, KINDS, planFor, ROUNDS, type Scenario } from './plan';
+import { BODIES, CANCELS, FAULTS, HTTP2_FAULTS, KINDS, planFor, ROUNDS, type Plan, type Scenario } from './plan';
 
 const CALLERS = 64;
 const QUEUE_LIMIT = 48;
@@ -34,7 +43,7 @@ export async function soak(scenario: Scenario, transport: Transport) {
   try {
     const died = once(server, 'exit').then(() => Promise.reject(new Error('The server stopped.')));
     const heard = async () => (await Promise.race([once(server, 'message'), died]))[0];
-    const api = managerFor(await heard(), scenario, transport);
+    const api = managerFor(await heard(), scenario, transport, findings);
     const figures = await Promise.race([exercise(api, scenario, findings, folder), died]);
     server.send('report');
     const { seen, broken } = await heard();
@@ -57,7 +66,16 @@ class WaitingPolicy extends SecurityPolicy {
   }
 }
 
-function managerFor({ url, root, pin }, { isTLS }: Scenario, transport: Transport) {
+let openSpans = 0;
+
+function managerFor({ url, root, pin }, { isTLS }: Scenario, transport: Transport, findings: Findings) {
+  const counter = { onStart: () => openSpans++, onEnd: () => openSpans--, async forceFlush() {}, async shutdown() {} };
+  const checkContext: Interceptor = (request, next) => {
+    const { pathname } = request.url;
+    const isOwn = pathname === '/token' || pathname === `/calls/${(request.context?.plan as Plan)?.id}`;
+    findings.check("every request has its call's context", isOwn, () => pathname);
+    return next(request);
+  };
   const token = { accessToken: 'access-0', refreshToken: 'refresh-0' };
   const pinning = { pinningMode: 'public-key' as const, pins: [pin], trustedCertificates: [root] };
   return new HTTPSessionManager({
@@ -66,6 +84,13 @@ function managerFor({ url, root, pin }, { isTLS }: Scenario, transport: Transpor
     proxy: false,
     cookieJar: true,
     maxConcurrentTasks: QUEUE_LIMIT,
+    rateLimit: { requests: QUEUE_LIMIT - 8, per: 2 },
+    cache: new MemoryCache({ maxSize: 256 * 1024 }),
+    cacheRules: { coalesce: true, staleWhileRevalidate: true },
+    networkInterceptors: [
+      checkContext,
+      openTelemetry({ tracerProvider: new NodeTracerProvider({ spanProcessors: [counter] }) }),
+    ],
     securityPolicy: isTLS ? new WaitingPolicy(pinning) : new SecurityPolicy(),
     authenticators: [new OAuth2Authenticator({ tokenURL: `${url}/token`, clientId: 'soak', token })],
   });
@@ -77,7 +102,7 @@ async function exercise(api: HTTPSessionManager, scenario: Scenario, findings: F
   const client = { api, findings, folder, file: join(folder, 'upload.txt'), signal, callbacks };
   writeFileSync(client.file, FILE_TEXT);
   api.on('retry', () => findings.count('retried'));
-  const held = () => holdings(folder, signal, [process, api]);
+  const held = () => ({ ...holdings(folder, signal, [process, api]), spans: openSpans });
   const before = held();
   const heap: number[] = [];
   const started = performance.now();
@@ -139,7 +164,8 @@ function checkCoverage({ isHTTP2 }: Scenario, findings: Findings) {
     ...KINDS.map((kind) => `succeeded ${kind}`),
     ...BODIES.map((body) => `uploaded ${body}`),
     ...CANCELS.map((means) => `stopped by ${means}`),
-    ...['retried', 'suspended', 'cookie sent', 'token refreshed'],
+    ...['retried', 'suspended', 'cookie sent', 'token refreshed', 'events resumed', 'served stale'],
+    ...['waited for a download', 'followed a monitor', 'parsed in a worker', 'waited for the rate limit'],
   ];
   for (const event of events) findings.check('everything is tried', findings.seen[event], () => `never: ${event}`);
 }

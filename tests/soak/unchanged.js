@@ -1,0 +1,2 @@
+// The module of the soak's WorkerResponseSerializer.
+module.exports = (data) => data;
