@@ -36,6 +36,8 @@ export interface AuthenticationContext {
    * `send` obeys the manager's security policy, proxy, timeouts and rate limit, and resolves once the whole body has come. It
    * bypasses the queue, interceptors, authenticators, cookies and cache, and follows no redirect. `signal` aborts on
    * `close({ cancel: true })`.
+   *
+   * `send` adds none of the manager's headers. Its total timeout is the manager's, kept between 30 s and two minutes.
    */
   readonly runAside: <T>(work: (send: Next, signal: AbortSignal) => Promise<T>) => Promise<T>;
   /** @internal Stops the work that is done for this request when its task ends. */

@@ -33,13 +33,21 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
   #latest: ProbeResult = { status: 'unknown' };
   #announced: ProbeResult | undefined;
 
-  /** The process's one watcher of the machine's interfaces. It sends nothing. */
+  /**
+   * The process's one watcher of the machine's interfaces. It sends nothing.
+   *
+   * It reads them once a second. If the system will not list them, the status stays `'unknown'` and a wait rejects with
+   * `ERR_NETWORK`.
+   */
   static shared(): ReachabilityManager {
     return sharedInstance();
   }
 
   /**
    * A manager that checks one host by connecting to it. Nothing is sent until it is asked to check, monitor or wait.
+   *
+   * A change in the machine's interfaces brings the next check forward. Through an HTTP proxy, a plain http host counts
+   * as down after a 500, 502, 503 or 504, even if the host itself sent it.
    *
    * @param hostOrURL `'example.com'` (port 443), `'example.com:8443'`, `'::1'`, `'[::1]:80'`, or an http or https URL.
    */
@@ -70,7 +78,12 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
     return this.status === 'reachable';
   }
 
-  /** Undefined unless reachable. */
+  /**
+   * Undefined unless reachable.
+   *
+   * It is a guess from the interface's name and, on Linux, from /sys/class/net. With several interfaces up, Ethernet
+   * wins over Wi-Fi, and Wi-Fi over cellular. On macOS, both Wi-Fi and Ethernet are `'other'`.
+   */
   get connectionType(): ConnectionType | undefined {
     return this.#latest.connectionType;
   }
@@ -80,7 +93,12 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
     return this.#state === 'monitoring';
   }
 
-  /** Checks now and then repeatedly, without keeping the process alive. Does nothing if already monitoring. */
+  /**
+   * Checks now and then repeatedly, without keeping the process alive. Does nothing if already monitoring.
+   *
+   * Node still cannot exit during a DNS lookup or a TCP handshake. `timeout` limits the handshake, and `stopMonitoring`
+   * ends it. A listener that throws becomes a process warning, and monitoring goes on.
+   */
   startMonitoring(): void {
     if (this.#state === 'monitoring') return;
     this.#state = 'monitoring';
@@ -103,6 +121,9 @@ export class ReachabilityManager extends EventEmitter<{ change: [status: Reachab
    * Resolves once a check that ends after this call succeeds, and keeps the process alive until then. It needs no
    * `startMonitoring`. Rejects with `ERR_CANCELLED` when `signal` aborts (default: none), and with the fault itself if
    * waiting cannot mend it, such as `ERR_PROXY` for a wrong proxy password.
+   *
+   * Other such faults are a forbidden tunnel, an untrusted proxy certificate, a malformed proxy variable, an address
+   * that the system cannot use and a refusal by Node's permission model. A firewall's refusal is waited out.
    */
   waitUntilReachable(
     options: {

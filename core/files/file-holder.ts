@@ -63,7 +63,7 @@ export async function createHeldFile(pathFor: PathFor, mode: number): Promise<He
 
 /**
  * Renames a file that is open so that its name gives its holder, or else closes it. It is then touched each second,
- * as a heartbeat for those who cannot ask the system about the holder.
+ * so that a process which cannot see this one, as from another container, can tell that it is alive.
  */
 export async function holdFile(handle: FileHandle, from: string, id: string, pathFor: PathFor): Promise<HeldFile> {
   const path = pathFor(id, `${pidSpace()}.${process.pid}.${handle.fd}`);

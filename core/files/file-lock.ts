@@ -7,6 +7,11 @@ import { HTTPSessionError, messageOf, systemCodeOf } from '../http-session-error
 import { makePrivateFolder } from './durable-writes';
 import { createHeldFile, HOLDER, stillHolds, type HeldFile, type PathFor } from './file-holder';
 
+/**
+ * Where the system cannot tell whether a lock's owner is alive, the lock is freed once a waiter has seen its file go
+ * untouched for this long. That covers another container or machine, and on Linux, Node's permission model or an owner
+ * from before a reboot. On macOS and Windows it covers a frozen process, a terminated thread and a reused pid.
+ */
 const SILENCE_LIMIT = 15_000;
 const LONGEST_PAUSE = 100;
 const CLAIM = new RegExp(String.raw`^[\da-f]{32}\.([\da-f]{16})\.(${HOLDER})\.claim$`);

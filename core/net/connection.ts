@@ -26,15 +26,32 @@ export interface ConnectionOptions {
   family?: 0 | 4 | 6 | 'IPv4' | 'IPv6' | undefined;
   /** The local IP address to connect from. Default: the system's choice. */
   localAddress?: string | undefined;
-  /** A Unix socket or named pipe that every request goes to, whatever its URL. Default: none. */
+  /**
+   * A Unix socket or named pipe that every request goes to, whatever its URL. Default: none.
+   *
+   * The environment's proxy is ignored.
+   */
   socketPath?: string | undefined;
-  /** How long an idle connection is kept, in milliseconds; `0` for not at all. Default: 4000. */
+  /**
+   * How long an idle connection is kept, in milliseconds; `0` for not at all. Default: 4000.
+   *
+   * It is closed sooner if the server's Keep-Alive header asks for that.
+   */
   keepAlive?: number | undefined;
-  /** The most connections to one origin. Further calls wait for one. Default: no limit. */
+  /**
+   * The most connections to one origin. Further calls wait for one. Default: no limit.
+   *
+   * An HTTP/2 connection counts once, however many streams it carries.
+   */
   maxPerOrigin?: number | undefined;
   /**
    * Which addresses may be dialled, for a service that fetches URLs from its users. `'public'` refuses every
    * special-purpose range. A function accepts by returning `true`. A refusal is `ERR_TRUST`. Default: any.
+   *
+   * `'public'` also refuses multicast, and IPv6 addresses that embed an IPv4 one. A function gets an IPv4-mapped
+   * address in its IPv4 form, and refuses if it throws or returns a promise. Only a name's accepted addresses are
+   * tried. A pooled connection is checked again at each reuse, unless it goes through a proxy. The proxy's own address
+   * is not checked.
    */
   allowAddress?: 'public' | ((address: string, url: URL) => boolean) | undefined;
   /** Uses Node's lenient parser, for a server that breaks HTTP's syntax. Default: false. */

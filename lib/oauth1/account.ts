@@ -14,7 +14,12 @@ import { digestOf, seal, type SessionArchive } from '../archive/session-archive'
 
 /** The options that an `HTTPSessionManager` does not have. */
 export interface OAuth1Settings extends SigningOptions {
-  /** Keeps the access token, and the secrets of logins under way. Default: a new `MemoryCredentialStore`. */
+  /**
+   * Keeps the access token, and the secrets of logins under way. Default: a new `MemoryCredentialStore`.
+   *
+   * The token is read for each request, so a login or logout in another process takes effect immediately. Without
+   * `withLock`, a login that starts at the same moment as another process's may never be cleaned up if it is abandoned.
+   */
   credentialStore?: CredentialStore | undefined;
   /** The access token's key in the store. Default: the base URL's host, with its port if it has one. */
   storeKey?: string | undefined;

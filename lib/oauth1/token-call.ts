@@ -14,7 +14,12 @@ import { fetchResponse } from '../task/read-response';
 import type { Task } from '../task/task';
 import type { OAuth1Account } from './account';
 
-/** What the two token requests have in common. */
+/**
+ * What the two token requests have in common.
+ *
+ * They go through `buildRequest`, `dataTask`, the queue and the interceptors. Whatever the manager's serializers are,
+ * they send a form and read a form or JSON. `signal` and `timeout` do not cover a wait for the store.
+ */
 export interface TokenCallOptions extends Pick<CallOptions, 'headers' | 'signal' | 'timeout' | 'retry'> {
   /** The token endpoint. If it is on another origin than the base URL, list that one in `trustedOrigins`. */
   path: string | URL;

@@ -68,6 +68,9 @@ export class OAuth1SessionManager extends HTTPSessionManager {
 
   /**
    * Makes a manager of this class from an `archive()`. The secrets and the store come from the subclass or `overrides`.
+   *
+   * If the manager gets a `token`, another `storeKey` or another store, a call to `saveAccessToken` or `deauthorize` in
+   * its constructor does nothing.
    */
   static override unarchive<Manager extends HTTPSessionManager>(
     this: new (options: never) => Manager,
@@ -90,6 +93,9 @@ export class OAuth1SessionManager extends HTTPSessionManager {
   /**
    * A manager of the same class with the same settings, which shares the credential store.
    *
+   * While the copy is constructed, a subclass's call to `saveAccessToken` or `deauthorize` does nothing, so that it
+   * cannot replace the user's token.
+   *
    * @example api.copy({ token: { token, secret } }) // Signs as that user.
    */
   override copy(overrides: Partial<OAuth1SessionOptions> = {}): this {
@@ -102,7 +108,11 @@ export class OAuth1SessionManager extends HTTPSessionManager {
     return copy;
   }
 
-  /** The settings as versioned JSON. It never holds what is in the credential store. */
+  /**
+   * The settings as versioned JSON. It never holds what is in the credential store.
+   *
+   * The consumer's key and secret, `privateKey` and `token` are included only with `includeSecrets`.
+   */
   override archive(options: ArchiveOptions = {}): SessionArchive {
     return withAccount(super.archive(options), this.#account);
   }

@@ -32,6 +32,9 @@ export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'req
   /**
    * The proxy's URL, with its user and password if it needs them, or `false` for none.
    * Default: from HTTP_PROXY, HTTPS_PROXY and NO_PROXY.
+   *
+   * The variables are read for each request, and may hold a SOCKS URL. A Proxy-Authorization header that you set is
+   * dropped unless a proxy will read the request.
    */
   proxy?: string | URL | false | undefined;
   /**
@@ -48,7 +51,11 @@ export interface URLSessionOptions extends RunSettings, Pick<BuildSettings, 'req
   credentialStorage?: CredentialStorage | false | undefined;
   /** OAuth and the like. The first that matches a request handles it. Default: none. */
   authenticators?: readonly Authenticator[] | undefined;
-  /** A tough-cookie jar, or `true` for one of the manager's own, in memory. Default: no cookies. */
+  /**
+   * A tough-cookie jar, or `true` for one of the manager's own, in memory. Default: no cookies.
+   *
+   * Cookie names and values are bytes, one character for each, so a cookie in UTF-8 goes back as it came.
+   */
   cookieJar?: CookieJar | boolean | undefined;
   /**
    * A `MemoryCache`, a `FileCache`, or any store with async `get`, `set` and `delete`. Default: nothing is stored.

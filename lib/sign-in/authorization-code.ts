@@ -87,7 +87,11 @@ export function startSignIn(
   return { url: url.href, pending: { version: 1, state, codeVerifier, redirectURL, clientId, ...provider } };
 }
 
-/** Finishes what `startSignIn` began, in any process. It resolves to the token, which `oauth` now uses and has stored. */
+/**
+ * Finishes what `startSignIn` began, in any process. It resolves to the token, which `oauth` now uses and has stored.
+ *
+ * If the callback URL reports a refusal, the provider's `error` is in the `cause` of the `ERR_AUTH`.
+ */
 export async function finishSignIn(
   manager: URLSessionManager,
   oauth: OAuth2Authenticator,

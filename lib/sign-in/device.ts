@@ -48,6 +48,9 @@ interface DeviceCode {
  * Signs a user in with a code that they enter on another device (RFC 8628). It resolves to the token, which `oauth` now
  * uses and has stored.
  *
+ * Polling obeys the provider's `interval`, `slow_down` and a Retry-After in seconds. After a network error, a 5xx or a
+ * 429, the wait doubles, up to a minute. If the provider refuses, its `error` is in the error's `response.data`.
+ *
  * @example await signInWithDevice(api, oauth, { deviceAuthorizationURL, onPrompt: console.log });
  */
 export async function signInWithDevice(

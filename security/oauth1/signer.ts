@@ -28,11 +28,19 @@ export interface SigningOptions {
   realm?: string | undefined;
   /** `false` leaves out `oauth_version`, which RFC 5849 makes optional. Default: `'1.0'`. */
   version?: '1.0' | false | undefined;
-  /** Where the signature and the other `oauth_` parameters go. Default: `'header'`. */
+  /**
+   * Where the signature and the other `oauth_` parameters go. Default: `'header'`.
+   *
+   * A signature in the query is left out of `response.url`, cache keys, resume records and any response header that
+   * repeats it. `'query'` cannot be combined with `realm`.
+   */
   placement?: 'header' | 'query' | undefined;
   /**
    * Signs a hash of any body but a form, as `oauth_body_hash`. With `true` it is SHA-256 under HMAC-SHA256, and
    * otherwise SHA-1. Default: false.
+   *
+   * A file or a stream function is read twice, both times under any `throttle`. A plain stream is held in memory, up to
+   * 16 MiB. A call with no body gets the hash of an empty one, and a token request gets no hash.
    */
   bodyHash?: boolean | 'sha1' | undefined;
   /** Signs the parts of a multipart form that are not files, as some upload APIs require. Default: false. */

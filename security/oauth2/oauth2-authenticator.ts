@@ -26,6 +26,8 @@ export let optionsOf: (oauth: OAuth2Authenticator) => OAuth2AuthenticatorOptions
 /**
  * Adds an OAuth 2 bearer token to requests, and gets a new one when it is about to expire or meets a 401.
  *
+ * If managers share it, a token request uses the security policy, proxy and timeouts of the one that needs it first.
+ *
  * @example
  * const oauth = new OAuth2Authenticator({ tokenURL: 'https://id.example.com/token', clientId, clientSecret });
  * const api = new HTTPSessionManager({ baseURL: 'https://api.example.com', authenticators: [oauth] });

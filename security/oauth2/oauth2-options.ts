@@ -61,7 +61,12 @@ export interface OAuth2AuthenticatorOptions {
    * it signs (RFC 7523). Default: `'private_key_jwt'` if there is a `privateKey`, otherwise `'basic'`.
    */
   clientAuthentication?: 'basic' | 'body' | 'private_key_jwt' | undefined;
-  /** An RSA, EC or EdDSA key: PEM, or what `crypto.createPrivateKey` returns. Default: none. */
+  /**
+   * An RSA, EC or EdDSA key: PEM, or what `crypto.createPrivateKey` returns. Default: none.
+   *
+   * Each request to the provider gets a new JWT that lasts five minutes. The key decides the algorithm: RS256, PS256
+   * for an RSA-PSS key, ES256, ES384, ES512 or EdDSA.
+   */
   privateKey?: string | Uint8Array | KeyObject | undefined;
   /** The JWT's `kid`. Default: none. */
   keyId?: string | undefined;
@@ -73,10 +78,17 @@ export interface OAuth2AuthenticatorOptions {
    * Whether a response other than a 401 means that the token has expired. `data` is its JSON or else its bytes. A
    * body that is over 64 KiB, or is an open-ended stream, is given as no bytes. Default: only a 401 does.
    *
+   * The body of a download or stream is given only if it ends within a second, and the response has an error status, a
+   * Content-Length or a JSON type.
+   *
    * @example shouldRenew: ({ status }) => status === 403
    */
   shouldRenew?: ((response: HTTPResponse) => Awaitable<boolean>) | undefined;
-  /** Default: none, which leaves it to the provider. */
+  /**
+   * Default: none, which leaves it to the provider.
+   *
+   * It is not sent with a refresh token.
+   */
   scope?: string | readonly string[] | undefined;
   /**
    * More fields for the form. A function is called for each token request. Default: none.
@@ -87,9 +99,15 @@ export interface OAuth2AuthenticatorOptions {
   /**
    * The URLs that get the token: an absolute prefix that ends on a path boundary, a RegExp for the URL without its
    * query, a function, or a list of these. Default: the origin of the manager's base URL.
+   *
+   * Each redirect is matched afresh, but gets no token if an untrusted origin chose it.
    */
   match?: URLPattern | readonly URLPattern[] | undefined;
-  /** The token to start from while the store is empty. Default: none. */
+  /**
+   * The token to start from while the store is empty. Default: none.
+   *
+   * If the provider refuses the stored refresh token, this one's is tried once.
+   */
   token?: OAuth2Token | undefined;
   /**
    * What to do when there is no refresh token that works: ask as the client, or (`'refresh_token'`) fail.
@@ -98,7 +116,12 @@ export interface OAuth2AuthenticatorOptions {
   grant?: 'client_credentials' | 'refresh_token' | undefined;
   /** How many milliseconds before it expires a token is renewed, up to half of its lifetime. Default: 30,000. */
   refreshMargin?: number | undefined;
-  /** For an endpoint that is not standard. A function is called for each token request. Default: none. */
+  /**
+   * For an endpoint that is not standard. A function is called for each token request. Default: none.
+   *
+   * Use a function to send the refresh token your own way. A public client's `client_id` is added to an object or form
+   * that lacks it, or to the query if there is no body. A sign-in needs the standard form.
+   */
   tokenRequest?:
     OAuth2TokenRequest | ((held: { refreshToken: string | undefined }) => Awaitable<OAuth2TokenRequest>) | undefined;
   /**
@@ -123,7 +146,16 @@ export interface OAuth2AuthenticatorOptions {
     | undefined;
   /** Where the token is kept. Default: in this authenticator's memory. */
   store?: CredentialStore | undefined;
-  /** Give each user their own. Default: one made from the token URL, client, grant, scope, parameters and `tokenRequest`. */
+  /**
+   * Give each user their own. Default: one made from the token URL, client, grant, scope, parameters and
+   * `tokenRequest`.
+   *
+   * The default cannot include what a function returns. Set `grant` if only some runs have the `token` option, since a
+   * refresh token there changes the grant, and so the key.
+   *
+   * With the standard form, a header such as `X-Tenant` and a Basic user name count towards the default key.
+   * Credentials such as `X-Api-Key`, and headers such as `Accept`, do not. With a `body` or GET, every header counts.
+   */
   storeKey?: string | undefined;
 }
 

@@ -7,6 +7,7 @@ export interface CredentialStore {
   get(key: string): Promise<string | null | undefined>;
   /** Reports a failure by rejecting, or by resolving to `false`. */
   set(key: string, value: string): Promise<unknown>;
+  /** Resolving to `false` is a failure, unless the value is gone and a trial write to `<key> probe` succeeds. */
   delete(key: string): Promise<unknown>;
   /**
    * Runs `work` while nobody else who shares the store holds the lock for `key`. `work` calls `get` and `set`.

@@ -15,6 +15,9 @@ const WRITING = 'write';
 /**
  * Keeps secrets, unencrypted, in one file that only its owner can read. Any number of processes may share it.
  * A damaged file is `ERR_STORAGE`, and is never overwritten.
+ *
+ * Each write gives the file mode 0600, and makes the writer its owner. New folders get 0700. A symbolic link is
+ * followed, and stays a link. Locks are kept in the folder `<path>.lock`, which reading does not need.
  */
 export class FileCredentialStore implements CredentialStore {
   readonly #path: string;

@@ -31,6 +31,10 @@ const SECRET_SERVICE_ADVICE =
 /**
  * Keeps secrets in the operating system's keychain: the macOS Keychain, Windows Credential Manager or a Secret Service.
  * It needs the package `@napi-rs/keyring`. Without the package or a keychain, every call fails with `ERR_STORAGE`.
+ *
+ * Each key is an account under `service`, and must not be empty or contain NUL. On Linux, the first use of a key
+ * briefly blocks the event loop. Locks are files in `http-session-manager/locks`, under `~/.local/state`,
+ * `~/Library/Application Support` on macOS, or `~/AppData/Local` on Windows.
  */
 export class KeychainCredentialStore implements CredentialStore {
   readonly #service: string;

@@ -40,9 +40,17 @@ export interface TrustOptions {
   /**
    * Certificates or, for `'public-key'`, also `sha256/<base64>` strings. One match, with the server's certificate or
    * with an issuer of it, is enough, so list a backup. Default: none.
+   *
+   * An issuer matches only if verified signatures lead to it from the server's certificate, within each CA's
+   * constraints. The path ends at the trusted root, so a certificate that cross-signs that root does not match.
    */
   pins?: CertificateInput | readonly CertificateInput[] | undefined;
-  /** Roots to trust in place of Node's. Default: Node's, with those of `NODE_EXTRA_CA_CERTS`. */
+  /**
+   * Roots to trust in place of Node's. Default: Node's, with those of `NODE_EXTRA_CA_CERTS`.
+   *
+   * An intermediate or a self-signed certificate works too. Node's roots also follow `--use-openssl-ca`,
+   * `--use-system-ca` and `tls.setDefaultCACertificates`. A change to them does not affect an open connection.
+   */
   trustedCertificates?: CertificateInput | readonly CertificateInput[] | undefined;
   /** Waives chain trust and dates, never pins or the host name. Default: false. */
   allowInvalidCertificates?: boolean | undefined;
@@ -50,9 +58,18 @@ export interface TrustOptions {
   validatesDomainName?: boolean | undefined;
   /** What to present to a server that asks for a certificate (mutual TLS). Default: none. */
   clientCertificate?: ClientCertificate | undefined;
-  /** The oldest TLS to accept. One below 1.2 also allows the weak signatures that it needs. Default: Node's, 1.2. */
+  /**
+   * The oldest TLS to accept. One below 1.2 also allows the weak signatures that it needs. Default: Node's, 1.2.
+   *
+   * Below 1.2 it sets OpenSSL's security level to 0, unless `ciphers` has its own `@SECLEVEL`, and accepts a server
+   * that lacks secure renegotiation (RFC 5746).
+   */
   minVersion?: 'TLSv1' | 'TLSv1.1' | 'TLSv1.2' | 'TLSv1.3' | undefined;
-  /** The cipher suites to offer, as an OpenSSL cipher list. Default: Node's. */
+  /**
+   * The cipher suites to offer, as an OpenSSL cipher list. Default: Node's.
+   *
+   * It limits TLS 1.3 only if it names TLS 1.3 suites. A list that matches nothing is refused.
+   */
   ciphers?: string | undefined;
 }
 
@@ -82,6 +99,8 @@ export interface SecurityPolicyOptions extends TrustOptions {
 
 /**
  * Decides which TLS servers to trust. It judges every connection before any HTTP is sent, and cannot be changed.
+ *
+ * A response that nock mocks has no connection to check. A request that nock lets through is checked.
  *
  * @example
  * new SecurityPolicy({ pinningMode: 'public-key', pins: SecurityPolicy.certificatesInDirectory('pins') });
@@ -118,7 +137,11 @@ export class SecurityPolicy {
     }
   }
 
-  /** The certificates in a folder's .cer, .crt, .der and .pem files, for `pins` or `trustedCertificates`. */
+  /**
+   * The certificates in a folder's .cer, .crt, .der and .pem files, for `pins` or `trustedCertificates`.
+   *
+   * It skips hidden files and private keys, and throws for a damaged file.
+   */
   static certificatesInDirectory(directory: string | URL): X509Certificate[] {
     if (!aURL.test(directory)) throw invalidPolicy('the directory must be a path or a file: URL.');
     return certificatesInDirectory(directory);

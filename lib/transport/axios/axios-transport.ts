@@ -15,6 +15,10 @@ export interface AxiosTransportOptions {
    * Your own instance, from `axios.create()`. Its defaults, interceptors and adapter apply to each request that may
    * carry the manager's secrets, and such requests are not cached. Default: none, so axios's http adapter is used
    * alone.
+   *
+   * Its interceptors may not change a request's origin, and must return a response. An object that they put in `data`
+   * is taken as JSON. A header that the manager sets, or removes with `null`, wins over its defaults and its `auth`.
+   * The `fetch` adapter cannot be used with a proxy.
    */
   instance?: { readonly defaults: object; readonly interceptors: object; request(config: never): unknown } | undefined;
 }

@@ -9,7 +9,14 @@ import { ConnectionPool } from './connection-pool';
 import { loadClient } from './load-client';
 
 export interface UndiciTransportOptions {
-  /** Whether to offer HTTP/2 to https servers. Default: true. */
+  /**
+   * Whether to offer HTTP/2 to https servers. Default: true.
+   *
+   * An origin that answers `HTTP_1_1_REQUIRED` gets HTTP/1.1 from then on. A connection may be dead, and so takes no
+   * new calls, after a call on it times out or is cancelled after a second with no response. A response that the server
+   * resets before its end is `ERR_NETWORK`. HTTP/2 has no `statusText`, so the usual phrase is given. Node 20 drops a
+   * response header whose value starts or ends with a blank.
+   */
   http2?: boolean | undefined;
 }
 
