@@ -20,6 +20,19 @@ export function headerRole(name: string): HeaderRole {
   return CREDENTIAL.test(name) ? 'credential' : 'selector';
 }
 
+const CREDENTIAL_WORD =
+  /token|secret|passw|passphrase|credential|session|cookie|signature|assertion|bearer|jwt|hmac|[cx]srf|wsse|auth(?!ors?\b)|(?<!idempotency-)keys?\b|\b(?:sign?|sid|pass|pwd|pat|otp|cert|certificate)\b/;
+
+/**
+ * Whether a header or a query parameter is named like a credential, as each vendor's own is. Unlike `headerRole` it
+ * errs toward yes, and nothing stored depends on it.
+ */
+export function mayBeCredential(name: string): boolean {
+  // Many servers read X_Api_Key as X-Api-Key.
+  const words = name.toLowerCase().replaceAll('_', '-');
+  return CREDENTIAL.test(words) || CREDENTIAL_WORD.test(words);
+}
+
 /** The request headers that a response was chosen by, in lower case. */
 export function varyOf({ vary }: Readonly<Record<string, string | undefined>>): string[] {
   return vary?.toLowerCase().match(/[^\s,]+/g) ?? [];

@@ -1,7 +1,7 @@
 import { aBoolean, listOf, rule, shape, type Rules } from '../../core/check-options';
 import { invalidConfig } from '../../core/http-session-error';
 import { isToken } from '../../core/http/headers';
-import { headerRole } from '../../core/http/identity';
+import { mayBeCredential } from '../../core/http/identity';
 
 export interface CacheRules {
   /**
@@ -34,7 +34,7 @@ export interface CacheRules {
   staleWhileRevalidate?: boolean | undefined;
   /**
    * Request headers that do not tell one request from another, unless a response's Vary names them. They are still
-   * sent. A credential header is an error. Default: none.
+   * sent. One that is named like a credential is an error. Default: none.
    *
    * So are `Host`, `Cache-Control` and `Pragma`. Only managers that ignore the same headers share entries.
    *
@@ -57,11 +57,10 @@ const DECISIVE_HEADERS = ['host', 'cache-control', 'pragma'];
 export function ignoredNames({ ignoredHeaders = [] }: CacheRules): readonly string[] {
   const names = [...new Set(ignoredHeaders.map((name) => name.toLowerCase()))].sort();
   for (const name of names) {
-    // Many servers read X_Api_Key as X-Api-Key.
-    const isCredential = headerRole(name.replaceAll('_', '-')) === 'credential';
+    const isCredential = mayBeCredential(name);
     if (!isCredential && !DECISIVE_HEADERS.includes(name)) continue;
     const why = isCredential
-      ? "it is a credential, so one caller would be given another's response"
+      ? "it is named like a credential, so one caller could be given another's response"
       : 'it decides which response may be used';
     throw invalidConfig(`cacheRules.ignoredHeaders cannot have "${name}": ${why}. Remove it from the list.`);
   }

@@ -31,6 +31,21 @@ test.each([
   'X-Api-Key',
   'x_api_key',
   'DPoP',
+  'X-Shopify-Access-Token',
+  'X-RapidAPI-Key',
+  'DD-APPLICATION-KEY',
+  'X-MBX-APIKEY',
+  'X-Auth-Email',
+  'X-Goog-IAP-JWT-Assertion',
+  'CF-Access-Client-Secret',
+  'X-Hub-Signature-256',
+  'OK-ACCESS-PASSPHRASE',
+  'CB-ACCESS-SIGN',
+  'X-Session-Id',
+  'X-Password',
+  'X-WSSE',
+  'Authentication',
+  'X-Forwarded-Client-Cert',
   'Host',
   'Cache-Control',
 ])('%s cannot be ignored', (name) => {
@@ -38,6 +53,11 @@ test.each([
   const error = { code: 'ERR_INVALID_CONFIG', message: expect.stringContaining(`"${name.toLowerCase()}"`) };
   expect(() => new HTTPSessionManager(options)).toThrow(expect.objectContaining(error));
   expect(() => managerFor(undefined).copy(options)).toThrow(expect.objectContaining(error));
+});
+
+test('the headers that trace or label a request can be ignored', () => {
+  const ignoredHeaders = ['X-Amzn-Trace-Id', 'baggage', 'Idempotency-Key', 'X-Timestamp', 'X-Nonce', 'X-Design-Author'];
+  expect(() => new HTTPSessionManager({ cacheRules: { ignoredHeaders } })).not.toThrow();
 });
 
 test.each([true, { coalesce: 1 }, { coalese: true }, { ignoredHeaders: 'a' }, { ignoredHeaders: ['cookie '] }])(
