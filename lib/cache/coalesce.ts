@@ -32,7 +32,7 @@ export function coalesce(store: CacheStore | undefined, hasJar: boolean, ignored
     if (first !== hop) debug('cache', hop.request, 'joining an identical request in flight');
     const suits = (response: RawResponse): boolean =>
       hop === first || alsoAnswers(response, first, hop, hasJar && call.settings.cookies, ignored);
-    return (await shared.join(hop.request, call, suits)) ?? next(hop, call);
+    return (await shared.join(hop, call, suits)) ?? next(hop, call);
   };
 
   return (hop, call, next) => {

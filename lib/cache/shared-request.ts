@@ -4,13 +4,14 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { RawResponse } from '../../core/http/raw-response';
 import type { Call, Send } from '../pipeline/chain';
-import type { Hop } from '../pipeline/hop';
+import type { Hop, Turn } from '../pipeline/hop';
 import type { Connector } from '../transport/connect/connector';
 import { BodyTee } from './body-tee';
 
 /** One call's part in a shared request. */
 interface Caller extends Participant {
   readonly request: HTTPRequest;
+  readonly turn: Turn | undefined;
   readonly call: Call;
   /** Its own copy of the response's body, once the head has come. */
   body?: ResponseBody;
@@ -31,6 +32,8 @@ export class SharedRequest {
   readonly #close: () => void;
   readonly #head: Promise<RawResponse>;
   #response: RawResponse | undefined;
+  /** The callers that will sign again, once the rate limit has turned the request back. */
+  #turnedBack: Caller[] = [];
   #outcome: Buffer | { error: unknown } | undefined;
 
   /** `close` is called, perhaps more than once, when no further call may join. */
@@ -39,7 +42,8 @@ export class SharedRequest {
     this.hop = hop;
     this.connector = call.network.connector;
     this.#close = close;
-    this.#head = send(hop, { ...call, settings, control: this.#control }).then(
+    const shared = hop.turn?.turnBack ? { ...hop, turn: { ...hop.turn, turnBack: () => this.#turnBack() } } : hop;
+    this.#head = send(shared, { ...call, settings, control: this.#control }).then(
       (response) => this.#read(response),
       (error: unknown) => {
         close();
@@ -50,13 +54,14 @@ export class SharedRequest {
 
   /** The call's own copy of the response. Undefined if the response turns out not to suit it. */
   async join(
-    request: HTTPRequest,
+    { request, turn }: Hop,
     call: Call,
     suits: (response: RawResponse) => boolean,
   ): Promise<RawResponse | undefined> {
     const { control, settings } = call;
     const caller: Caller = {
       request,
+      turn,
       call,
       abort: (reason) => (caller.body ? caller.body.fail(reason) : this.#leave(caller)),
       setSuspended: () => {
@@ -78,10 +83,16 @@ export class SharedRequest {
     } catch (error) {
       this.#leave(caller);
       control.throwIfAborted();
+      if (this.#turnedBack.length > 0 && !this.#turnedBack.includes(caller)) return undefined;
       throw ownCopy(error, request);
     } finally {
       this.#report(control, performance.now() - joinedAt);
     }
+  }
+
+  #turnBack(): boolean {
+    this.#turnedBack = [...this.#callers].filter(({ turn, request }) => turn?.turnBack?.(request));
+    return this.#turnedBack.length > 0;
   }
 
   #read(response: RawResponse): RawResponse {

@@ -36,8 +36,17 @@ export interface ExchangeOwner {
   readonly control: TaskControl;
   readonly onUploadProgress?: ProgressHandler | undefined;
   readonly tracer?: WireTracer | undefined;
+  readonly pacer?: Pacer | undefined;
+}
+
+/** The rate limit's part in one exchange. */
+export interface Pacer {
+  /** Waits if the origin has asked for a rest since the request was let through. */
+  whileHeld(): Promise<void>;
   /** Called, perhaps many times, once the request's head is on an open connection. A user's transport never tells. */
-  readonly onWritten?: (() => void) | undefined;
+  written(): void;
+  /** Called before the connection passes to the next request, which this response may hold back. */
+  received(response: RawResponse): void;
 }
 
 /**
@@ -212,10 +221,11 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   }
 
   async #send(): Promise<RawResponse> {
-    const { network, control } = this.#call;
+    const { network, control, pacer } = this.#call;
     const opening = Upload.open(this.#request, this.#call, this);
     this.#upload = opening instanceof Promise ? await opening : opening;
     if (network.limits) await this.#takeSlot(network.limits);
+    else if (pacer) await pacer.whileHeld();
     const catchingUp = network.connector.hasConnected && catchUp();
     if (catchingUp) await catchingUp;
     if (control.isSuspended) await control.whileSuspended();
@@ -237,7 +247,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
   }
 
   async #takeSlot(limits: OriginLimits): Promise<void> {
-    const { control } = this.#call;
+    const { control, pacer } = this.#call;
     do {
       // A call that was suspended while it waited passes its turn on, and joins the line again when it is resumed.
       this.#releaseSlot?.();
@@ -246,6 +256,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
       await control.race(
         new Promise<void>((granted) => (this.#releaseSlot = limits.take(this.#request.target.origin, granted))),
       );
+      if (pacer) await pacer.whileHeld();
     } while (control.isSuspended);
   }
 
@@ -261,6 +272,7 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
       return response; // Nobody is waiting for it.
     }
     control.requestsSent++;
+    this.#call.pacer?.received(response);
     this.#response = body;
     body.limit = settings.maxResponseSize;
     body.transfer.total = announcedLength(response);
@@ -276,8 +288,8 @@ export class Exchange implements TransportContext, Participant, BodyWatcher, Upl
 
   /** Node keeps the head of a streamed upload back until the first chunk moves. */
   #reportWritten(hasMoved = false): void {
-    if (!this.#call.onWritten || !this.#hasConnection || this.#phase !== 'sending') return;
-    if (hasMoved || !this.body || Buffer.isBuffer(this.body)) this.#call.onWritten();
+    if (!this.#call.pacer || !this.#hasConnection || this.#phase !== 'sending') return;
+    if (hasMoved || !this.body || Buffer.isBuffer(this.body)) this.#call.pacer.written();
   }
 
   #enter(phase: 'connecting' | 'sending' | 'over'): void {

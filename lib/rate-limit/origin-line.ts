@@ -36,6 +36,11 @@ export class OriginLine {
     this.#onIdle = onIdle;
   }
 
+  /** How many milliseconds are left of the hold. */
+  get heldFor(): number {
+    return this.#hold ? Math.max(this.#hold.until - performance.now(), 0) : 0;
+  }
+
   /** Waits behind the calls that asked before `askedAt`. Resolves to undefined if the task is suspended meanwhile. */
   wait(askedAt: number, control: TaskControl): Promise<Permit | undefined> {
     return new Promise((resolve, reject) => {

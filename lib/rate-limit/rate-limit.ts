@@ -4,6 +4,7 @@ import { HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPRequest } from '../../core/http/http-request';
 import { quotaReset } from '../../core/http/quota';
 import type { RawResponse } from '../../core/http/raw-response';
+import type { Pacer } from '../exchange/exchange';
 import type { Call, Send, Stage } from '../pipeline/chain';
 import type { Hop, Turn } from '../pipeline/hop';
 import { OriginLine, type Permit } from './origin-line';
@@ -19,13 +20,6 @@ const STALE_AFTER = 1000;
 /** Every call that needs the token waits for a token request, so it goes before them all. */
 const AHEAD_OF_ALL: Turn = { askedAt: -Infinity, mayTakeReserved: true };
 
-/** Carries a request back up the chain, from `RateLimit` to `signAfterWaiting`. No caller sees it. */
-class SignAgain extends HTTPSessionError {
-  constructor() {
-    super('ERR_CANCELLED', 'the request waited for the rate limit, and will be signed again before it is sent.');
-  }
-}
-
 /**
  * Only below the cache is it known that a request needs a permit, and by then it has been signed. So this stage stands
  * above authentication, and starts the request again, once, if its wait was long. Its permit is reserved meanwhile.
@@ -34,18 +28,14 @@ export const signAfterWaiting: Stage = async (hop, call, next) => {
   const { control } = call;
   const [askedAt, sentBefore] = [performance.now(), control.requestsSent];
   let wasTurnedBack = false;
-  const turnBack = (signed: HTTPRequest): boolean =>
-    (wasTurnedBack =
-      signed !== hop.request && control.requestsSent === sentBefore && hop.request.body?.canOpen !== false);
-  for (let turn: Turn = { askedAt, turnBack }; ; turn = { askedAt, mayTakeReserved: true }) {
-    try {
-      return await next({ ...hop, turn }, call);
-    } catch (error) {
-      // An authenticator may have replaced our error. And calls that share a request all get the one that it met.
-      const isSignAgain = [error, (Object(error) as Error).cause].some((each) => each instanceof SignAgain);
-      if (!wasTurnedBack && !isSignAgain) throw error;
-      wasTurnedBack = false;
-    }
+  const isUnsent = (): boolean => control.requestsSent === sentBefore && hop.request.body?.canOpen !== false;
+  const turnBack = (signed: HTTPRequest): boolean => (wasTurnedBack = signed !== hop.request && isUnsent());
+  try {
+    return await next({ ...hop, turn: { askedAt, turnBack } }, call);
+  } catch (error) {
+    // The error says nothing: an authenticator may have replaced ours, or caught it and sent the request after all.
+    if (!wasTurnedBack || !isUnsent()) throw error;
+    return next({ ...hop, turn: { askedAt, mayTakeReserved: true } }, call);
   }
 };
 
@@ -58,54 +48,78 @@ export class RateLimit {
     this.#limiter = isRateLimiter(option) ? option : slidingWindow(option);
   }
 
-  /** The stage. It waits for a permit, sends the request, and learns from the response. */
-  async send(hop: Hop, call: Call, next: Send): Promise<RawResponse> {
+  /**
+   * The stage. It waits for a permit, sends the request, and learns from the response. It runs the network
+   * interceptors itself, since each further request that one of them sends needs a permit too.
+   */
+  async send(hop: Hop, call: Call, next: Send, intercept: Stage | undefined): Promise<RawResponse> {
     const { request, turn = AHEAD_OF_ALL } = hop;
     const { origin } = request.target;
-    const { metrics } = call.control;
     const started = performance.now();
-    let permit: Permit;
-    let waited: number;
-    try {
-      permit = await this.#permitFor(origin, turn, call.control);
-    } finally {
-      waited = performance.now() - started;
-      metrics.rateLimit = (metrics.rateLimit ?? 0) + waited;
-    }
-    if (waited > STALE_AFTER && turn.turnBack?.(request)) {
+    const permit = await this.#permitFor(origin, turn, call.control);
+    if (performance.now() - started > STALE_AFTER && turn.turnBack?.(request)) {
       this.#lineFor(origin).reserve(permit);
-      throw new SignAgain();
+      const reason = 'the request waited for the rate limit, and will be signed again before it is sent.';
+      throw new HTTPSessionError('ERR_CANCELLED', reason);
     }
-    return this.#spend(permit, hop, call, next);
+    if (!intercept) return this.#spend(permit, hop, call, next);
+
+    const unspent = [permit];
+    let served: RawResponse | undefined;
+    const send: Send = async (each, eachCall) => {
+      const own = unspent.pop() ?? (await this.#permitFor(origin, turn, call.control));
+      return (served = await this.#spend(own, each, eachCall, next));
+    };
+    try {
+      const response = await intercept(hop, call, send);
+      // An interceptor may put a server's own way of saying so into the usual words.
+      if (response !== served) this.#learn(origin, response);
+      return response;
+    } finally {
+      unspent.pop()?.(false);
+    }
   }
 
-  async #permitFor(origin: string, { askedAt, mayTakeReserved }: Turn, control: TaskControl): Promise<Permit> {
+  #permitFor(origin: string, { askedAt, mayTakeReserved }: Turn, control: TaskControl): Promise<Permit> {
     // A suspended call lets others pass, and has its old place when it is resumed.
-    for (;;) {
-      while (control.isSuspended) await control.whileSuspended();
-      control.throwIfAborted();
-      const line = this.#lineFor(origin);
-      const permit = (mayTakeReserved && line.takeReserved()) || (await line.wait(askedAt, control));
-      if (permit) return permit;
-    }
+    return metered(control, async () => {
+      for (;;) {
+        while (control.isSuspended) await control.whileSuspended();
+        control.throwIfAborted();
+        const line = this.#lineFor(origin);
+        const permit = (mayTakeReserved && line.takeReserved()) || (await line.wait(askedAt, control));
+        if (permit) return permit;
+      }
+    });
   }
 
   async #spend(permit: Permit, hop: Hop, call: Call, next: Send): Promise<RawResponse> {
     const { control } = call;
+    const { origin } = hop.request.target;
     const sentBefore = control.requestsSent;
     let inTransit: NodeJS.Timeout | undefined;
-    const onWritten = (): void => void (inTransit ??= unref(startTimer(LONGEST_TRANSIT, () => permit(true))));
+    const pacer: Pacer = {
+      whileHeld: async () => {
+        for (let left: number | undefined; (left = this.#lines.get(origin)?.heldFor);)
+          await metered(control, () => control.sleep(Math.ceil(left!)));
+      },
+      written: () => void (inTransit ??= unref(startTimer(LONGEST_TRANSIT, () => permit(true)))),
+      received: (response) => this.#learn(origin, response),
+    };
     try {
-      const response = await next(hop, { ...call, onWritten });
+      const response = await next(hop, { ...call, pacer });
       clearTimeout(inTransit);
       inTransit = undefined;
-      const delay = quotaReset(response);
-      if (delay) this.#lineFor(hop.request.target.origin).hold(Math.min(delay, LONGEST_HOLD));
       return response;
     } finally {
       // A request that was given up after it was written may still be on its way.
       if (!inTransit) permit(control.requestsSent > sentBefore);
     }
+  }
+
+  #learn(origin: string, response: RawResponse): void {
+    const delay = quotaReset(response);
+    if (delay) this.#lineFor(origin).hold(Math.min(delay, LONGEST_HOLD));
   }
 
   #lineFor(origin: string): OriginLine {
@@ -116,4 +130,10 @@ export class RateLimit {
     this.#lines.set(origin, line);
     return line;
   }
+}
+
+/** Adds the time that `wait` takes to the call's metrics. */
+function metered<T>({ metrics }: TaskControl, wait: () => Promise<T>): Promise<T> {
+  const started = performance.now();
+  return wait().finally(() => (metrics.rateLimit = (metrics.rateLimit ?? 0) + performance.now() - started));
 }

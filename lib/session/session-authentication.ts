@@ -12,7 +12,7 @@ import { timedOut } from '../exchange/timeouts';
 import { authenticate } from '../pipeline/authentication';
 import { chain, type Send, type Stage } from '../pipeline/chain';
 import { firstHop } from '../pipeline/hop';
-import { countRequests, interceptNetwork } from '../pipeline/interceptors';
+import { countRequests } from '../pipeline/interceptors';
 import { resend } from '../pipeline/resend';
 import { checkedDefaults, resolveSettings } from '../task/settings';
 import type { Session } from './session';
@@ -42,13 +42,7 @@ export class SessionAuthentication {
     const { authenticators = [], credential, credentialStorage = false, networkInterceptors = [] } = session.options;
     for (const authenticator of authenticators) authenticator.checkBaseURL?.(session.baseURL);
     this.#session = session;
-    this.#sendAside = chain([
-      countRequests(networkInterceptors),
-      resend,
-      decompress,
-      session.limitRate,
-      interceptNetwork(networkInterceptors),
-    ]);
+    this.#sendAside = chain([countRequests(networkInterceptors), resend, decompress, session.lastStage]);
     const context = { baseOrigin: session.baseURL?.origin, runAside: this.runAside };
     this.stage = authenticate([...authenticators, this.challenges], session.origins, context);
     this.challenges.credential = credential && { ...credential };

@@ -55,8 +55,8 @@ export class Session implements TaskHost {
   /** They outlast their tasks, so `close` and `cancelTasks` must find them here. */
   readonly subscriptions = new Set<Subscription>();
   readonly #revalidations: Revalidations | undefined;
-  /** The stage that holds `rateLimit`. Token requests pass through it too. */
-  readonly limitRate: Stage | undefined;
+  /** The rate limit and the network interceptors, as one stage. Token requests pass through it too. */
+  readonly lastStage: Stage | undefined;
   /** A copy is given its original's. */
   rateLimit: RateLimit | undefined;
   readonly #everSet = new Set<string>();
@@ -79,10 +79,11 @@ export class Session implements TaskHost {
     const trusted = (options.trustedOrigins ?? []).map((origin) => wholeOrigin(origin, 'trustedOrigins'));
     this.origins = new Origins(this.baseURL, trusted);
     this.network = new SessionNetwork(options, this.baseURL);
+    const networkStage = (this.lastStage = interceptNetwork(options.networkInterceptors ?? []));
     if (options.rateLimit) {
       this.options.rateLimit = isRateLimiter(options.rateLimit) ? options.rateLimit : checkedWindow(options.rateLimit);
       this.rateLimit = new RateLimit(this.options.rateLimit);
-      this.limitRate = (hop, call, next) => this.rateLimit!.send(hop, call, next);
+      this.lastStage = (hop, call, next) => this.rateLimit!.send(hop, call, next, networkStage);
     }
     this.authentication = new SessionAuthentication(this);
     this.cookieJar = jarFor(options.cookieJar);
@@ -101,15 +102,14 @@ export class Session implements TaskHost {
       waitForConnectivity((origin, interval) => this.network.routed(ReachabilityManager.forHost(origin, { interval }))),
       this.#revalidations?.stage,
       resend,
-      this.limitRate && signAfterWaiting,
+      this.rateLimit && signAfterWaiting,
       this.authentication.stage,
       // Inside authentication, so that a cookie which comes with a 401 goes with the answer to it.
       this.cookieJar && exchangeCookies(() => this.cookieJar!),
       cacheRules.coalesce ? coalesce(cache, this.cookieJar !== undefined, ignored) : undefined,
       httpCache(cache, this.cookieJar !== undefined, ignored),
       decompress,
-      this.limitRate,
-      interceptNetwork(options.networkInterceptors ?? []),
+      this.lastStage,
     ]);
     this.delegate = options.delegate;
     // A default serializer is copied, or one manager's setBearerAuthorization would reach every other's server.

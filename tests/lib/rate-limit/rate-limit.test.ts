@@ -1,4 +1,10 @@
-import { HTTPSessionManager, MemoryCache, OAuth2Authenticator, type HTTPSessionOptions } from 'http-session-manager';
+import {
+  HTTPSessionManager,
+  MemoryCache,
+  OAuth2Authenticator,
+  RawResponse,
+  type HTTPSessionOptions,
+} from 'http-session-manager';
 import { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
 import { closing, failureOf, managerFor, setUp } from '../../support/manager';
@@ -104,6 +110,24 @@ describe('the window', () => {
 
     expect([times.length, busiestWindow(times, 80)]).toEqual([4, 1]);
     expect(metrics.rateLimit).toBeGreaterThan(100);
+  });
+
+  test.each([
+    ['in turn', async (request, next) => ((await next(request)).discard(), next(request))],
+    ['at once', (request, next) => Promise.all([next(request), next(request)]).then(([a, b]) => (a.discard(), b))],
+  ])('counts each request that a network interceptor sends %s', async (_, twice) => {
+    const { api, times } = await setUpTimed({ networkInterceptors: [twice], rateLimit: { requests: 1, per: 80 } });
+
+    await Promise.all([api.get('a'), api.get('b')]);
+
+    expect([times.length, busiestWindow(times, 80)]).toEqual([4, 1]);
+  });
+
+  test("counts no network interceptor's own response", async () => {
+    const answer = async (request) => new RawResponse({ request, status: 204 });
+    const { api } = await setUp(undefined, { networkInterceptors: [answer], rateLimit: ONE_AN_HOUR });
+
+    for (const path of numbers(2)) expect((await api.get(path)).status).toBe(204);
   });
 
   test('counts no cache hit, no request to another origin and none that could not connect', async () => {
@@ -290,6 +314,36 @@ describe('a long wait', () => {
     expect(requests.map(({ headers }) => headers['x-key'])).toEqual(['old', 'new']);
   });
 
+  test('ends well for each coalesced call whose authenticator replaces errors', async () => {
+    const signer = {
+      matches: () => true,
+      authenticate: (request, next) =>
+        next(request.withHeader('A', 'b')).catch(() => Promise.reject(new Error('mine'))),
+    };
+    const options = { rateLimit, authenticators: [signer], cacheRules: { coalesce: true } };
+    const { api, requests } = await setUp(undefined, options);
+    await api.get('a');
+
+    await Promise.all(numbers(3).map(() => api.get('b')));
+
+    expect(requests).toHaveLength(2);
+  });
+
+  test('does not repeat a write that the authenticator sent after it was turned back', async () => {
+    const stubborn = {
+      matches: (request) => request.method === 'POST',
+      authenticate: (request, next) =>
+        next(request.withHeader('Key', 'a')).catch(() => next(request.withHeader('Key', 'b'))),
+    };
+    let asked = 0;
+    const slowAtFirst = { acquire: () => delay(asked++ === 0 ? 1100 : 0) };
+    const hangUp: Handler = (_, response) => response.destroy();
+    const { api, requests } = await setUp(hangUp, { rateLimit: slowAtFirst, authenticators: [stubborn] });
+
+    expect(await failureOf(api.post('a', { b: 1 }))).toMatchObject({ code: 'ERR_NETWORK' });
+    expect(requests).toHaveLength(1);
+  });
+
   test('passes its permit on if signing again fails', async () => {
     let signed = 0;
     const signer = {
@@ -329,6 +383,28 @@ describe('learning', () => {
     );
 
     await Promise.allSettled([api.get('a'), api.get('b')]);
+
+    expect(times[1] - times[0]).toBeGreaterThanOrEqual(300);
+  });
+
+  test('holds back calls that were waiting for a connection', async () => {
+    const options = { rateLimit, connection: { maxPerOrigin: 1 } };
+    const { api, times } = await setUpTimed(options, reply(429, { 'retry-after': '0.3' }), json({}));
+
+    const [, { metrics }] = await Promise.all([failureOf(api.get('a')), api.get('b'), api.get('c')]);
+
+    expect(times[1] - times[0]).toBeGreaterThanOrEqual(300);
+    expect(metrics.rateLimit).toBeGreaterThan(100);
+  });
+
+  test.each([
+    ['keeps to itself', 429, async (request, next) => ((await next(request)).discard(), next(request))],
+    ['makes', 420, async (request, next) => (await next(request)).with({ status: 429 })],
+  ])('takes a hold from a 429 that a network interceptor %s', async (_, status, interceptor) => {
+    const options = { rateLimit, networkInterceptors: [interceptor] };
+    const { api, times } = await setUpTimed(options, reply(status, { 'retry-after': '0.3' }), json({}));
+
+    for (const path of numbers(2)) await api.get(path).catch(() => {});
 
     expect(times[1] - times[0]).toBeGreaterThanOrEqual(300);
   });
@@ -422,6 +498,12 @@ describe('the option', () => {
     await closing(api.copy({ rateLimit: false })).get('d');
 
     expect(requests.map(({ url }) => url)).toEqual(['/a', '/c', '/d']);
+  });
+
+  test('is archived with no limit of its own', () => {
+    const archive = new HTTPSessionManager({ rateLimit: { requests: Infinity, per: 1 } }).archive();
+
+    expect(HTTPSessionManager.unarchive(JSON.stringify(archive)).archive()).toEqual(archive);
   });
 
   test('is archived', async () => {
