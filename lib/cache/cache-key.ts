@@ -1,5 +1,8 @@
 import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
+import type { ResponseHead } from '../../core/http/http-response';
+import { mayBeCredential } from '../../core/http/identity';
 import type { SecurityPolicy } from '../../security/trust/security-policy';
+import type { Call } from '../pipeline/chain';
 import type { Hop } from '../pipeline/hop';
 import type { Connector } from '../transport/connect/connector';
 
@@ -40,6 +43,18 @@ export function isUnrepeatable({ request, sender }: Hop): boolean {
   const { headers, target } = request;
   const hasNonce = /^(?:digest|oauth)\s.*nonce=/i.test(headers.authorization ?? '');
   return (hasNonce && !sender) || /[?&]oauth_nonce=/.test(sender?.unsignedQuery ?? target.search);
+}
+
+/** Whether a network interceptor gave the request a credential. No identity holds that, so the response is not shared. */
+export function gainedCredential({ request }: Hop, call: Call, { request: sent }: ResponseHead): boolean {
+  if (!call.sent) return false;
+  const { headers, target } = request;
+  return (
+    Object.entries(sent.headers).some(([name, value]) => value !== headers[name] && mayBeCredential(name)) ||
+    [...sent.target.searchParams].some(
+      ([name, value]) => !target.searchParams.getAll(name).includes(value) && mayBeCredential(name),
+    )
+  );
 }
 
 /** A client certificate is a credential, and a response fetched without pins must not reach a manager that has them. */

@@ -3,7 +3,7 @@ import { varyOf } from '../../core/http/identity';
 import type { RawResponse } from '../../core/http/raw-response';
 import type { Call, Stage } from '../pipeline/chain';
 import type { Hop } from '../pipeline/hop';
-import { requestIdentity } from './cache-key';
+import { gainedCredential, requestIdentity } from './cache-key';
 import type { CacheStore } from './cache-store';
 import { reasonToBypass, SAFE_METHODS } from './http-cache';
 import { SharedRequest } from './shared-request';
@@ -31,7 +31,9 @@ export function coalesce(store: CacheStore | undefined, hasJar: boolean, ignored
     const first = shared.hop;
     if (first !== hop) debug('cache', hop.request, 'joining an identical request in flight');
     const suits = (response: RawResponse): boolean =>
-      hop === first || alsoAnswers(response, first, hop, hasJar && call.settings.cookies, ignored);
+      hop === first ||
+      (!gainedCredential(first, call, response) &&
+        alsoAnswers(response, first, hop, hasJar && call.settings.cookies, ignored));
     return (await shared.join(hop, call, suits)) ?? next(hop, call);
   };
 

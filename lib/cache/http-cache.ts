@@ -8,7 +8,7 @@ import type { Next } from '../../core/interceptor';
 import type { Call, Stage } from '../pipeline/chain';
 import type { Hop } from '../pipeline/hop';
 import { resendAfter } from '../pipeline/resend';
-import { isUnrepeatable } from './cache-key';
+import { gainedCredential, isUnrepeatable } from './cache-key';
 import type { CacheStore } from './cache-store';
 import { ResponseIndex, type Lookup } from './response-index';
 import { CacheDirectives, storedHeadOf, StoredResponse } from './stored-response';
@@ -37,12 +37,13 @@ export function httpCache(store: CacheStore | undefined, hasJar: boolean, ignore
 
 async function answer(
   hop: Hop,
-  { network, settings, revalidate }: Call,
+  call: Call,
   next: Next,
   index: ResponseIndex,
   hasEmptyJar: boolean,
 ): Promise<RawResponse> {
   const { request, cacheMode } = hop;
+  const { network, settings, revalidate } = call;
   const limit = settings.maxResponseSize;
   // A response is served only under the pins and the client certificate that fetched it.
   const { policy } = network.connector;
@@ -72,7 +73,7 @@ async function answer(
     debug('cache', request, kept ? 'storing' : 'not storable');
     lookup.update(kept);
   };
-  const fetching = fetchAndStore(request, next, stored, update, limit, hop.streamsBody);
+  const fetching = fetchAndStore(hop, call, next, stored, update);
   if (cacheMode !== 'default' || !stored?.coversErrors(asked)) return fetching;
   return orStale(fetching, hop, (error, live) => {
     if (resendAfter(hop, error) || !stored.coversErrors(asked)) return undefined;
@@ -83,13 +84,14 @@ async function answer(
 
 /** Sends the request, on the condition that `stored` has changed if it has a validator, and updates the cache. */
 async function fetchAndStore(
-  request: HTTPRequest,
+  hop: Hop,
+  call: Call,
   next: Next,
   stored: StoredResponse | undefined,
   update: Lookup['update'],
-  limit: number,
-  streamsBody = false,
 ): Promise<RawResponse> {
+  const { request, streamsBody } = hop;
+  const limit = call.settings.maxResponseSize;
   const mayAsk = !request.omits('if-none-match') && !request.omits('if-modified-since');
   const conditions = mayAsk ? stored?.conditions : undefined;
   const requestedAt = Date.now();
@@ -107,7 +109,8 @@ async function fetchAndStore(
   // These say nothing of the resource, so what is stored is still the best that is known.
   if (isChallenge || status === 408 || status === 429 || SERVER_ERRORS.has(status)) return response;
   const { endsWithConnection, total = 0 } = body.transfer;
-  if (!new StoredResponse(head).isStorable || endsWithConnection || total > LARGEST_BODY) update();
+  const isStorable = new StoredResponse(head).isStorable && !gainedCredential(hop, call, response);
+  if (!isStorable || endsWithConnection || total > LARGEST_BODY) update();
   else if (streamsBody) {
     const isEndless = /^text\/event-stream/i.test(headers['content-type'] ?? '');
     if (isEndless) update();

@@ -55,6 +55,24 @@ describe('networkInterceptors', () => {
     expect([data, seen]).toEqual([1, [undefined, '"1"']]);
   });
 
+  test.each([
+    ['header', (request) => request.withHeader('X-Acme-Token', request.context.user)],
+    ['query', (request) => request.with({ url: `${request.url}?api_key=${request.context.user}` })],
+  ])("that add a credential to the %s give no caller another's response", async (_, sign) => {
+    const whoAsks = (request, response) => {
+      const user = request.headers['x-acme-token'] ?? request.url.split('=')[1];
+      return json(user, 200, { 'cache-control': 'max-age=60' })(request, response);
+    };
+    const { api } = await setUp(whoAsks, {
+      networkInterceptors: [(request, next) => next(sign(request))],
+      cache: new MemoryCache(),
+      cacheRules: { coalesce: true },
+    });
+    const as = async (user) => (await api.get('me', null, { context: { user } })).data;
+
+    expect([...(await Promise.all([as('a'), as('b')])), await as('c')]).toEqual(['a', 'b', 'c']);
+  });
+
   test('see the body as served, and the caller still gets it decoded', async () => {
     const served = gzipSync('{"a":1}');
     let bytes;
