@@ -98,10 +98,10 @@ export class RateLimit {
     const { origin } = hop.request.target;
     const sentBefore = control.requestsSent;
     let inTransit: NodeJS.Timeout | undefined;
+    const heldFor = (): number => this.#lines.get(origin)?.heldFor ?? 0;
     const pacer: Pacer = {
       whileHeld: async () => {
-        for (let left: number | undefined; (left = this.#lines.get(origin)?.heldFor);)
-          await metered(control, () => control.sleep(Math.ceil(left!)));
+        while (heldFor() > 0) await metered(control, () => control.sleep(Math.ceil(heldFor())));
       },
       written: () => void (inTransit ??= unref(startTimer(LONGEST_TRANSIT, () => permit(true)))),
       received: (response) => this.#learn(origin, response),
