@@ -9,7 +9,7 @@ import { CALL_RULES, type CallOptions, type SpecialCall } from '../task/call-opt
 import { fetchResponse, refine } from '../task/read-response';
 import type { Task } from '../task/task';
 import { awaitOperation, monitorOf, type Operation } from './operation';
-import { ACCEPTED, aDelay, Rounds, startedWork, WAIT_RULES, type WaitOptions } from './rounds';
+import { ACCEPTED, aDelay, isWrite, Rounds, startedWork, WAIT_RULES, type WaitOptions } from './rounds';
 
 /**
  * The options of `poll`. The total `timeout` is the deadline of the whole poll. If none is set anywhere it is
@@ -44,7 +44,10 @@ export interface PollOptions<T = unknown> extends CallOptions<T>, WaitOptions {
     this: void,
     response: HTTPResponse<T>,
   ): string | URL | false | null | undefined | Promise<string | URL | false | null | undefined>;
-  /** Milliseconds to wait before the first request. Default: 0. */
+  /**
+   * Milliseconds before it first asks after the work. A write that starts the work is sent at once, and this then takes
+   * the place of the first `interval`. Default: none.
+   */
   initialDelay?: number | undefined;
   /**
    * Whether a POST or PATCH only asks after the work, so that it may be sent again in each round. Default: false.
@@ -75,10 +78,12 @@ export function pollCall(parameters: RequestParameters, options: PollOptions = {
 type PollPolicy = Omit<PollOptions, keyof CallOptions | 'method'>;
 
 async function runPoll(task: Task, first: Hop, policy: PollPolicy): Promise<HTTPResponse> {
-  const rounds = new Rounds(task, policy);
+  const { initialDelay, repeatable } = policy;
+  const startsWork = isWrite(first.request) && !repeatable;
+  const rounds = new Rounds(task, policy, startsWork ? initialDelay : undefined);
   rounds.ensureDeadline();
   try {
-    if (policy.initialDelay) await task.yieldSlot(policy.initialDelay);
+    if (initialDelay && !startsWork) await task.yieldSlot(initialDelay);
     return await refine(task, await finalResponse(task, rounds, first, policy));
   } catch (error) {
     throw rounds.explain(error);

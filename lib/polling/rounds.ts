@@ -47,14 +47,16 @@ const NO_CONDITIONS = { 'if-match': null, 'if-none-match': null, 'if-unmodified-
 export class Rounds {
   readonly #task: Task;
   readonly #options: WaitOptions;
+  readonly #firstInterval: number | undefined;
   #count = 0;
   #pending: HTTPResponse | undefined;
   #defaultDeadline: number | undefined;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(task: Task, options: WaitOptions) {
+  constructor(task: Task, options: WaitOptions, firstInterval?: number) {
     this.#task = task;
     this.#options = options;
+    this.#firstInterval = firstInterval;
   }
 
   isPending(status: number): boolean {
@@ -93,8 +95,9 @@ export class Rounds {
       const reason = `the server asks for a wait of ${Math.round(asked)} ms, which ends after the deadline. Raise timeout.total to wait longer.`;
       throw new HTTPSessionError('ERR_TIMEOUT', reason, { response, phase: 'total' });
     }
-    const { interval = 1000 } = this.#options;
-    const delay = typeof interval === 'number' ? interval : interval(++this.#count);
+    const round = ++this.#count;
+    const interval = (round === 1 ? this.#firstInterval : undefined) ?? this.#options.interval ?? 1000;
+    const delay = typeof interval === 'number' ? interval : interval(round);
     if (!aDelay.test(delay)) throw invalidRequest(`interval must return ${aDelay.expected}.`).within({ response });
     await task.yieldSlot(Math.max(asked, delay, SHORTEST_INTERVAL));
     if (task.retries) task.retries.used = 0;

@@ -43,6 +43,26 @@ test('initialDelay puts off the first request, holds no slot, and counts toward 
   expect([(await late).code, lines(requests)]).toEqual(['ERR_TIMEOUT', 'GET /job']);
 });
 
+test('a write that starts the work goes at once, and initialDelay takes the place of the first interval', async () => {
+  const { api, requests } = await setUp([started(), started(), succeeded()]);
+  const late = await failureOf(api.poll('late', null, { ...post, initialDelay: 60_000, timeout: 500 }));
+  expect([late.code, lines(requests)]).toEqual(['ERR_TIMEOUT', 'POST /late']);
+  const { metrics } = await api.poll('job', null, {
+    method: 'PUT',
+    initialDelay: 100,
+    interval: (n) => (n > 1 ? 10 : 60_000),
+  });
+  expect(metrics.total).toBeGreaterThan(95);
+});
+
+test('initialDelay puts off a repeatable POST, which only asks', async () => {
+  const { api, requests } = await setUp();
+  const error = await failureOf(
+    api.poll('job', null, { ...post, repeatable: true, initialDelay: 60_000, timeout: 100 }),
+  );
+  expect([error.code, requests]).toEqual(['ERR_TIMEOUT', []]);
+});
+
 test('interval may be a function of the round, which must return milliseconds', async () => {
   const { api } = await setUp([reply(202), reply(202), json('done'), reply(202)]);
   const interval = jest.fn((round) => 50 * round);
