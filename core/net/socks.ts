@@ -44,7 +44,8 @@ export async function openSocksTunnel(socket: Socket, proxy: ProxyServer, target
   send(VERSION, methods.length, ...methods);
   const [version, method] = await receive(2);
   if (version !== VERSION) throw notSocks();
-  if (!methods.includes(method!)) throw proxy.refusal();
+  // A proxy may ask for a password that was not offered, and then take an empty one.
+  if (method !== METHOD.none && method !== METHOD.password) throw proxy.refusal();
   if (method === METHOD.password) {
     send(PASSWORD_VERSION, ...counted('user', username), ...counted('password', password));
     if ((await receive(2))[1] !== SUCCEEDED) throw proxy.refusal();

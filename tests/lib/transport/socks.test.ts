@@ -126,6 +126,12 @@ describe('the handshake', () => {
     expect(open.received.slice(0, 2)).toEqual(['05020002', '050100017f0000010102']);
   });
 
+  test('gives an empty user and password to a proxy that asks for what was not offered', async () => {
+    const { received, get } = await scripted('0502', '0100', CONNECTED, RESPONSE);
+    await get();
+    expect(received.slice(0, 2)).toEqual(['050100', '010000']);
+  });
+
   test.each([
     ['an IPv6 address', `04${'00'.repeat(16)}`],
     ['a name', '03026162'],
