@@ -109,7 +109,7 @@ class SettledTask extends Task {
     };
     super(host as TaskHost, request, {}, DEFAULT_SETTINGS);
     const hasFailed = outcome instanceof HTTPSessionError;
-    this.state = hasFailed ? 'failed' : 'completed';
+    this.state = !hasFailed ? 'completed' : outcome.code === 'ERR_CANCELLED' ? 'cancelled' : 'failed';
     this.promise = hasFailed ? Promise.reject(outcome) : Promise.resolve(outcome);
     this.promise.catch(() => {});
     // A download, a stream or a poll refuses a task of the ordinary kind from a stubbed `request`.

@@ -41,6 +41,7 @@ test.each([
 test.each([
   ['completed', () => stubTask(1)],
   ['failed', () => stubFailure('ERR_NETWORK')],
+  ['cancelled', () => stubFailure('ERR_CANCELLED')],
 ])('one that has %s stays so whatever is done to it, under fake timers too', async (state, stub) => {
   jest.useFakeTimers();
   const task = stub();
