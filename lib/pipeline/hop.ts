@@ -41,6 +41,8 @@ export interface Hop {
   readonly cacheMode: CachePolicy;
   /** A poll asks how things stand now, so `cacheRules` give it neither a stale response nor another call's. */
   readonly isPoll?: true;
+  /** A subscription's Last-Event-ID follows it to any origin, or a redirected one would lose its place. */
+  readonly isSubscription?: true;
   /** Set by `fetch`. The cache takes part, but must not keep the body from its reader, since it may never end. */
   readonly streamsBody?: true;
   /** Set once a pooled connection has died under it. */
@@ -153,15 +155,11 @@ export function notFollowed(response: ResponseHead, url: Readonly<URL>, why: str
   return new HTTPSessionError('ERR_REDIRECT', reason, { response: new HTTPResponse(response, undefined) });
 }
 
-/**
- * The headers that follow a request to any origin: the harmless ones, what it asks of caches, its place in an
- * event stream, and any removal.
- */
+/** The headers that follow a request to any origin: the harmless ones, what it asks of caches, and any removal. */
 export function portableHeaders<Value>(headers: Readonly<Record<string, Value>>): Record<string, Value> {
   const portable = harmlessHeaders(headers);
   for (const [name, value] of Object.entries(headers)) {
-    if (value === null || name === 'cache-control' || name === 'pragma' || name === 'last-event-id')
-      portable[name] = value;
+    if (value === null || name === 'cache-control' || name === 'pragma') portable[name] = value;
   }
   return portable;
 }
@@ -171,6 +169,7 @@ function moved(hop: Hop, url: Readonly<URL>, trust: Trust, becomesGet: boolean):
   const { method, target, headers: present, body, headerNames, context } = hop.request;
   const headers = carriesSecrets({ trust }) ? { ...present } : portableHeaders(present);
   if (url.origin !== target.origin) delete headers.host;
+  if (hop.isSubscription && present['last-event-id']) headers['last-event-id'] = present['last-event-id'];
   if (becomesGet) {
     for (const name in headers) if (describesBody(name)) delete headers[name];
   } else if (present['idempotency-key']) {

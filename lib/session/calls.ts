@@ -47,14 +47,16 @@ export function startCall(
     request(method: string, path: string | URL, parameters: RequestParameters, options: CallOptions): SessionTask;
   },
   { queue: { listed }, baseURL }: Session,
-  { method, path, parameters, options, kind }: PageCall,
+  { method, path, parameters, options, kind, onTask }: PageCall,
 ): [SessionTask, () => Task | undefined] {
   const before = listed.last;
   let own: SessionTask | undefined;
   let hasReturned = false;
   const claim = (task: SessionTask | undefined): void => {
     own = task;
-    if (hasReturned && kind && task instanceof SessionTask) taskOf(task).kind = kind;
+    if (!hasReturned || !kind || !(task instanceof SessionTask)) return;
+    taskOf(task).kind = kind;
+    onTask?.(task);
   };
   const claiming: ClaimingOptions = { ...options, [CLAIM]: claim };
   const result = manager.request(method, path, parameters, claiming);

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
 import type { Participant, TaskControl } from '../../core/async/task-control';
 import { aString, checkOptions, type Rules } from '../../core/check-options';
@@ -7,7 +8,7 @@ import type { RawResponse } from '../../core/http/raw-response';
 import { printAsJSON } from '../../core/redaction';
 import type { RequestParameters } from '../../serializers/request/parameters/request-parameters';
 import type { Hop } from '../pipeline/hop';
-import { CALL_RULES, type CallOptions, type SpecialCall } from '../task/call-options';
+import { CALL_RULES, CLAIM, type CallOptions, type ClaimingOptions, type SpecialCall } from '../task/call-options';
 import { readResponse, reportDownload } from '../task/read-response';
 import type { Task } from '../task/task';
 
@@ -31,9 +32,9 @@ export const STREAM_RULES: Rules<StreamOptions> = { ...SHARED_RULES, method: aSt
 /** A call whose `data` is the response's body as a stream. */
 export function streamCall(parameters: RequestParameters, options: StreamOptions = {}): SpecialCall<Readable> {
   options = checkOptions(options, STREAM_RULES, 'ERR_INVALID_REQUEST');
-  const { method = 'GET', ...rest } = options;
+  const { method = 'GET', [CLAIM]: onTask, ...rest } = options as StreamOptions & ClaimingOptions<Readable>;
   // The serializer's Accept names what it can decode, and it will not be decoding this.
-  return { method, parameters, options: rest, defaultHeaders: { Accept: '*/*' }, kind: openStream };
+  return { method, parameters, options: rest, defaultHeaders: { Accept: '*/*' }, kind: openStream, onTask };
 }
 
 async function openStream(task: Task, hop: Hop): Promise<HTTPResponse<Readable>> {
@@ -75,10 +76,12 @@ export class ResponseStream extends Readable {
     task.keepAliveUntil(new Promise<void>((resolve) => (this.#releaseTask = resolve)));
     this.on('error', (error) => this.#keepIfUnheard(error));
     control.join(this.#participant);
+    // Listeners belong in the caller's async context. A socket's events come in that of whichever call opened it.
+    const caller = new AsyncResource('ResponseStream');
     raw.body.drainTo({
-      data: (chunk) => this.#enqueue(chunk),
-      end: () => this.#conclude('ended'),
-      fail: (error) => this.#conclude({ error }),
+      data: (chunk) => caller.runInAsyncScope(() => this.#enqueue(chunk)),
+      end: () => caller.runInAsyncScope(() => this.#conclude('ended')),
+      fail: (error) => caller.runInAsyncScope(() => this.#conclude({ error })),
     });
   }
 

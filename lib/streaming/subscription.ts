@@ -12,6 +12,7 @@ import { DEFAULT_TIME_LIMITS, overrideTimeLimits, timedOut } from '../exchange/t
 import { ONE_TIME_BODY } from '../pipeline/hop';
 import { isOutage, TRANSIENT_STATUSES } from '../pipeline/retry';
 import { aDelay } from '../polling/rounds';
+import { CLAIM } from '../task/call-options';
 import { SessionTask, taskOf } from '../task/session-task';
 import { UNBUILT_REQUEST } from '../task/task';
 import { readLines } from './read-lines';
@@ -69,6 +70,8 @@ export class Subscription {
   readonly #stream: (options: StreamOptions) => PromiseLike<HTTPResponse<Readable>>;
   readonly #control = new TaskControl();
   readonly #place: StreamPlace = { id: undefined, retry: undefined };
+  /** The present connection's, once it has one. */
+  #task: SessionTask | undefined;
   #hasReturned = false;
 
   /** It is in `running` from the start of the loop until it stops. */
@@ -164,7 +167,6 @@ export class Subscription {
     control.throwIfAborted();
     const aborter = new AbortController();
     const opening = this.#open(options, aborter.signal);
-    const task = opening instanceof SessionTask ? opening : undefined;
     const format = new EventStreamFormat({ maxLineLength }, this.#place);
     const events = readLines(opening, () => format);
     const connection = {
@@ -198,10 +200,10 @@ export class Subscription {
       connection.abort();
     }
     control.throwIfAborted();
-    this.endedTask = task;
+    this.endedTask = this.#task;
     const hasWorked =
       hasEvent || (!error && format.splitter.lineNumber > 0) || performance.now() - openedAt > STEADY_AFTER;
-    return { request: task?.request ?? response?.request ?? error?.request, error, hasWorked };
+    return { request: this.#task?.request ?? response?.request ?? error?.request, error, hasWorked };
   }
 
   /** Starts from the caller's own URL each time, so that the request is built, signed and redirected anew. */
@@ -210,14 +212,20 @@ export class Subscription {
     // Node sends each character of a header as one byte.
     const place = { [LAST_EVENT_ID]: id === '' ? null : id && Buffer.from(id).toString('latin1') };
     const headers = mergeHeaders([options.headers, place]);
-    const opening = this.#stream({ ...options, headers, signal, cachePolicy: 'no-store' });
-    if (opening instanceof SessionTask) {
-      // An override may have dropped the cache policy.
-      const task = taskOf(opening);
-      const { kind } = task;
-      task.kind = (each, hop) => kind(each, { ...hop, cacheMode: 'no-store' });
-    }
+    this.#task = undefined;
+    const claim = { [CLAIM]: (task: SessionTask) => this.#adopt(task) };
+    const opening = this.#stream({ ...options, ...claim, headers, signal, cachePolicy: 'no-store' });
+    // An override of `stream` may have dropped the claim.
+    if (opening instanceof SessionTask && opening !== this.#task) this.#adopt(opening);
     return opening;
+  }
+
+  /** What is set here holds whatever an override has done to the options. */
+  #adopt(face: SessionTask): void {
+    this.#task = face;
+    const task = taskOf(face);
+    const { kind } = task;
+    task.kind = (each, hop) => kind(each, { ...hop, cacheMode: 'no-store', isSubscription: true });
   }
 }
 

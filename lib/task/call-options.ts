@@ -197,6 +197,8 @@ export interface SpecialCall<T> {
   readonly method: string;
   readonly parameters: RequestParameters;
   readonly options: CallOptions;
+  /** Is given the task once that has its kind, and before it runs. */
+  readonly onTask?: ((task: SessionTask) => void) | undefined;
   /** Sent in place of the manager's, unless that has removed them. */
   readonly defaultHeaders?: Readonly<Record<string, string>>;
   readonly kind: TaskKind<T>;

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { Authenticator } from '../../core/authenticator';
 import { hasCode, HTTPSessionError, inContext } from '../../core/http-session-error';
 import { HTTPResponse, statusLine } from '../../core/http/http-response';
@@ -73,10 +74,11 @@ export function reportDownload({ options, control }: Task, raw: RawResponse, off
   const handler = options.onDownloadProgress;
   if (!handler) return raw;
   const { transfer } = raw.body;
-  transfer.onProgress = () => {
+  // Bound, since a socket's events come in the async context of whichever call opened it.
+  transfer.onProgress = AsyncResource.bind(() => {
     const total = transfer.total === undefined ? undefined : offset + transfer.total;
     control.notify(handler, progressOf(offset + transfer.received, total));
-  };
+  });
   if (transfer.received > 0 || transfer.total === 0) transfer.onProgress();
   return raw;
 }

@@ -105,6 +105,15 @@ describe('reconnecting', () => {
 });
 
 describe('the last id', () => {
+  test('of any other call stays with its origin', async () => {
+    const other = await serve();
+    const { api } = await setUp(redirect(307, other.url));
+    const headers = { accept: 'text/event-stream', 'last-event-id': 'hush' };
+    await api.get('events', null, { headers });
+    (await api.stream('events', null, { headers })).data.destroy();
+    expect(idsOf(other.requests)).toEqual([undefined, undefined]);
+  });
+
   test.each([
     ['is sent as UTF-8', ends('id: é€😀à\ndata: a\n\n'), 'é€😀à'],
     ['may come in a block with no data', ends('id: 2\n\n'), '2'],
@@ -255,6 +264,22 @@ describe('a subclass', () => {
       '/v2/events 1',
       '/v2/events 2',
     ]);
+  });
+
+  test('whose request waits first keeps its place across a redirect, and is found by cancelTasks', async () => {
+    const other = await serve([ends('id: 1\n\n'), ends('retry: 60000\ndata: a\n\n')]);
+    class API extends HTTPSessionManager {
+      request(method, path, parameters, options): never {
+        return Promise.resolve().then(() => super.request(method, path, parameters, { ...options })) as never;
+      }
+    }
+    const api = closing(new API((await serve(redirect(307, other.url))).url));
+    const events = subscribeToEvents(api, 'events', null, soon);
+    await events.next();
+    const failure = events.next().catch(({ code }) => code);
+    await until(() => api.queue.tasks.length === 0);
+    expect([idsOf(other.requests), api.cancelTasks()]).toEqual([[undefined, '1'], 1]);
+    expect(await failure).toBe('ERR_CANCELLED');
   });
 
   test('that drops the options still gets nothing from the cache', async () => {
