@@ -31,6 +31,8 @@ export interface Call extends ExchangeOwner {
   readonly revalidate?: (entry: string) => void;
   /** The requests that have passed the network interceptors. Absent where there are none. */
   readonly sent?: { count: number };
+  /** Set once `redirect.max` is used up, so that a further redirect fails the call. */
+  readonly hasNoRedirectLeft?: true;
   readonly onRedirect?: (next: Hop, response: ResponseHead) => void;
 }
 

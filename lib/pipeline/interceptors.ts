@@ -13,6 +13,7 @@ export interface NetworkNext {
   readonly isOwnOrigin?: boolean;
   /** How many requests went before this one: retries, redirects and answers to challenges. */
   readonly resendCount?: number;
+  readonly hasNoRedirectLeft?: true | undefined;
   readonly control?: TaskControl;
 }
 
@@ -47,7 +48,8 @@ export function interceptNetwork([...interceptors]: readonly Interceptor[]): Sta
       const inner: NetworkNext = async (changed, own) =>
         // `requests.map(next)` passes an index here.
         run(index + 1, checkRequest(name, changed), typeof own === 'object' ? own : tracer);
-      const facts = { isOwnOrigin: hop.trust === 'own', resendCount: call.sent?.count, control: call.control };
+      const { sent, hasNoRedirectLeft, control } = call;
+      const facts = { isOwnOrigin: hop.trust === 'own', resendCount: sent?.count, hasNoRedirectLeft, control };
       return checkResponse(name, await interceptor(request, Object.assign(inner, facts)));
     };
     return run(0, hop.request);

@@ -33,8 +33,9 @@ export const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 export function followRedirects(origins: Origins): Stage {
   return async (first, call, next) => {
     const policy = call.settings.redirect;
+    const max = policy ? (policy.max ?? 20) : Infinity;
     for (let hop = first, count = 0; ; count++) {
-      const response = await next(hop, call);
+      const response = await next(hop, count < max ? call : { ...call, hasNoRedirectLeft: true });
       const url = policy && REDIRECTS.has(response.status) && locationOf(response);
       if (!url) return response;
       // The method rules of RFC 9110 §15.4.
@@ -42,7 +43,6 @@ export function followRedirects(origins: Origins): Stage {
       const following = await nextHop(hop, response, url, { origins, policy, keepsMethod });
       if (!following) return response;
       response.discard();
-      const { max = 20 } = policy;
       if (count >= max) {
         throw notFollowed(response, url, `that is more than ${max} redirects. Raise redirect.max if it is not a loop.`);
       }

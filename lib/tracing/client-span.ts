@@ -7,6 +7,7 @@ import { endpointOf } from '../../core/net/endpoint';
 import { observe } from '../../core/observe';
 import { REDACTED, redactURL } from '../../core/redaction';
 import type { NetworkNext } from '../pipeline/interceptors';
+import { REDIRECTS } from '../pipeline/redirect';
 import type { WireTracer } from '../transport/transport';
 
 /** The key that `suppressTracing` sets. That is in @opentelemetry/core, which a library should not depend on. */
@@ -28,7 +29,8 @@ export class ClientSpan implements WireTracer, Participant {
   readonly #record: RecordDuration;
   readonly #started = performance.now();
   #httpVersion: string | undefined;
-  #status: number | undefined;
+  /** The `error.type` that the response's head calls for. */
+  #refusal: string | undefined;
   #hasEnded = false;
 
   constructor(
@@ -84,8 +86,10 @@ export class ClientSpan implements WireTracer, Participant {
   }
 
   /** Notes the response's head, and ends with its body. */
-  follow({ status, body }: RawResponse): void {
-    this.#status = this.#attributes['http.response.status_code'] = status;
+  follow({ status, headers, body }: RawResponse, { hasNoRedirectLeft }: NetworkNext): void {
+    this.#attributes['http.response.status_code'] = status;
+    if (status >= 400) this.#refusal = String(status);
+    else if (hasNoRedirectLeft && REDIRECTS.has(status) && headers.location) this.#refusal = 'ERR_REDIRECT';
     if (this.#httpVersion) this.#attributes['network.protocol.version'] = this.#httpVersion;
     body.whenClosed((error) => this.end(error === undefined ? undefined : { error }));
   }
@@ -100,7 +104,7 @@ export class ClientSpan implements WireTracer, Participant {
     this.#control?.leave(this);
     // The conventions do not count it as an error when the caller gives up on purpose.
     const fault = failure && !hasCode(failure.error, 'ERR_CANCELLED') ? describe(failure.error) : undefined;
-    const type = fault?.type ?? (this.#status && this.#status >= 400 ? String(this.#status) : undefined);
+    const type = fault?.type ?? this.#refusal;
     if (type) this.#attributes['error.type'] = type;
     // This runs inside I/O events, where an error from a span processor would end the process.
     observe('OpenTelemetry', () => {

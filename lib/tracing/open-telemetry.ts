@@ -78,7 +78,7 @@ export function openTelemetry(options: OpenTelemetryOptions = {}): Interceptor {
       const headers: Record<string, string> = {};
       api.propagation.inject(shared, headers);
       const response = await api.context.with(span.context, () => next(withTraceHeaders(request, headers), span));
-      span.follow(response);
+      span.follow(response, next);
       return response;
     } catch (error) {
       span.end({ error });

@@ -156,7 +156,38 @@ describe('a span', () => {
   });
 });
 
+test("a stream's listeners and a download's progress run in their caller's trace, on a reused connection too", async () => {
+  register();
+  let held;
+  const { api, requests } = await traced([json({}), (_, response) => (held = response).write('a')]);
+  await inSpan(() => api.get('earlier'));
+
+  await inSpan(async (caller) => {
+    const seen = new Set();
+    const note = () => void seen.add(trace.getActiveSpan()?.spanContext().spanId);
+    const { data } = await api.stream('a', null, { onDownloadProgress: note });
+    await once(data.on('data', note).on('end', note), 'data');
+    held.end('b');
+    await once(data, 'end');
+    expect([...seen]).toEqual([caller.spanContext().spanId]);
+  });
+
+  expect(requests.map(({ connection }) => connection)).toEqual([1, 1]);
+});
+
 describe('the end of a span', () => {
+  test('tells a redirect that is one too many', async () => {
+    const { spans } = register();
+    const again = redirect(302, '/a');
+    const { api } = await traced([again, json({}), again], { redirect: { max: 1 } });
+
+    await api.get('a');
+    await failureOf(api.get('a'));
+
+    expect(valuesOf(spans(), 'error.type')).toEqual([undefined, undefined, undefined, 'ERR_REDIRECT']);
+    expect(spans()[3].status.code).toBe(SpanStatusCode.ERROR);
+  });
+
   test('tells a failure to connect', async () => {
     const { spans } = register();
 
