@@ -3,7 +3,7 @@ import { lazy } from '../../core/lazy';
 import { acceptLanguage } from './accept-language';
 
 /** The package's version. A constant, so that a bundled program needs no package.json; a test keeps the two equal. */
-const VERSION = '0.1.0';
+const VERSION = '0.2.0';
 
 /** The headers under every other layer, worked out once. */
 export const defaultHeaders: () => RequestHeaders = lazy(() =>

@@ -17,6 +17,8 @@ import {
 import { delimiter, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
+import { brokenLinks } from '../docs/support/broken-links';
+import { parsePage } from '../docs/support/page';
 import { certificate, trustedServer } from '../support/certificates';
 import { TEMP_PREFIX } from '../support/resources';
 import { json, reply, serve } from '../support/server';
@@ -86,11 +88,24 @@ afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 });
 
 describe('the tarball', () => {
-  test('holds the compiled library, its README and its licence, and nothing else', async () => {
+  test('holds the compiled library, its manual and its licence, and nothing else', async () => {
     const files = (await run(scratch, 'tar', '-tzf', tarball)).trim().split('\n');
 
     const others = files.filter((file) => !/^package\/dist\/(?!docs\/|tests\/).*\.(js|d\.ts)$/.test(file));
-    expect(others.sort()).toEqual(['package/LICENSE', 'package/README.md', 'package/package.json']);
+    const pages = ['CHANGELOG', 'CONTRIBUTING', 'README', 'SECURITY'].map((name) => `${name}.md`);
+    const manual = (await run(ROOT, 'git', 'ls-files', 'docs')).trim().split('\n');
+    const expected = [...pages, ...manual, 'LICENSE', 'package.json'].map((file) => `package/${file}`);
+    expect(others.sort()).toEqual(expected.sort());
+  });
+
+  test('has every file that its pages link to', async () => {
+    await run(scratch, 'tar', '-xzf', tarball);
+    const root = join(scratch, 'package');
+    const names = (readdirSync(root, { recursive: true }) as string[]).filter((name) => name.endsWith('.md'));
+    const pages = names.map((name) => parsePage(name, readFileSync(join(root, name), 'utf8')));
+
+    expect(names).toContain('docs/getting-started.md');
+    expect(pages.flatMap((page) => brokenLinks(root, page))).toEqual([]);
   });
 
   test('gives publint nothing to warn of', async () => {

@@ -12,7 +12,7 @@ import { closing, failureOf, managerFor, setUp } from '../../support/manager';
 import { json, redirect, reply, serve } from '../../support/server';
 
 function recorder(read = (request) => request) {
-  const seen: any[] = [];
+  const seen = [];
   const interceptor: Interceptor = (request, next) => (seen.push(read(request)), next(request));
   return { seen, interceptor };
 }
@@ -200,7 +200,7 @@ describe('context', () => {
   test('survives an override of dataTask that drops the options, and goes with a copy', async () => {
     class API extends HTTPSessionManager {
       dataTask(request) {
-        return super.dataTask<any>(request);
+        return super.dataTask<never>(request);
       }
     }
     const [context, own] = [{}, {}];
