@@ -92,9 +92,10 @@ export class OAuth2Authenticator implements Authenticator {
     if (response.status !== 401 && !shouldRenew) return response;
 
     // Its connection may not last the wait for a token, so its body is read now.
-    const refusal = response.status === 401 ? decode401(response) : peekAt(response, context);
+    const peeked = response.status === 401 ? undefined : peekAt(response, context);
+    const refusal = peeked ?? decode401(response);
     try {
-      if (response.status !== 401 && !(await shouldRenew!(await refusal))) return response;
+      if (peeked && !(await shouldRenew!(await peeked))) return response;
     } catch (error) {
       response.discard();
       throw error;
@@ -158,18 +159,23 @@ async function decode401(response: RawResponse): Promise<HTTPResponse> {
   return decoded(response, await response.bytes().catch(() => undefined));
 }
 
-/** The response with its body if that is short. The body is still there for the caller to read. */
-async function peekAt(response: RawResponse, { isStreamed }: AuthenticationContext): Promise<HTTPResponse> {
+type PeekedResponse = Parameters<NonNullable<OAuth2AuthenticatorOptions['shouldRenew']>>[0];
+
+/** The response as `shouldRenew` sees it. The body is still there for the caller to read. */
+async function peekAt(response: RawResponse, { isStreamed }: AuthenticationContext): Promise<PeekedResponse> {
   const { status, body } = response;
   const mayBeNotice = !isStreamed || status >= 400 || body.transfer.total !== undefined || isJSON(response);
-  const bytes = mayBeNotice ? await body.peek(isStreamed ? LONGEST_PEEK : Infinity) : undefined;
+  const peeked = mayBeNotice ? await body.peek(isStreamed ? LONGEST_PEEK : Infinity) : undefined;
   // Not undefined, or a `shouldRenew` that reads a field would work until the first long response.
-  return decoded(response, bytes ?? Buffer.alloc(0));
+  const bytes = peeked ?? Buffer.alloc(0);
+  // An API that reports failure inside a 200 is apt to label its JSON as text too.
+  const seen = decoded(response, bytes, isJSON(response) || bytes.toString('utf8', 0, 64).trim().startsWith('{'));
+  return Object.assign(seen, { bytes: async () => (isStreamed ? bytes : response.bytes()) });
 }
 
-/** The response as the default response serializer would give it: JSON under a JSON type, and otherwise bytes. */
-function decoded(response: RawResponse, bytes: Buffer | undefined): HTTPResponse {
-  return new HTTPResponse(response, bytes && isJSON(response) ? tryJSON(bytes.toString().trim(), bytes) : bytes);
+/** By default, as the default response serializer would give it: JSON under a JSON type, and otherwise bytes. */
+function decoded(response: RawResponse, bytes: Buffer | undefined, asJSON = isJSON(response)): HTTPResponse {
+  return new HTTPResponse(response, bytes && asJSON ? tryJSON(bytes.toString().trim(), bytes) : bytes);
 }
 
 function isJSON({ headers }: RawResponse): boolean {

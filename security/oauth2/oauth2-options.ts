@@ -75,15 +75,16 @@ export interface OAuth2AuthenticatorOptions {
   /** The word before the token in the Authorization header. Default: `'Bearer'`. */
   scheme?: string | undefined;
   /**
-   * Whether a response other than a 401 means that the token has expired. `data` is its JSON or else its bytes. A
-   * body that is over 64 KiB, or is an open-ended stream, is given as no bytes. Default: only a 401 does.
+   * Whether a response other than a 401 means that the token has expired. `data` is its JSON or else its bytes, and
+   * is empty for a body over 64 KiB or an open-ended stream. `bytes()` gives a body of any length, unless the call is a
+   * download or a stream. Default: only a 401 does.
    *
    * The body of a download or stream is given only if it ends within a second, and the response has an error status, a
    * Content-Length or a JSON type.
    *
    * @example shouldRenew: ({ status }) => status === 403
    */
-  shouldRenew?: ((response: HTTPResponse) => Awaitable<boolean>) | undefined;
+  shouldRenew?: ((response: HTTPResponse & { bytes(): Promise<Buffer> }) => Awaitable<boolean>) | undefined;
   /**
    * Default: none, which leaves it to the provider.
    *

@@ -99,6 +99,7 @@ describe('shouldRenew', () => {
     ['a 403', reply(403)],
     ['a 200', json(EXPIRED, 200, { 'cache-control': 'max-age=60' })],
     ['a chunked 200', (_, response) => response.writeHead(200, JSON_TYPE).end(JSON.stringify(EXPIRED))],
+    ['a 200 whose JSON is labelled as text', reply(200, { 'content-type': 'text/plain' }, JSON.stringify(EXPIRED))],
     ['a gzipped 200', reply(200, { ...JSON_TYPE, 'content-encoding': 'gzip' }, gzipSync(JSON.stringify(EXPIRED)))],
   ] as const;
 
@@ -140,6 +141,32 @@ describe('shouldRenew', () => {
 
     expect(String(await once(data, 'data'))).toBe('{}\n');
     data.destroy();
+  });
+
+  describe('that reads the bytes', () => {
+    const shouldRenew = async (response) => (await response.bytes()).includes('expired');
+
+    test.each([0, 200_000])('finds a notice after %i others', async (length) => {
+      const { api } = await setUpExpiry(reply(200, {}, `${'x'.repeat(length)} expired`), { shouldRenew });
+
+      expect((await api.get('me')).data).toEqual({ token: 'access-1' });
+    });
+
+    test('leaves them for the caller', async () => {
+      const body = { text: 'x'.repeat(200_000) };
+      const { api } = await setUpExpiry(json(body), { shouldRenew });
+
+      expect((await api.get('me')).data).toEqual(body);
+    });
+
+    test('does not wait for the end of a stream', async () => {
+      const { api } = await setUpExpiry((_, response) => response.writeHead(200).write('first'), { shouldRenew });
+
+      const { data } = await api.stream('events');
+
+      expect(String(await once(data, 'data'))).toBe('first');
+      data.destroy();
+    });
   });
 
   test('what it throws fails the call', async () => {
