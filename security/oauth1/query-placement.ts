@@ -1,10 +1,13 @@
 import type { NextAs, Sender } from '../../core/authenticator';
 import type { HTTPRequest } from '../../core/http/http-request';
 import type { RawResponse } from '../../core/http/raw-response';
+import { percentDecode, percentEncode } from '../../core/url/encoding';
 import { reencode, type Pair } from './signature-base-string';
 
 /** The query of each URL in a header, such as Location or Link. */
 const QUERY = /\?([^#>\s]*)/g;
+/** How many layers of escaping are searched for a copy of the signature. */
+const DEEPEST_ECHO = 4;
 
 /**
  * Sends a request with its protocol parameters in the query (RFC 5849 §3.5.3). The response has no trace of them, so
@@ -45,15 +48,27 @@ function withQuery(request: HTTPRequest, pairs: readonly string[]): HTTPRequest 
  */
 function withoutEcho(header: string, consumerKey: string | undefined): string {
   return header.replace(QUERY, (whole, query: string) => {
-    const named = /(?:^|&)oauth_consumer_key=([^&]*)/.exec(query)?.[1];
-    if (named === undefined || reencode(named) !== consumerKey || !query.includes('oauth_nonce=')) return whole;
-    const kept = withoutProtocol(query);
+    const kept = queryWithoutEcho(query, consumerKey, DEEPEST_ECHO);
+    if (kept === query) return whole;
     // A reference that was only a query would otherwise be empty.
     return kept || header === whole ? `?${kept}` : '';
   });
 }
 
+/** The copy may also be inside a value, as when a login page is told which URL to go back to. */
+function queryWithoutEcho(query: string, consumerKey: string | undefined, depth: number): string {
+  const named = /(?:^|[&?])oauth_consumer_key=([^&]*)/.exec(query)?.[1];
+  const isEcho = named !== undefined && reencode(named) === consumerKey && query.includes('oauth_nonce=');
+  return (isEcho ? withoutProtocol(query) : query).replace(/(?<==)[^&]+/g, (value) => {
+    if (depth === 0 || !value.includes('oauth_')) return value;
+    const inner = percentDecode(value);
+    const kept = queryWithoutEcho(inner, consumerKey, depth - 1);
+    return kept === inner ? value : percentEncode(kept);
+  });
+}
+
 function withoutProtocol(query: string): string {
-  const pairs = query.split('&');
-  return pairs.filter((pair) => !pair.startsWith('oauth_')).join('&');
+  const pairs = query.split('&').filter((pair) => !pair.startsWith('oauth_'));
+  // The first parameter of a URL inside the query follows a "?".
+  return pairs.map((pair) => pair.replace(/\?oauth_.*/, '?')).join('&');
 }

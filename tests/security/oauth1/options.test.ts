@@ -49,6 +49,27 @@ describe("placement: 'query'", () => {
     expect(other.requests[0].url).toBe('/d?page=2');
   });
 
+  test.each([
+    ['escaped', encodeURIComponent, 'a?q=a%26b', 'next=%2Fa%3Fq%3Da%2526b'],
+    ['escaped, with no query of its own', encodeURIComponent, 'a', 'next=%2Fa%3F'],
+    ['not escaped', String, 'a', 'next=/a?'],
+    [
+      'inside another',
+      (url) => encodeURIComponent(`/back?to=${encodeURIComponent(url)}`),
+      'a?q=1',
+      'next=%2Fback%3Fto%3D%252Fa%253Fq%253D1',
+    ],
+  ])("nor does one that has the request's URL as a parameter, %s", async (_, escape, path, next) => {
+    const other = await serve();
+    const toLogin = (request, response) =>
+      redirect(302, `${other.url}/login?next=${escape(request.url)}&as=a+%ff`)(request, response);
+    const { api } = await setUpProvider(QUERY, toLogin);
+
+    await api.get(path);
+
+    expect(other.requests[0].url).toBe(`/login?${next}&as=a+%ff`);
+  });
+
   test('nor does one that comes from the cache', async () => {
     const other = await serve();
     const moved = (request, response) =>
