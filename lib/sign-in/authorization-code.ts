@@ -133,7 +133,10 @@ export function grantIn(query: URLSearchParams, pending: PendingSignIn): TokenFi
   if (!isIssuer(query.get('iss'), pending)) {
     const found = query.has('iss') ? `the issuer ${JSON.stringify(quoted('iss'))}` : 'no issuer';
     const wanted = pending.issuer ?? `one at ${pending.authorizationOrigin}`;
-    throw new HTTPSessionError('ERR_AUTH', `the callback names ${found}, not ${wanted}. Check the option "issuer".`);
+    const advice = pending.issuer
+      ? 'Check the option "issuer"'
+      : 'If it is your provider\'s, set the option "issuer" to it';
+    throw new HTTPSessionError('ERR_AUTH', `the callback names ${found}, not ${wanted}. ${advice}.`);
   }
   if (query.has('error')) {
     const cause = { error: quoted('error'), error_description: quoted('error_description') };

@@ -238,6 +238,14 @@ describe('the two steps', () => {
     expect(client.provider.asked).toEqual([]);
   });
 
+  test('an issuer on an origin of its own is accepted once it is named, as the error says', async () => {
+    const client = await setUpOAuth();
+    const fields = { code: 'c', iss: 'https://pools.example/7' };
+
+    expect((await failureOf(signIn(client, fields))).message).toContain('set the option "issuer" to it');
+    expect((await signIn(client, fields, { issuer: fields.iss })).accessToken).toBe('access-1');
+  });
+
   test("a pending sign-in that is missing, damaged or another client's is refused", async () => {
     const { provider, api, oauth } = await setUpOAuth();
     const { url, pending } = startSignIn(provider.client({ clientId: 'other' }).oauth, START);
