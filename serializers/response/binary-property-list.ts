@@ -5,6 +5,11 @@ const MAGIC = 'bplist00';
 const TRAILER_LENGTH = 32;
 /** In XML, `<plist>` takes one level. */
 const MAX_DEPTH = MAX_ELEMENT_DEPTH - 1;
+/**
+ * How many values a Buffer, Date, array or dictionary counts for. Each takes up to 200 bytes of memory, and a reference
+ * to it may be one byte, where the shortest in XML (`<data/>`) is seven.
+ */
+const OBJECT_WEIGHT = 7;
 const EPOCH = Date.UTC(2001, 0, 1);
 
 // An object's first byte has its type in the high four bits, and its size or count in the low four.
@@ -60,7 +65,6 @@ class Reader {
 
   #object(index: number, depth: number): unknown {
     if (depth > MAX_DEPTH) throw fault(`a value holds itself, or values nest more than ${MAX_DEPTH} levels deep.`);
-    if (--this.#valuesLeft < 0) throw fault('its shared references expand to more values than the limit.');
     if (index >= this.#objectCount) throw fault('it refers to an object that it does not have.');
     const at = this.#unsigned(this.#table + index * this.#offsetSize, this.#offsetSize);
     const marker = this.#bytes(at, 1)[0]!;
@@ -86,7 +90,10 @@ class Reader {
     const [start, length] = this.#extent(at, perEntry * size);
     const members = [];
     for (let next = start; next < start + length; next += size) {
-      members.push(this.#object(this.#unsigned(next, size), depth + 1));
+      const member = this.#object(this.#unsigned(next, size), depth + 1);
+      this.#valuesLeft -= typeof member === 'object' ? OBJECT_WEIGHT : 1;
+      if (this.#valuesLeft < 0) throw fault('its shared references expand to more values than the limit.');
+      members.push(member);
     }
     return members;
   }

@@ -130,6 +130,11 @@ test('values nest exactly as deep as in XML', () => {
 test.each([
   ['a cycle', listOf(array(1), array(0)), 'holds itself'],
   ['references that double at each level', listOf(...chain(60, (next) => array(next, next)), '09'), 'more values'],
+  [
+    'one piece of data used many times',
+    listOf(array(...Array(500).fill(1)), array(...Array(500).fill(2)), '40'),
+    'more values',
+  ],
   ['one long string used many times', listOf(array(...Array(9000).fill(1)), ascii('a'.repeat(9000))), 'more text'],
   ['a reference to nothing', listOf(array(1)), 'does not have'],
   ['a root that is not there', withTrailerField(16, 1), 'does not have'],
