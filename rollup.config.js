@@ -1,4 +1,5 @@
 const { readFileSync } = require('node:fs');
+const { buildSync } = require('esbuild');
 const { bin, exports: entryPoints } = require('./package.json');
 
 const entries = [...Object.values(entryPoints).flatMap((entry) => entry.default ?? []), ...Object.values(bin)];
@@ -24,12 +25,30 @@ const keepClassNames = {
     ),
 };
 
+// A worker's code travels as text, so that it is still there in a user's bundle.
+const inlineWorker = {
+  name: 'inline-worker',
+  load(id) {
+    if (!id.endsWith('worker-source.js')) return null;
+    const { outputFiles } = buildSync({
+      entryPoints: ['build/lib/decode-worker.js'],
+      bundle: true,
+      minify: true,
+      packages: 'external',
+      platform: 'node',
+      target: 'node20',
+      write: false,
+    });
+    return `export const workerSource = () => ${JSON.stringify(outputFiles[0].text)};`;
+  },
+};
+
 // Loading some hundreds of small files would take as long again as loading axios. What the entry points share goes
 // into common chunks, so there is still one copy of each class.
-const library = {
+module.exports = {
   input,
   external: (id) => /^[@a-z]/.test(id) && !id.startsWith('build/'),
-  plugins: [keepClassNames, asciiOnly],
+  plugins: [inlineWorker, keepClassNames, asciiOnly],
   output: {
     dir: 'dist',
     format: 'cjs',
@@ -41,8 +60,3 @@ const library = {
     throw new Error(warning.message);
   },
 };
-
-// Built apart, since sharing chunks with it would give every program more files to load.
-const worker = { ...library, input: { 'lib/decode-worker': 'build/lib/decode-worker.js' } };
-
-module.exports = [library, worker];

@@ -1,4 +1,4 @@
-// What a WorkerResponseSerializer's threads run. It is built beside index.js, and is not one of the package's exports.
+// What a WorkerResponseSerializer's threads run. The build puts it in the library as text: see worker-source.ts.
 import { parentPort } from 'node:worker_threads';
 import { answer } from '../serializers/response/worker-job';
 

@@ -1,5 +1,4 @@
 import { availableParallelism } from 'node:os';
-import { join } from 'node:path';
 import type { Worker } from 'node:worker_threads';
 import { Scheduler } from '../../core/async/scheduler';
 import type { TaskControl } from '../../core/async/task-control';
@@ -8,6 +7,7 @@ import { copyInSlices } from '../../core/body/chunks';
 import { HTTPSessionError, messageOf } from '../../core/http-session-error';
 import { lazy } from '../../core/lazy';
 import type { Job, Outcome } from './worker-job';
+import { workerSource } from './worker-source';
 
 const threads = lazy(() => require('node:worker_threads') as typeof import('node:worker_threads'));
 
@@ -16,16 +16,10 @@ const IDLE_LIMIT = 5000;
 
 /** The code that starts a worker. It suits a script and a module alike, since a worker inherits `--input-type`. */
 const bootstrap = lazy(() => {
-  const { createRequire } = require('node:module') as typeof import('node:module');
-  try {
-    // By the package's name, since a bundler may have moved this code out of it.
-    const main = createRequire(__filename).resolve('http-session-manager');
-    const entry = JSON.stringify(join(main, '../decode-worker'));
-    return `import('node:module').then(({ createRequire }) => createRequire(${entry})(${entry}));`;
-  } catch (cause) {
-    const reason = "WorkerResponseSerializer cannot find its worker's file. Tell your bundler that";
-    throw new HTTPSessionError('ERR_INVALID_CONFIG', `${reason} http-session-manager is external.`, { cause });
-  }
+  // Where iconv-lite is looked for. A bundle that is an ES module has no __filename.
+  const from = JSON.stringify(typeof __filename === 'string' ? __filename : process.execPath);
+  const run = `(require) => {${workerSource()}\n}`;
+  return `import('node:module').then(({ createRequire }) => createRequire(${from})).then(${run});`;
 });
 
 const pools = new Map<string, WorkerPool>();

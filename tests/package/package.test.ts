@@ -179,7 +179,7 @@ describe('installed into an empty folder from the tarball', () => {
   test('a worker decodes a response, and lets the process end', async () => {
     const { url } = await serve(json([1, 2, 3]));
 
-    expect(await node('by-worker.mjs', url)).toBe(3);
+    expect(await node('by-worker.mjs', url, 'count.cjs')).toBe(3);
   });
 
   test('the keychain store says which package it lacks', async () => {
@@ -280,6 +280,14 @@ describe('installed into an empty folder from the tarball', () => {
       expect(proxy.asked).toEqual(['127.0.0.1']);
       // The unbundled program stored it, under the same key.
       expect(sent).not.toHaveProperty(['/cached']);
+    });
+
+    test.each(['cjs', 'esm'] as const)('as %s, a worker decodes with no node_modules', async (format) => {
+      const { url } = await serve(json([1, 2, 3]));
+
+      const program = await bundle(project, 'by-worker.mjs', { format });
+
+      expect(await runAlone(program, url, join(project, 'count.cjs'))).toBe(3);
     });
 
     test('an archive of a custom class opens only in a build that gives the class the same name', async () => {

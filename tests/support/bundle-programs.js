@@ -26,7 +26,7 @@ module.exports = function bundlePrograms() {
   ];
   const contents = `
     const loaders = { ${files.map((file) => JSON.stringify(file)).map((file) => `${file}: () => require(${file})`)} };
-    // A WorkerResponseSerializer finds its worker's file by the package's name.
+    // Run from the source, a WorkerResponseSerializer finds its worker's file by the package's name.
     const Module = require('node:module');
     const resolve = Module._resolveFilename;
     Module._resolveFilename = (name, ...rest) =>

@@ -1,5 +1,4 @@
 import { HTTPSessionManager, WorkerResponseSerializer } from 'http-session-manager';
 
-const responseSerializer = new WorkerResponseSerializer({ module: new URL('count.cjs', import.meta.url) });
-const { data } = await new HTTPSessionManager({ responseSerializer }).get(process.argv[2]);
-console.log(data);
+const responseSerializer = new WorkerResponseSerializer({ module: process.argv[3] });
+new HTTPSessionManager({ responseSerializer }).get(process.argv[2]).then(({ data }) => console.log(data));
