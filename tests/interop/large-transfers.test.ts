@@ -11,8 +11,6 @@ import { tempFile, tempFolder } from '../support/temp';
 
 const MiB = 2 ** 20;
 const GiB = 2 ** 30;
-// Later releases collect garbage less often: there, a bare node:http reader alone peaks at 130 to 140 MiB.
-const MOST_RESIDENT = (process.version.startsWith('v20.') ? 150 : 256) * MiB;
 
 jest.setTimeout(180_000);
 
@@ -29,7 +27,8 @@ beforeAll(() => {
 
 afterAll(() => rmSync(compiled, { recursive: true, force: true }));
 
-async function gibibyte(_, response) {
+async function gibibyte({ method }, response) {
+  if (method === 'HEAD') return void response.end();
   const block = Buffer.alloc(MiB);
   response.writeHead(200, { 'content-length': GiB });
   for (let sent = 0; sent < GiB; sent += MiB) if (!response.write(block)) await once(response, 'drain');
@@ -56,6 +55,14 @@ describe.each(['axios', 'undici'])('on %s, a process stays small', (transport) =
     return JSON.parse(stdout);
   }
 
+  /** The peak of a process that has the same code loaded, but reads the body with node:http alone. */
+  async function barePeak(url: string) {
+    const work = `
+      await api.head('/');
+      for await (const _ of (await events.once(http.get('${url}'), 'response'))[0]);`;
+    return (await run(url, work)).peak;
+  }
+
   test('through a multipart upload of 1 GiB', async () => {
     const file = tempFile('sparse.bin', '');
     truncateSync(file, GiB);
@@ -66,7 +73,7 @@ describe.each(['axios', 'undici'])('on %s, a process stays small', (transport) =
       return Number((await api.post('/', null, { multipart, onUploadProgress() {} })).data);`,
     );
     expect(result).toBeGreaterThan(GiB);
-    expect(peak).toBeLessThan(MOST_RESIDENT);
+    expect(peak).toBeLessThan(128 * MiB);
   });
 
   test('through a download of 1 GiB', async () => {
@@ -74,7 +81,7 @@ describe.each(['axios', 'undici'])('on %s, a process stays small', (transport) =
     const { url } = await serve(gibibyte);
     const { peak } = await run(url, `await api.download('/', ${JSON.stringify(file)}, { onDownloadProgress() {} });`);
     expect(statSync(file).size).toBe(GiB);
-    expect(peak).toBeLessThan(MOST_RESIDENT);
+    expect(peak).toBeLessThan((await barePeak(url)) + 30 * MiB);
   });
 
   test('through a stream of 1 GiB', async () => {
@@ -86,6 +93,6 @@ describe.each(['axios', 'undici'])('on %s, a process stays small', (transport) =
       return size;`,
     );
     expect(result).toBe(GiB);
-    expect(peak).toBeLessThan(MOST_RESIDENT);
+    expect(peak).toBeLessThan((await barePeak(url)) + 30 * MiB);
   });
 });
