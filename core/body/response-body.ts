@@ -27,6 +27,8 @@ export interface Transfer {
   total: number | undefined;
   /** Nothing but the connection's end marks the body's, so that a cut one looks whole (RFC 9112 §6.3). */
   endsWithConnection?: true;
+  /** The headers that decompression has taken from the response. */
+  encodedAs?: Readonly<Record<'content-encoding' | 'content-length', string | undefined>> | undefined;
   onProgress?: () => void;
 }
 

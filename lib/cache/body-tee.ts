@@ -28,6 +28,7 @@ export class BodyTee {
       this.#setPace(() => this.#lags.delete(body));
     };
     body.limit = limit;
+    body.transfer.encodedAs = this.#source.transfer.encodedAs;
     body.watch({ moved() {}, paused() {}, closed });
     this.#branches.set(body, ownError);
     return body;

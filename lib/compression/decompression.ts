@@ -57,6 +57,7 @@ function decoded(response: RawResponse): RawResponse {
   if (codings.length === 0) return response;
   const head = response.with({ headers: { 'content-encoding': undefined, 'content-length': undefined } });
   const body = response.body.through((wire) => undo(codings, wire));
+  body.transfer.encodedAs = { 'content-encoding': header, 'content-length': response.headers['content-length'] };
   return RawResponse.of(head, body);
 }
 

@@ -2,18 +2,18 @@ import { onAbort } from '../../core/async/abort';
 import { checkOptions, type Rules } from '../../core/check-options';
 import { hasCode, invalidConfig } from '../../core/http-session-error';
 import { mergeHeaders } from '../../core/http/headers';
-import type { HTTPResponse } from '../../core/http/http-response';
+import { HTTPResponse } from '../../core/http/http-response';
 import { resolveURL } from '../../core/url/resolve-url';
 import { HTTPResponseSerializer } from '../../serializers/response/http-response-serializer';
 import { portableHeaders } from '../pipeline/hop';
-import { startCall } from '../session/calls';
+import { startCall, type StartedCall } from '../session/calls';
 import { HTTPSessionManager } from '../session/http-session-manager';
 import type { Session } from '../session/session';
 import { sessionOf } from '../session/url-session-manager';
 import { CALL_RULES, type CallOptions } from '../task/call-options';
 import { taskLost, type TaskKind } from '../task/task';
 import { FetchRequest, urlOf } from './fetch-request';
-import { toResponse } from './fetch-response';
+import { stubbedResponse, toResponse } from './fetch-response';
 import { IncomingBody, receive } from './incoming-body';
 
 /** The options of `createFetch`: those of a call, less what encodes or decodes a body. */
@@ -48,17 +48,22 @@ export function createFetch(manager: HTTPSessionManager, callOptions: FetchOptio
       const path = urlOf(input);
       if (NEEDS_NO_NETWORK.test(path)) return platformFetch(input, init);
       const asked = (request = new FetchRequest(path, input, init, shared.signal));
-      const options = asked.optionsOver(optionsAt(path, shared, session));
-      if (asked.hasBodyToTake) options.body = await asked.takeBody();
+      const options = asked.optionsOver(optionsAt(path, shared, session), session.baseURL);
       if (asked.signals.length > 1) either = eitherSignal(asked.signals);
       options.signal = either?.signal ?? asked.signals[0];
       const kind: TaskKind = (task, hop) => {
         if (either) task.control.join({ abort: either.unlink });
         return receive(task, hop, asked);
       };
-      const [call] = startCall(manager, session, { method: asked.method, path, parameters: undefined, options, kind });
+      const start = (given: CallOptions): StartedCall =>
+        startCall(manager, session, { method: asked.method, path, parameters: undefined, options: given, kind });
+      const [call, ownTask] = asked.hasBodyToTake
+        ? await session.startLate(asked.takeBody(), (body) => start({ ...options, body }))
+        : start(options);
+      // A stub, or a task that an override has shared, does other work than ours.
+      if ((ownTask()?.kind ?? kind) !== kind) return stubbedResponse(await stubOf(call).finally(either?.unlink));
       const response = await call;
-      if (!(response?.data instanceof IncomingBody)) throw taskLost();
+      if (!(response?.data instanceof IncomingBody && response.data.answers(asked))) throw taskLost();
       return toResponse(response as HTTPResponse<IncomingBody>);
     } catch (cause) {
       either?.unlink();
@@ -67,6 +72,16 @@ export function createFetch(manager: HTTPSessionManager, callOptions: FetchOptio
       throw new TypeError(hasCode(cause, 'ERR_INVALID_REQUEST') ? cause.message : 'fetch failed', { cause });
     }
   };
+}
+
+/** The response of a stub, whatever its status. */
+async function stubOf(call: PromiseLike<HTTPResponse>): Promise<HTTPResponse> {
+  const response = await Promise.resolve(call).catch((error: unknown) => {
+    if (hasCode(error, 'ERR_STATUS')) return error.response;
+    throw error;
+  });
+  if (!(response instanceof HTTPResponse) || response.data instanceof IncomingBody) throw taskLost();
+  return response;
 }
 
 /** It is an SDK that names the URL, so the shared headers and query are kept from other origins, as the manager's are. */

@@ -2,10 +2,12 @@ import type { BodyInput } from '../../core/body/to-request-body';
 import { aSignal, checkOptions, oneOf } from '../../core/check-options';
 import { invalidRequest } from '../../core/http-session-error';
 import type { HeaderChanges } from '../../core/http/headers';
+import { resolveURL } from '../../core/url/resolve-url';
 import { isRequest } from '../../core/web-classes';
 import { CACHE_POLICY_RULE, type CachePolicy } from '../pipeline/hop';
 import type { CallOptions } from '../task/call-options';
 import { bodyOfRequest, extractBody, type ExtractedBody } from './outgoing-body';
+import { readReferrer, refererFor, type Referrer } from './referrer';
 
 /** Node's types leave out `cache`, which its fetch takes. */
 type Init = RequestInit & { readonly cache?: CachePolicy };
@@ -42,6 +44,7 @@ export class FetchRequest {
   readonly #headers: HeaderList;
   readonly #cache: CachePolicy | undefined;
   readonly #omitsCookies: boolean;
+  readonly #referrer: Referrer | undefined;
 
   constructor(
     readonly url: string,
@@ -70,6 +73,8 @@ export class FetchRequest {
     // Every Request says 'default', so that must not overrule the manager's cachePolicy.
     this.#cache = cache === 'default' ? undefined : cache;
     this.#omitsCookies = credentials === 'omit';
+    // An `init` that sets anything makes it a new request, which does not come from where the `Request` did.
+    this.#referrer = readReferrer(source && !setsAnything(init) ? source : init);
     this.#body = init.body == null ? undefined : extractBody(init.body, init.duplex);
   }
 
@@ -87,7 +92,7 @@ export class FetchRequest {
   }
 
   /** The options for the manager's `request`: `shared`, with what this request says laid over them. */
-  optionsOver(shared: CallOptions): CallOptions {
+  optionsOver(shared: CallOptions, baseURL: URL | undefined): CallOptions {
     const options = Object.assign({}, shared);
     const { content, type, isTypeBinding } = this.#body ?? {};
     // Of two with one name, the later wins.
@@ -95,6 +100,8 @@ export class FetchRequest {
     if (this.#body || this.hasBodyToTake) headers.push(['Content-Type', type ?? null]);
     if (shared.headers) headers.push(...Object.entries(shared.headers as HeaderChanges));
     if (isTypeBinding) headers.push(['Content-Type', type!]);
+    const referer = this.#referrer && refererFor(resolveURL(this.url, baseURL), this.#referrer);
+    if (referer) headers.push(['Referer', referer]);
     headers.push(...this.#headers.values());
     // As a record, so that an override of `request` can spread it.
     if (headers.length > 0) options.headers = lastOfEach(headers);
@@ -104,6 +111,10 @@ export class FetchRequest {
     if (this.redirect === 'manual' || this.redirect === 'error') options.redirect = false;
     return options;
   }
+}
+
+function setsAnything(init: Init): boolean {
+  return Object.entries(init).some(([name, value]) => value !== undefined && name in Request.prototype);
 }
 
 /** By lower-case name: the name as it was written, and the value. */

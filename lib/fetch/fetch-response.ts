@@ -1,10 +1,8 @@
 import { Readable } from 'node:stream';
-import { ChunkList } from '../../core/body/chunks';
+import { asBuffer, ChunkList } from '../../core/body/chunks';
 import { tooLarge } from '../../core/body/response-body';
-import type { ResponseHeaders } from '../../core/http/headers';
-import type { HTTPResponse } from '../../core/http/http-response';
+import { hasNoBody, type HTTPResponse } from '../../core/http/http-response';
 import { lazy } from '../../core/lazy';
-import { isNode } from '../../core/runtime';
 import type { IncomingBody } from './incoming-body';
 import { isUnusable } from './outgoing-body';
 
@@ -13,17 +11,27 @@ type BodyStream = ReadableStream<Uint8Array>;
 
 /** The `Response` for what a task has received. */
 export function toResponse(received: Received): Response {
-  const body = received.data;
-  // Bun's and Deno's servers read a Response's own stream, and not its `body`.
-  const response = new (responseClass())(received, isNode || body.isNull ? undefined : streamOf(body));
-  if (isNode) body.belongTo(response);
-  return response;
+  return new (responseClass())(received, received.data.isNull ? null : streamOf(received.data));
+}
+
+/** The `Response` for a stub's data: text and bytes as they are, and anything else as JSON. */
+export function stubbedResponse(stub: HTTPResponse): Response {
+  const { data, status, statusText } = stub;
+  const init = { status, statusText, headers: pairsOf(stub.headers) };
+  if (data === undefined || hasNoBody(stub) || status === 205) return new Response(null, init);
+  const content = typeof data === 'string' ? data : (asBuffer(data) as Uint8Array<ArrayBuffer> | undefined);
+  return content === undefined ? Response.json(data, init) : new Response(content, init);
+}
+
+/** Servers such as Hono's put a subclass in the global's place, and bypass the members of whatever extends it. */
+function platformClass(named: typeof Response): typeof Response {
+  const parent = Object.getPrototypeOf(named) as typeof Response;
+  return parent.prototype ? platformClass(parent) : named;
 }
 
 /**
- * A subclass, since `new Response` cannot set `url` or `redirected`, refuses a status above 599, and makes a web stream,
- * which costs more than the rest of a small request. It is defined at first use, because naming `Response` loads
- * Node's fetch.
+ * A subclass, since `new Response` cannot set `url` or `redirected`, refuses a status above 599, and reads a body of any
+ * size. It is defined at first use, because naming `Response` loads Node's fetch.
  */
 const responseClass = lazy(() => {
   class ImmutableHeaders extends Headers {}
@@ -35,23 +43,25 @@ const responseClass = lazy(() => {
   }
 
   // Node's types declare the members as properties, which a subclass could not override with getters and methods.
-  const Base = Response as new (body: BodyStream | undefined, init: ResponseInit | undefined) => object;
+  const Base = platformClass(Response) as new (body: BodyStream | null, init: ResponseInit) => object;
+  const inherited = <Name extends 'status' | 'body'>(response: object, name: Name): Response[Name] =>
+    Reflect.get(Base.prototype as Response, name, response);
 
-  return class FetchResponse extends Base implements Response {
+  class FetchResponse extends Base implements Response {
     readonly #received: Received;
     #headers: Headers | undefined;
-    #stream: BodyStream | undefined;
-    /** Whether it was read whole without a stream being made. */
-    #wasRead = false;
+    /** What `clone` has left it of the body. */
+    #branch: BodyStream | undefined;
 
-    constructor(received: Received, stream: BodyStream | undefined) {
-      super(isNode ? undefined : stream, isNode ? undefined : initOf(received));
+    constructor(received: Received, stream: BodyStream | null) {
+      // For whatever reads a Response's own state, and not these members.
+      super(stream, { status: Math.min(Math.max(received.status, 200), 599), headers: headersOf(received) });
       this.#received = received;
-      this.#stream = stream;
     }
 
     get status(): number {
-      return this.#received.status;
+      // Node 20's constructor asks, to see that the status allows a body.
+      return #received in this ? this.#received.status : inherited(this, 'status');
     }
 
     get statusText(): string {
@@ -80,23 +90,21 @@ const responseClass = lazy(() => {
     }
 
     get headers(): Headers {
-      return (this.#headers ??= new ImmutableHeaders(pairsOf(this.#received.headers)));
+      return (this.#headers ??= new ImmutableHeaders(headersOf(this.#received)));
     }
 
     get body(): BodyStream | null {
-      if (this.#received.data.isNull) return null;
-      return (this.#stream ??= this.#wasRead ? spentStream() : streamOf(this.#received.data));
+      return this.#branch ?? inherited(this, 'body');
     }
 
     get bodyUsed(): boolean {
-      return this.#wasRead || (this.#stream !== undefined && Readable.isDisturbed(this.#stream as never));
+      return this.body !== null && Readable.isDisturbed(this.body as never);
     }
 
     clone(): Response {
-      this.#assertUsable();
-      const branches = this.body?.tee();
-      this.#stream = branches?.[0];
-      return new FetchResponse(this.#received, branches?.[1]);
+      const branches = this.#usableBody()?.tee();
+      this.#branch = branches?.[0];
+      return new FetchResponse(this.#received, branches?.[1] ?? null);
     }
 
     async text(): Promise<string> {
@@ -127,32 +135,33 @@ const responseClass = lazy(() => {
       return new Response((await this.#readWhole()) as Uint8Array<ArrayBuffer>, { headers: this.headers });
     }
 
-    #assertUsable(): void {
-      if (this.#wasRead || (this.#stream && isUnusable(this.#stream))) {
-        throw new TypeError('Body is unusable: it has been read already. To read it twice, clone the response first.');
-      }
+    #usableBody(): BodyStream | null {
+      const { body } = this;
+      if (!body || !isUnusable(body)) return body;
+      throw new TypeError('Body is unusable: it has been read already. To read it twice, clone the response first.');
     }
 
     async #readWhole(): Promise<Buffer> {
+      const reader = this.#usableBody()?.getReader();
+      if (!reader) return Buffer.alloc(0);
       const body = this.#received.data;
-      if (body.isNull) return Buffer.alloc(0);
-      this.#assertUsable();
-      this.#wasRead = true;
-      const reader = this.#stream?.getReader();
-      if (!reader) body.belongTo(undefined);
       const chunks = new ChunkList();
-      for (let size = 0; ;) {
-        const chunk = reader ? (await reader.read()).value : await body.read();
-        if (!chunk) return chunks.join();
-        chunks.push(reader ? Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length) : (chunk as Buffer));
-        if ((size += chunk.length) <= body.limit) continue;
-        // Not awaited: a clone's cancelling waits for that of the other branch.
-        if (reader) reader.cancel().catch(() => {});
-        else body.cancel();
-        throw body.failure(tooLarge(body.limit));
+      for (let size = 0; size <= body.limit;) {
+        const { value } = await reader.read();
+        if (!value) return chunks.join();
+        chunks.push(asBuffer(value)!);
+        size += value.length;
       }
+      // Not awaited: a clone's cancelling waits for that of the other branch.
+      reader.cancel().catch(() => {});
+      throw body.failure(tooLarge(body.limit));
     }
-  };
+  }
+
+  // Libraries go by a constructor's name, or make a copy with it.
+  ImmutableHeaders.prototype.constructor = Headers;
+  FetchResponse.prototype.constructor = Base;
+  return FetchResponse;
 });
 
 function streamOf(body: IncomingBody): BodyStream {
@@ -171,24 +180,18 @@ function streamOf(body: IncomingBody): BodyStream {
   return stream;
 }
 
-/** What `body` is after `text()` or the like: locked and disturbed. */
-function spentStream(): BodyStream {
-  const stream = new ReadableStream<Uint8Array>();
-  void stream.getReader().cancel();
-  return stream;
-}
-
 function decode(bytes: Buffer): string {
   const hasBOM = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
   return bytes.toString('utf8', hasBOM ? 3 : 0);
 }
 
-function pairsOf(headers: ResponseHeaders): [string, string][] {
+function pairsOf(headers: Readonly<Record<string, string | string[] | undefined>>): [string, string][] {
   return Object.entries(headers).flatMap(([name, values = []]) =>
     [values].flat().map((value): [string, string] => [name, value]),
   );
 }
 
-function initOf({ status, headers }: Received): ResponseInit {
-  return { status: Math.min(Math.max(status, 200), 599), headers: pairsOf(headers) };
+/** Node's fetch keeps the headers that describe a body as it was before decompression. */
+function headersOf({ headers, data }: Received): [string, string][] {
+  return pairsOf({ ...headers, ...data.encodedAs });
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { startLimit, unref } from '../../core/async/timers';
-import type { ResponseBody } from '../../core/body/response-body';
+import type { ResponseBody, Transfer } from '../../core/body/response-body';
 import { HTTPSessionError, inContext } from '../../core/http-session-error';
 import { hasNoBody, HTTPResponse } from '../../core/http/http-response';
 import type { RawResponse } from '../../core/http/raw-response';
@@ -46,7 +46,7 @@ const abandoned = new FinalizationRegistry<IncomingBody>((body) => body.cancel()
 
 /**
  * A response's body, between its task and a `Response`. The task stays in force until the body has arrived, not until
- * it has been read, so a short one needs no reader. It never refers to the `Response`, which can thus be collected.
+ * it has been read, so a short one needs no reader. It never refers to the stream, which can thus be collected.
  */
 export class IncomingBody {
   readonly #raw: RawResponse;
@@ -101,11 +101,17 @@ export class IncomingBody {
     return this.#request.url;
   }
 
-  /** Cancels the body once `owner`, which takes the place of any earlier one, has been collected. */
-  belongTo(owner: object | undefined): void {
-    if (this.#outcome) return;
-    abandoned.unregister(this);
-    if (owner) abandoned.register(owner, this, this);
+  get encodedAs(): Transfer['encodedAs'] {
+    return this.#source.transfer.encodedAs;
+  }
+
+  answers(request: FetchRequest): boolean {
+    return request === this.#request;
+  }
+
+  /** Cancels the body once `owner` has been collected. */
+  belongTo(owner: object): void {
+    if (!this.#outcome) abandoned.register(owner, this, this);
   }
 
   /** All that has arrived since the last read, as soon as there is any. Undefined at the end. */

@@ -36,8 +36,11 @@ export function dataTaskOf(session: Session, request: HTTPRequest, options?: Tas
   return face;
 }
 
+/** What the manager's `request` has returned, and a way to get the task behind it. */
+export type StartedCall = [SessionTask, () => Task | undefined];
+
 /**
- * Makes a call by way of the manager's `request`. Gives what that returns, and a way to get the task behind it.
+ * Makes a call by way of the manager's `request`.
  *
  * With a `kind`, the task does that work in place of fetching data. It is set on the task, which runs no sooner than
  * the next microtask, so it holds whatever an override has done to the request and the options.
@@ -48,7 +51,7 @@ export function startCall(
   },
   { queue: { listed }, baseURL }: Session,
   { method, path, parameters, options, kind, onTask }: PageCall,
-): [SessionTask, () => Task | undefined] {
+): StartedCall {
   const before = listed.last;
   let own: SessionTask | undefined;
   let hasReturned = false;

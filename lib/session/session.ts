@@ -32,6 +32,7 @@ import { startingTask, type SessionDelegate, type SessionEvents } from '../task/
 import { taskOf, type SessionTask } from '../task/session-task';
 import { checkedDefaults, resolveSettings } from '../task/settings';
 import type { Task, TaskHost } from '../task/task';
+import type { StartedCall } from './calls';
 import { repeatTask } from './calls';
 import type { InheritedHeaders } from './header-layers';
 import { SessionAuthentication } from './session-authentication';
@@ -54,6 +55,8 @@ export class Session implements TaskHost {
   readonly send: Send;
   /** They outlast their tasks, so `close` and `cancelTasks` must find them here. */
   readonly subscriptions = new Set<Subscription>();
+  /** The calls that have begun but have no task yet, and what has been done to every task meanwhile. */
+  readonly #lateCalls = new Map<Promise<unknown>, ((task: Task) => void)[]>();
   readonly #revalidations: Revalidations | undefined;
   /** The rate limit and the network interceptors, as one stage. Token requests pass through it too. */
   readonly lastStage: Stage | undefined;
@@ -148,21 +151,49 @@ export class Session implements TaskHost {
     return repeatTask(this, task);
   }
 
+  /** Starts a call once `ready` resolves, but to `close` and `cancelTasks` it is as if it had started now. */
+  startLate<T>(ready: Promise<T>, start: (value: T) => StartedCall): Promise<StartedCall> {
+    const wasClosed = this.isClosed;
+    const missed: ((task: Task) => void)[] = [];
+    const starting = ready.then((value) => {
+      const { isClosed } = this;
+      this.isClosed = wasClosed;
+      try {
+        const call = start(value);
+        const task = call[1]();
+        if (task) for (const act of missed) act(task);
+        return call;
+      } finally {
+        this.isClosed ||= isClosed;
+      }
+    });
+    this.#lateCalls.set(starting, missed);
+    return starting.finally(() => this.#lateCalls.delete(starting));
+  }
+
+  /** Does `act` to the task of each call that `startLate` is holding, as soon as it has one. */
+  forLateTasks(act: (task: Task) => void): void {
+    for (const missed of this.#lateCalls.values()) missed.push(act);
+  }
+
   async close(cancel: boolean): Promise<void> {
     this.isClosed = true;
     for (const each of this.subscriptions)
       each.stop(new HTTPSessionError(cancel ? 'ERR_CANCELLED' : 'ERR_CLOSED', 'the manager was closed.'));
-    for (const task of this.queue.tasks.map(taskOf)) {
+    const windUp = (task: Task): void => {
       const isHeld = task.state === 'suspended' || (task.slot.isWaiting && this.queue.isSuspended);
       if (cancel) task.cancel();
       else if (task.isDetached) task.resume();
       // Nothing would ever start it, so waiting for it would never end.
       else if (isHeld)
         task.stop(new HTTPSessionError('ERR_CLOSED', 'the manager was closed while this task was suspended.'));
-    }
+    };
+    this.queue.tasks.map(taskOf).forEach(windUp);
+    this.forLateTasks(windUp);
     this.authentication.beginClosing(cancel);
     if (cancel) this.#revalidations?.cancel();
     if (startingTask()) await this.#makeWayForCaller();
+    if (this.#lateCalls.size > 0) await Promise.allSettled(this.#lateCalls.keys());
     await this.queue.drain();
     // First, since one may yet renew a token and write to the cache.
     if (this.#revalidations) await this.#revalidations.finish();

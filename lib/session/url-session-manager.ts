@@ -141,6 +141,7 @@ export class URLSessionManager extends EventEmitter<SessionEvents> {
     const tasks = queue.tasks.filter(matches);
     const waiting = [...subscriptions].filter(({ endedTask }) => endedTask && matches(endedTask));
     for (const each of [...tasks, ...waiting]) each.cancel();
+    this.#session.forLateTasks((task) => matches(task.face) && task.cancel());
     return tasks.length + waiting.length;
   }
 

@@ -95,6 +95,9 @@ function draw(seed: number) {
     isChunked: random.chance(50),
     clones: random.chance(25),
     reader: random.pick(Object.keys(READERS)),
+    hasReferrer: random.chance(30),
+    // Node's sends nothing for 'same-origin', and Node 20's sends the origin for 'no-referrer'.
+    referrerPolicy: random.pick([undefined, '', 'origin', 'strict-origin', 'unsafe-url']),
   };
 }
 
@@ -104,7 +107,8 @@ function argumentsOf(drawn: Case, address: string) {
   const { method, duplex, redirect, cache } = drawn;
   const hash = digest(PAYLOADS[drawn.payload][1]);
   const integrity = { right: `sha256-${hash}`, wrong: `sha256-${hash} sha512-${hash}`, unknown: 'md5-x' };
-  const sent = { method, duplex, body: BODIES[drawn.body](), headers: HEADERS[drawn.headers]() };
+  const from = drawn.hasReferrer && { referrer: `${address}/from?a#b`, referrerPolicy: drawn.referrerPolicy };
+  const sent = { ...from, method, duplex, body: BODIES[drawn.body](), headers: HEADERS[drawn.headers]() };
   const hasBody = method !== 'HEAD' && ![204, 205, 304].includes(drawn.status) && !drawn.hop;
   const rest = { redirect, cache, integrity: hasBody ? integrity[String(drawn.integrity)] : undefined, next: {} };
   const url = address + drawn.suffix;
@@ -113,11 +117,9 @@ function argumentsOf(drawn: Case, address: string) {
   return [drawn.input === 'URL' ? new URL(url) : url, { ...sent, ...rest }];
 }
 
-function headOf(response: Response, { encoding }: Case) {
+function headOf(response: Response) {
   const { status, statusText, ok, url, redirected, type, bodyUsed } = response;
-  // Ours drops the two headers that describe the bytes before decompression.
-  const skipped = encoding === 'identity' ? /^(date|keep-alive)$/ : /^(date|keep-alive|content-(length|encoding))$/;
-  const headers = [...response.headers].filter(([name]) => !skipped.test(name));
+  const headers = [...response.headers].filter(([name]) => name !== 'date' && name !== 'keep-alive');
   return { status, statusText, ok, url, redirected, type, bodyUsed, headers, cookies: response.headers.getSetCookie() };
 }
 
@@ -128,7 +130,7 @@ async function outcomeOf(send, drawn: Case, address: string) {
   const read = (each) => settled(() => READERS[drawn.reader](each));
   const all = drawn.clones ? [response, response.clone()] : [response];
   return {
-    heads: all.map((each) => headOf(each, drawn)),
+    heads: all.map((each) => headOf(each)),
     bodies: await Promise.all(all.map(read)),
     after: [response.bodyUsed, response.body?.locked, await settled(() => response.text())],
     changed: await settled(() => response.headers.set('a', 'b')),
@@ -140,7 +142,7 @@ function seen({ method, url, headers, body }, { hop, leavesOrigin, method: asked
   const plain = (text) => (boundary ? text?.replaceAll(boundary, 'B').trimEnd() : text);
   const names = ['accept', 'authorization', 'cookie', 'host', 'cache-control', 'pragma', 'transfer-encoding'];
   // Ours keeps every unknown header from another origin, since it may be a key.
-  if (!(hop && leavesOrigin)) names.push('x-one', 'x-two', 'if-match', 'if-none-match');
+  if (!(hop && leavesOrigin)) names.push('x-one', 'x-two', 'if-match', 'if-none-match', 'referer');
   return {
     method,
     url,

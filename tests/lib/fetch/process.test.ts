@@ -16,6 +16,17 @@ test("nothing of Node's fetch is loaded until the first call", async () => {
   expect(stdout).toBe('false true\n');
 });
 
+// As @hono/node-server does. It takes what its own class was made with for the whole response.
+test("a response is not of a class that a server has put in the platform's place", async () => {
+  const { url } = await serve(reply(404, {}, 'body'));
+  const { stdout } = await runProgram(`
+      const Platform = Response;
+      Object.defineProperty(globalThis, 'Response', { value: class extends Platform {} });
+      const response = await hsm.createFetch(new hsm.HTTPSessionManager())('${url}');
+      console.log(response instanceof Platform, response instanceof Response);`);
+  expect(stdout).toBe('true false\n');
+});
+
 describe.each([
   ['axios', 'undefined'],
   ['undici', UNDICI],

@@ -8,6 +8,7 @@ import {
   OAuth1Authenticator,
   OAuth2Authenticator,
 } from 'http-session-manager';
+import { stubFailure, stubTask } from 'http-session-manager/testing';
 import undici from 'undici';
 import { closing, failureOf, managerFor, setUp } from '../../support/manager';
 import { closedPortURL, json, redirect, reply, serve, stall } from '../../support/server';
@@ -122,6 +123,85 @@ describe('through the manager', () => {
   });
 });
 
+describe('an override of request', () => {
+  test.each([
+    [() => stubTask({ id: 1 }, { status: 201 }), [201, 'application/json', '{"id":1}']],
+    [() => stubTask('a,b', { headers: { 'Content-Type': 'text/csv' } }), [200, 'text/csv', 'a,b']],
+    [() => stubTask(Buffer.from('bytes')), [200, null, 'bytes']],
+    [() => stubTask(null, { status: 204 }), [204, null, '']],
+    [() => stubFailure('ERR_STATUS', { status: 404, data: { a: 1 } }), [404, 'application/json', '{"a":1}']],
+  ])('may give a stub, whose data is the body (%#)', async (stub, expected) => {
+    const api = managerFor(await closedPortURL());
+    jest.spyOn(api, 'request').mockImplementation(stub);
+    const { signal } = new AbortController();
+    const response = await createFetch(api, { signal })('a', new AbortController());
+    expect([response.status, response.headers.get('content-type'), await response.text()]).toEqual(expected);
+    expect(getEventListeners(signal, 'abort')).toEqual([]);
+  });
+
+  test('may give a stubbed failure', async () => {
+    const api = managerFor(await closedPortURL());
+    jest.spyOn(api, 'request').mockReturnValue(stubFailure('ERR_TIMEOUT'));
+    expect(await failureOf(createFetch(api)('a'))).toMatchObject({ name: 'TypeError', cause: { code: 'ERR_TIMEOUT' } });
+  });
+
+  test('cannot give one task to two calls, which would each get a part of the body', async () => {
+    const { api } = await setUp(json('whole'));
+    const request = api.request.bind(api);
+    let task;
+    jest.spyOn(api, 'request').mockImplementation((...args) => (task ??= request(...args)));
+    const [first, second] = await Promise.all([createFetch(api)('a'), failureOf(createFetch(api)('a'))]);
+    expect([await first.json(), second.cause.code]).toEqual(['whole', 'ERR_INVALID_CONFIG']);
+  });
+});
+
+describe("a call that is still reading its Request's body", () => {
+  async function setUpPost() {
+    const { api, server, requests } = await setUp();
+    const post = () => createFetch(api)(new Request(server.url, { method: 'POST', body: 'note' }));
+    return { api, requests, post };
+  }
+
+  test('is waited for by close, which refuses a later one', async () => {
+    const { api, requests, post } = await setUpPost();
+    const [before, closed, after] = [post(), api.close(), failureOf(post())];
+    await closed;
+    expect(requests.map(({ text }) => text)).toEqual(['note']);
+    expect([(await before).status, (await after).cause.code]).toEqual([200, 'ERR_CLOSED']);
+  });
+
+  test.each([
+    ['cancelTasks', 'ERR_CANCELLED', (api) => api.cancelTasks({ method: 'POST' })],
+    ['close with cancel', 'ERR_CANCELLED', (api) => api.close({ cancel: true })],
+    ['close on a suspended queue', 'ERR_CLOSED', (api) => (api.queue.suspend(), api.close())],
+  ])('is stopped by %s', async (_, code, stop) => {
+    const { api, requests, post } = await setUpPost();
+    const [error] = await Promise.all([failureOf(post()), stop(api)]);
+    expect([error.cause.code, requests]).toEqual([code, []]);
+  });
+
+  test('is left alone by a cancelTasks that it does not match', async () => {
+    const { api, post } = await setUpPost();
+    const [response] = await Promise.all([post(), api.cancelTasks({ method: 'GET' })]);
+    expect(response.status).toBe(200);
+  });
+});
+
+test.each([
+  [undefined, 'https://a.example/p?q', undefined],
+  ['no-referrer-when-downgrade', 'https://a.example/p?q', undefined],
+  ['origin', 'https://a.example/p?q', 'https://a.example/'],
+  ['unsafe-url', 'https://user:secret@a.example/p?q#part', 'https://a.example/p?q'],
+  [undefined, 'http://a.example/p?q', 'http://a.example/'],
+  ['no-referrer', 'http://a.example/p?q', undefined],
+  ['same-origin', 'http://a.example/p?q', undefined],
+  ['unsafe-url', 'about:client', undefined],
+])('under the policy %s, the referrer %s goes to an http server as %s', async (referrerPolicy, referrer, sent) => {
+  const { api, requests } = await setUp();
+  await createFetch(api)('a', { referrer, referrerPolicy });
+  expect(requests[0].headers.referer).toBe(sent);
+});
+
 describe('bodies', () => {
   describe.each([
     ['text', () => 'payload'],
@@ -195,6 +275,8 @@ describe('failures', () => {
     ['a', { body: 'x' }, /GET cannot have a body/],
     ['a', { method: 'trace' }, /cannot send a TRACE/],
     ['a', { redirect: 'never' }, /"redirect" must be/],
+    ['a', { referrer: '/page' }, /referrer must be/],
+    ['a', { referrerPolicy: 'never' }, /"referrerPolicy" must be/],
     ['a', { signal: {} }, /AbortSignal/],
     ['a', { headers: [['a']] }, /list of pairs/],
     ['a', { headers: { a: 'b\nc' } }, /line break/],

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { inspect } from 'node:util';
+import { gzipSync } from 'node:zlib';
 import { createFetch, MemoryCache, type HTTPSessionOptions } from 'http-session-manager';
 import { drip } from '../../support/drip';
 import { failureOf, setUp } from '../../support/manager';
@@ -125,6 +126,32 @@ test('a response prints as one, and can be passed on', async () => {
     'application/json',
     'body',
   ]);
+});
+
+test("the platform's own methods see a response's status, headers and body", async () => {
+  const { api } = await setUp(json('body', 404));
+  const copy = Response.prototype.clone.call(await createFetch(api)('a'));
+  expect([copy.status, copy.headers.get('content-type'), await copy.json()]).toEqual([404, 'application/json', 'body']);
+  const response = await createFetch(api)('a');
+  expect([await Response.prototype.json.call(response), response.bodyUsed]).toEqual(['body', true]);
+});
+
+test('the constructors of a response and of its headers are the standard ones', async () => {
+  const response = await createFetch((await setUp()).api)('a');
+  expect(response.constructor).toBe(Response);
+  expect(response.headers.constructor).toBe(Headers);
+});
+
+test('a decompressed response has the headers that it was served with, which the cache does not keep', async () => {
+  const bytes = gzipSync('1');
+  const served = { 'content-encoding': 'gzip', 'content-length': String(bytes.length) };
+  const handler = reply(200, { ...FRESH, ...served, 'content-type': 'application/json' }, bytes);
+  const { api, requests } = await setUp(handler, { cache: new MemoryCache(), cacheRules: { coalesce: true } });
+  for (const response of await Promise.all([createFetch(api)('a'), createFetch(api)('a')])) {
+    expect([Object.fromEntries(response.headers), await response.text()]).toMatchObject([served, '1']);
+  }
+  const { data, headers } = await api.get('a', undefined, { headers: { accept: '*/*' } });
+  expect([data, headers['content-encoding'], requests.length]).toEqual([1, undefined, 1]);
 });
 
 describe('the cache', () => {

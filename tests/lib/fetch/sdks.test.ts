@@ -60,6 +60,19 @@ describe('openai', () => {
     await until(() => open.closed);
   });
 
+  // In a program of its own: under jest a DOMException is no Error, so openai misreads an abort from any fetch.
+  test("knows its own timeout, and the manager's", async () => {
+    const { url } = await serve(stall);
+    const { stdout } = await runProgram(`
+      const { OpenAI } = await import('openai');
+      for (const [own, timeout] of [[20, 60_000], [60_000, 20]]) {
+        const fetch = hsm.createFetch(new hsm.HTTPSessionManager({ timeout }));
+        const { models } = new OpenAI({ apiKey: 'key', baseURL: '${url}', fetch, maxRetries: 0, timeout: own });
+        console.log(await models.list().catch((error) => error instanceof OpenAI.APIConnectionTimeoutError));
+      }`);
+    expect(stdout).toBe('true\ntrue\n');
+  });
+
   test('uploads a file', async () => {
     const { api, requests } = await setUp(json({ id: 'file-1' }));
     const file = await toFile(Buffer.from('{"a":1}'), 'rows.jsonl');
