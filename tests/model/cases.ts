@@ -23,6 +23,7 @@ export function drawCase(seed: number) {
     'operation',
     'paginate',
     'events',
+    'fetch',
   ] as const);
   const ownExits: string[] = OWN_EXITS[kind] ?? [];
   const length = 1 + random.below(4);

@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { json } from 'node:stream/consumers';
 import {
+  createFetch,
   HTTPRequestSerializer,
   HTTPSessionManager,
   OAuth1Authenticator,
@@ -95,6 +96,13 @@ export async function* bodiesOf(api: HTTPSessionManager, drawn: Case, caller: st
     for await (const { data } of subscribeToEvents(api, path, parameters, { method, headers, reconnectDelay: 0 })) {
       return yield JSON.parse(data);
     }
+  } else if (kind === 'fetch') {
+    const init = { method, body: parameters && JSON.stringify(parameters) };
+    const fetch = createFetch(api, { headers });
+    const sending = drawn.seed % 3 ? fetch(path, init) : fetch(new Request(url, init));
+    const response = await sending.catch((error) => Promise.reject(error.cause));
+    if (!response.ok) throw Object.assign(new Error(`status ${response.status}`), { code: 'ERR_STATUS', response });
+    yield await response.json();
   } else {
     for await (const { data } of api.paginate(path, parameters, { method, headers })) yield data;
   }
