@@ -88,9 +88,9 @@ export class HTTPSessionError extends Error {
     return this.#metrics ?? this.response?.metrics;
   }
 
-  /** @internal Makes this the error of one call, unless another has ended with it already. */
-  claim(metrics: TaskMetrics): boolean {
-    return (this.#metrics ??= metrics) === metrics;
+  /** @internal A program may keep metrics of its own on an error. With no setter, that would throw. */
+  set metrics(value: TaskMetrics | undefined) {
+    Object.defineProperty(this, 'metrics', { value, writable: true, enumerable: true, configurable: true });
   }
 
   /** @internal The message without the method and URL. */
@@ -111,17 +111,24 @@ export class HTTPSessionError extends Error {
   /** @internal This error with the details that the code which raised it did not have. */
   within({ request, response, resendReason }: HTTPSessionErrorDetails): HTTPSessionError {
     if ((this.request || !request) && (this.response || !response) && !resendReason) return this;
-    return this.copy({
+    return HTTPSessionError.copyOf(this, {
       request: this.request ?? request,
       response: this.response ?? response,
       resendReason: this.resendReason ?? resendReason,
     });
   }
 
+  // These two are static, since a user's subclass may have members of the same names.
+
   /** @internal */
-  copy(changes: HTTPSessionErrorDetails): HTTPSessionError {
-    if (this.constructor !== HTTPSessionError) return this; // A user's own, which could not be made again.
-    return new HTTPSessionError(this.code, this.#reason, { ...this.#details, ...changes });
+  static copyOf(error: HTTPSessionError, changes: HTTPSessionErrorDetails): HTTPSessionError {
+    if (error.constructor !== HTTPSessionError) return error; // A user's own, which could not be made again.
+    return new HTTPSessionError(error.code, error.#reason, { ...error.#details, ...changes });
+  }
+
+  /** @internal Makes `error` that of one call, unless another has ended with it already. */
+  static claim(error: HTTPSessionError, metrics: TaskMetrics): boolean {
+    return (error.#metrics ??= metrics) === metrics;
   }
 
   toJSON(): Record<string, unknown> {

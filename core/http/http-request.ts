@@ -206,9 +206,11 @@ export class HTTPRequest {
     return new HTTPRequest(new CheckedParts(this.method, this.#url, headers, this.#body, this.#names, this.#context));
   }
 
-  /** @internal This request, with `context` unless it has one. */
+  /** @internal This request, with `context` unless it has one. A subclass may have one of its own, of any type. */
   orContext(context: object | undefined): HTTPRequest {
-    return context && !this.#context ? this.with({ context }) : this;
+    if (!context || this.context) return this;
+    const headers = copyHeaders(this.#headers);
+    return new HTTPRequest(new CheckedParts(this.method, this.#url, headers, this.#body, this.#names, context));
   }
 
   /** The decoded parameters of the URL's query. */

@@ -180,5 +180,5 @@ export class SharedRequest {
 
 /** One of our errors, made again about this request. A user's own error passes unchanged. */
 function ownCopy(error: unknown, request: HTTPRequest): unknown {
-  return error instanceof HTTPSessionError ? error.copy({ request }) : error;
+  return error instanceof HTTPSessionError ? HTTPSessionError.copyOf(error, { request }) : error;
 }

@@ -93,7 +93,7 @@ export function stubFailure<T = never>(code: HTTPSessionErrorCode, options: Stub
   const reason = `a stubbed ${code}${response ? `, with ${statusLine(response)}` : ''}.`;
   const phase = code === 'ERR_TIMEOUT' ? 'total' : undefined;
   const error = new HTTPSessionError(code, reason, { request, response, phase });
-  error.claim(response?.metrics ?? emptyMetrics());
+  HTTPSessionError.claim(error, response?.metrics ?? emptyMetrics());
   return new SettledTask(error).face as SessionTask<T>;
 }
 

@@ -262,7 +262,7 @@ export class Task {
   async #fail(thrown: unknown): Promise<never> {
     const { request, options, control } = this;
     const reason = (this.failure = inContext(thrown, { request: request === UNBUILT_REQUEST ? undefined : request }));
-    if (reason instanceof HTTPSessionError && reason.claim(control.metrics)) {
+    if (reason instanceof HTTPSessionError && HTTPSessionError.claim(reason, control.metrics)) {
       // After two turns `promise` follows this function, so V8 can trace the way from here to whoever awaits the task.
       await Promise.resolve().then();
       addAwaitersTo(reason);
