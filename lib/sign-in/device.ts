@@ -1,5 +1,6 @@
 import { aFunction, aSignal, aURL, isRecord, type Rules } from '../../core/check-options';
 import { hasCode, HTTPSessionError } from '../../core/http-session-error';
+import { retryAfter } from '../../core/http/headers';
 import type { RawResponse } from '../../core/http/raw-response';
 import { isHTTP, resolveURL } from '../../core/url/resolve-url';
 import { tryURL } from '../../core/web-classes';
@@ -48,7 +49,7 @@ interface DeviceCode {
  * Signs a user in with a code that they enter on another device (RFC 8628). It resolves to the token, which `oauth` now
  * uses and has stored.
  *
- * Polling obeys the provider's `interval`, `slow_down` and a Retry-After in seconds. After a network error, a 5xx or a
+ * Polling obeys the provider's `interval`, `slow_down` and Retry-After. After a network error, a 5xx or a
  * 429, the wait doubles, up to a minute. If the provider refuses, its `error` is in the error's `response.data`.
  *
  * @example await signInWithDevice(api, oauth, { deviceAuthorizationURL, onPrompt: console.log });
@@ -112,7 +113,7 @@ async function pollForToken(signIn: SignIn, { code, interval, expiresAt }: Devic
       if (outage && !mayPass(error, said)) throw error;
       if (said === 'slow_down') interval += SLOW_DOWN;
       const backoff = outage ? Math.min(delay * 2, LONGEST_BACKOFF) : 0;
-      delay = Math.max(interval, backoff, milliseconds(error.response?.headers['retry-after']) ?? 0);
+      delay = Math.max(interval, backoff, retryAfter(error.response?.headers ?? {}) ?? 0);
     }
   }
 }

@@ -50,9 +50,12 @@ test('it prompts, polls every five seconds, slows down for good when told to, an
   expect((await oauth.getToken()).accessToken).toBe('access');
 });
 
-test('it backs off while the provider is failing, and no longer', async () => {
+test.each([
+  { 'retry-after': '30' },
+  { 'retry-after': 'Mon, 05 Jan 2026 10:00:30 GMT', date: 'Mon, 05 Jan 2026 10:00:00 GMT' },
+])('it backs off while the provider is failing, and no longer, given %j', async (headers) => {
   const waits = skipWaits();
-  const busy = reply(429, { 'retry-after': '30' });
+  const busy = reply(429, headers);
   const { result } = await begin([code({ interval: 2 }), hangUp, reply(502, {}, '<html>'), busy, PENDING, TOKEN]);
 
   await result;
