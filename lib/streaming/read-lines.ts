@@ -5,6 +5,7 @@ import { isByteStream, type AnyStream } from '../../core/body/stream-body';
 import { inContext, invalidRequest, type HTTPSessionError } from '../../core/http-session-error';
 import type { HTTPResponse } from '../../core/http/http-response';
 import { SessionTask } from '../task/session-task';
+import { interruptible } from './interruptible';
 import type { LineSplitter } from './line-splitter';
 import { ResponseStream } from './stream-call';
 
@@ -80,7 +81,7 @@ export function readLines<T>(source: StreamSource, makeFormat: () => LineFormat<
   }
 
   const items = iterate();
-  const [resume, finish, fail] = [items.next.bind(items), items.return.bind(items), items.throw.bind(items)];
+  const resume = items.next.bind(items);
   // Waking the generator costs more than parsing an item, so the rest of a chunk's items are given without it.
   items.next = () => {
     if (format && !format.isAsync && unanswered === 0 && !isClosed && !control?.isSuspended && !control?.isAborted) {
@@ -94,17 +95,10 @@ export function readLines<T>(source: StreamSource, makeFormat: () => LineFormat<
     unanswered++;
     return resume();
   };
-  // A generator runs no `finally` if it has not started, and puts off `return` while it waits for an item.
-  items.return = (value) => {
-    hasReturned = true;
+  return interruptible(items, (isReturn) => {
+    hasReturned ||= isReturn;
     void stop();
-    return finish(value);
-  };
-  items.throw = (error) => {
-    void stop();
-    return fail(error);
-  };
-  return items;
+  });
 }
 
 /** Never rejects. Once reading has begun, a web stream or an iterable is closed by the loop that has its iterator. */

@@ -15,6 +15,7 @@ import { aDelay } from '../polling/rounds';
 import { CLAIM } from '../task/call-options';
 import { SessionTask, taskOf } from '../task/session-task';
 import { UNBUILT_REQUEST } from '../task/task';
+import { interruptible } from './interruptible';
 import { readLines } from './read-lines';
 import { EventStreamFormat, type ServerSentEvent, type StreamPlace } from './read-server-sent-events';
 import { STREAM_RULES, type StreamOptions } from './stream-call';
@@ -81,19 +82,10 @@ export class Subscription {
   }
 
   events(options: SubscriptionOptions): AsyncGenerator<ServerSentEvent, void> {
-    const events = this.#run(options);
-    const [finish, fail] = [events.return.bind(events), events.throw.bind(events)];
-    // A generator puts these off while it waits for an event.
-    events.return = (value) => {
-      this.#hasReturned = true;
-      this.cancel();
-      return finish(value);
-    };
-    events.throw = (error) => {
+    return interruptible(this.#run(options), (isReturn, error) => {
+      this.#hasReturned ||= isReturn;
       this.cancel(error);
-      return fail(error);
-    };
-    return events;
+    });
   }
 
   cancel(cause?: unknown): void {
