@@ -32,8 +32,7 @@ import { startingTask, type SessionDelegate, type SessionEvents } from '../task/
 import { taskOf, type SessionTask } from '../task/session-task';
 import { checkedDefaults, resolveSettings } from '../task/settings';
 import type { Task, TaskHost } from '../task/task';
-import type { StartedCall } from './calls';
-import { repeatTask } from './calls';
+import { repeatTask, type StartedCall } from './calls';
 import type { InheritedHeaders } from './header-layers';
 import { SessionAuthentication } from './session-authentication';
 import { SessionNetwork } from './session-network';
