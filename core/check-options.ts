@@ -125,7 +125,21 @@ const AXIOS_NAMES = new Map([
   ['httpsAgent', 'securityPolicy'],
 ]);
 
+/** Options that are often given to the wrong thing, and what takes them. */
+const OWNERS = new Map([
+  ['pins', 'SecurityPolicy'],
+  ['pinningMode', 'SecurityPolicy'],
+  ['trustedCertificates', 'SecurityPolicy'],
+  ['clientId', 'OAuth2Authenticator'],
+  ['scope', 'OAuth2Authenticator'],
+  ['authenticators', 'the manager'],
+  ['rateLimit', 'the manager'],
+  ['securityPolicy', 'the manager'],
+]);
+
 function unknownOption(prefix: string, name: string, known: string[]): string {
+  const owner = OWNERS.get(prefix + name);
+  if (owner) return `unknown option "${name}". It is an option of ${owner}.`;
   const nearest = known.find((each) => each === AXIOS_NAMES.get(name)) ?? nearestName(name, known);
   const advice = nearest ? `Did you mean "${prefix}${nearest}"?` : `The options are: ${known.join(', ')}.`;
   return `unknown option "${prefix}${name}". ${advice}`;

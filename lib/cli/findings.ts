@@ -18,8 +18,11 @@ export interface Findings {
   readonly certificates: readonly X509Certificate[];
   /** Why the chain is not trusted. Empty if it is. */
   readonly problems: readonly string[];
-  readonly warning?: string | undefined;
+  readonly notes: readonly string[];
 }
+
+const NEEDS_ROOT =
+  'A pin alone does not make it trusted. If it is self-signed or from your own CA, put that root in "trustedCertificates".';
 
 /** Takes note of any server. Nothing is ever sent on the connection. */
 class Observer extends SecurityPolicy {
@@ -38,7 +41,9 @@ export async function inspectServer(url: URL, seconds: number): Promise<Findings
     ...(trust.matchesHost ? [] : [hostProblem(trust)]),
   ];
   const warning = "Anyone on the way could have sent these. Compare them with the server's own files before pinning.";
-  return { certificates: trust.chain, problems, warning: problems.length > 0 ? warning : undefined };
+  const needsRoot = trust.chainError && trust.chain.every((certificate) => isCurrent(certificate));
+  const notes = [...(problems.length > 0 ? [warning] : []), ...(needsRoot ? [NEEDS_ROOT] : [])];
+  return { certificates: trust.chain, problems, notes };
 }
 
 /** Lists every certificate, and judges the chain of the first. */
@@ -51,20 +56,21 @@ export function inspectFile(location: string): Findings {
   const first = certificates[0]!;
   const anchors = defaultRoots();
   const chain = buildChain(first, { anchors, candidates: certificates, host: undefined, isTrusted: true });
+  const hasRoot = isAmong(anchors, chain.at(-1)!);
   const problems = [
     ...(isCurrent(first) ? [] : ['the first certificate is not in date']),
-    ...(isAmong(anchors, chain.at(-1)!) ? [] : ['the first certificate does not lead to a trusted root']),
+    ...(hasRoot ? [] : ['the first certificate does not lead to a trusted root']),
   ];
-  return { certificates, problems };
+  return { certificates, problems, notes: hasRoot ? [] : [NEEDS_ROOT] };
 }
 
-export function formatFindings({ certificates, problems, warning }: Findings): string {
+export function formatFindings({ certificates, problems, notes }: Findings): string {
   const blocks = certificates.map((certificate) => {
     const expires = new Date(expiryOf(certificate)).toJSON()?.replace('.000', '') ?? 'unreadable';
     return `Subject: ${subjectOf(certificate)}\nExpires: ${expires}\nPin:     ${SecurityPolicy.pinFor(certificate)}\n`;
   });
   const verdict = problems.length === 0 ? 'Trusted: yes\n' : `Trusted: no, ${problems.join('; ')}.\n`;
-  return [...blocks, warning ? `${verdict}${warning}\n` : verdict].join('\n');
+  return [...blocks, verdict + notes.map((note) => `${note}\n`).join('')].join('\n');
 }
 
 async function handshake(url: URL, seconds: number): Promise<ServerTrust> {

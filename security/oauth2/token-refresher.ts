@@ -12,7 +12,7 @@ import type { TokenStorage } from './token-storage';
 const SHORTEST_PAUSE = 1000;
 const MOST_ATTEMPTS = 5;
 const MOST_LOST_RACES = 2;
-const SIGN_IN = 'Sign in, and pass the token to setToken';
+const SIGN_IN = 'Sign in with signInWithBrowser, signInWithDevice or startSignIn, or pass a token to setToken';
 
 interface Renewal {
   readonly result: Promise<IssuedToken>;

@@ -16,7 +16,12 @@ export interface CredentialStore {
   withLock?<T>(key: string, work: () => Promise<T>, signal?: AbortSignal): Promise<T>;
 }
 
-export const aCredentialStore = withMethods('a store, with get, set and delete', 'get', 'set', 'delete');
+export const aCredentialStore = withMethods(
+  'a store with get, set and delete, such as new FileCredentialStore(path)',
+  'get',
+  'set',
+  'delete',
+);
 
 /** Refuses what a store could not give back as it was. The value is not quoted, since it may be a secret. */
 export function assertText(role: 'key' | 'value', text: unknown): void {

@@ -191,7 +191,7 @@ export class HTTPResponseSerializer {
 
   #validate(head: ResponseHead, body: Buffer): HTTPSessionError | undefined {
     if (!this.acceptsStatus(head.status)) {
-      const advice = `Its body is in the error's response.data. If ${head.status} is no failure, add it to the response serializer's acceptableStatusCodes.`;
+      const advice = `Its body is in the error's response.data. ${adviseOnStatus(head)}`;
       return new HTTPSessionError('ERR_STATUS', `the server answered ${statusLine(head)}. ${advice}`);
     }
     const contentType = head.headers['content-type'];
@@ -247,4 +247,10 @@ function adviseOn(contentType: string | undefined): string {
   if (!parsed) return 'no valid Content-Type. Add "*/*" to acceptableContentTypes to decode it all the same.';
   const other = parsed.type === 'text' ? 'TextResponseSerializer' : 'another response serializer';
   return `${parsed.type}/${parsed.subtype}. Add it to acceptableContentTypes, or use ${other}.`;
+}
+
+function adviseOnStatus({ status, request }: ResponseHead): string {
+  if (status !== 401) return `If ${status} is no failure, add it to the response serializer's acceptableStatusCodes.`;
+  if (request.headers.authorization !== undefined) return 'Check the credentials that were sent.';
+  return `The request had no Authorization header. If it needs one, check the manager's "authenticators", "credential" or "headers".`;
 }

@@ -46,6 +46,14 @@ test('it prints an untrusted chain with the reasons and a warning, and fails onl
   expect((await run(['pins', url, '--require-trusted'])).code).toBe(3);
 });
 
+test('it says that a pin is not enough for a self-signed certificate, from a server or a file', async () => {
+  const own = await certificate({ hosts: ['127.0.0.1'] });
+  const { url } = await serveTLS(presenting(own));
+  for (const { stdout } of await Promise.all([run(['pins', url]), run(['pins', tempFile('own.pem', own.pem)])])) {
+    expect(stdout).toMatch(/A pin alone .*"trustedCertificates"/);
+  }
+});
+
 test("it goes through the environment's proxy", async () => {
   const [{ port }, proxy] = [await serveTLS(presenting(leaf, issuer)), await serveProxy()];
   const { stdout } = await run(['pins', `https://127.0.0.1:${port}`], { HTTPS_PROXY: proxy.url });
