@@ -1,6 +1,7 @@
 import { getEventListeners, type EventEmitter } from 'node:events';
 import { existsSync, readdirSync, readlinkSync } from 'node:fs';
 import { setImmediate as turn } from 'node:timers/promises';
+import { getHeapCodeStatistics } from 'node:v8';
 
 type Timer = NodeJS.Timeout & { _destroyed?: boolean };
 
@@ -43,7 +44,7 @@ export function holdings(folder: string, signal: AbortSignal, emitters: EventEmi
   };
 }
 
-/** The bytes of objects and buffers that survive collection. */
+/** The bytes of objects and buffers that survive collection, less compiled code, which grows for thousands of calls. */
 export async function liveBytes() {
   for (let pass = 0; pass < 3; pass++) {
     runningTimers();
@@ -51,5 +52,6 @@ export async function liveBytes() {
     globalThis.gc();
   }
   const { heapUsed, arrayBuffers } = process.memoryUsage();
-  return heapUsed + arrayBuffers;
+  const code = getHeapCodeStatistics();
+  return heapUsed + arrayBuffers - code.code_and_metadata_size - code.bytecode_and_metadata_size;
 }
