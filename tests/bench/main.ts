@@ -1,5 +1,5 @@
-// npm run bench [-- --rounds 5 --node 26 --only get-32,post --clients 'ours, axios;axios']
-import { execFile, execFileSync } from 'node:child_process';
+// npm run bench [-- --rounds 5 --only get-32,post --clients 'ours, axios;axios']
+import { execFile } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join } from 'node:path';
@@ -11,13 +11,12 @@ import { workloads } from './workloads';
 const { values: options } = parseArgs({
   options: {
     rounds: { type: 'string', default: '5' },
-    node: { type: 'string', default: '26' },
     only: { type: 'string' },
     clients: { type: 'string' },
   },
 });
 
-const { node, folder, missing } = install(options.node);
+const { folder, missing } = install();
 
 function median(values: number[]) {
   const sorted = values.toSorted((a, b) => a - b);
@@ -29,7 +28,7 @@ const figure = (value: number) =>
 
 async function measure(job) {
   const env = { ...process.env, no_proxy: '*', NODE_OPTIONS: '' };
-  const { stdout } = await promisify(execFile)(node, [join(folder, 'measure.js'), JSON.stringify(job)], {
+  const { stdout } = await promisify(execFile)(process.execPath, [join(folder, 'measure.js'), JSON.stringify(job)], {
     env,
   });
   if (job.setting.destination) rmSync(job.setting.destination, { force: true });
@@ -95,8 +94,7 @@ async function main() {
     const all = workloads(servers);
     const unknown = options.only?.split(',').find((name) => !(name in all));
     if (unknown) throw new Error(`There is no workload "${unknown}". They are: ${Object.keys(all).join(', ')}.`);
-    const version = String(execFileSync(node, ['--version'])).trim();
-    console.log(`Node ${version}, ${cpus().length} × ${cpus()[0].model}, medians of ${options.rounds} rounds`);
+    console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}, medians of ${options.rounds} rounds`);
     for (const [name, workload] of Object.entries(all)) if (wanted(name)) report(workload, await runRounds(workload));
   } finally {
     await servers.stop();
