@@ -1,16 +1,17 @@
-// npm run bench [-- --rounds 5 --only get-32,post --clients 'ours, axios;axios']
-import { execFile } from 'node:child_process';
+// npm run bench [-- --rounds 3 --only get-32,post --clients 'ours, axios;axios']
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join } from 'node:path';
-import { parseArgs, promisify } from 'node:util';
+import { parseArgs } from 'node:util';
 import { install } from './install';
 import { startServers } from './servers';
 import { workloads } from './workloads';
 
 const { values: options } = parseArgs({
   options: {
-    rounds: { type: 'string', default: '5' },
+    rounds: { type: 'string', default: '3' },
     only: { type: 'string' },
     clients: { type: 'string' },
   },
@@ -26,26 +27,65 @@ function median(values: number[]) {
 const figure = (value: number) =>
   Number.isNaN(value) ? '' : value.toLocaleString('en', { maximumSignificantDigits: 3 });
 
-async function measure(job) {
+function start(job) {
   const env = { ...process.env, no_proxy: '*', NODE_OPTIONS: '' };
-  const { stdout } = await promisify(execFile)(process.execPath, [join(folder, 'measure.js'), JSON.stringify(job)], {
-    env,
-  });
-  if (job.setting.destination) rmSync(job.setting.destination, { force: true });
-  return JSON.parse(stdout);
+  const child = fork(join(folder, 'measure.js'), [JSON.stringify(job)], { env, execArgv: [] });
+  const exited = once(child, 'exit');
+  return {
+    async takeTurn(milliseconds?: number) {
+      child.send({ milliseconds });
+      const [result] = await Promise.race([once(child, 'message'), exited]);
+      if (!result?.seconds) throw new Error(`${job.client} failed.`);
+      return result;
+    },
+    async stop() {
+      child.disconnect();
+      await exited;
+      if (job.setting.destination) rmSync(job.setting.destination, { force: true });
+    },
+  };
 }
 
-/** Every client once in each round, in an order that turns, so that a slow spell of the machine falls on them all. */
-async function runRounds({ jobs, repeats = 1 }) {
+/** Work each second, or milliseconds where only the time counts. */
+function sampleOf(turns) {
+  const sum = (field) => turns.reduce((total, turn) => total + turn[field], 0);
+  const score = turns[0].work ? sum('work') / sum('seconds') : 1000 * sum('seconds');
+  return { score, cpu: sum('cpu') / sum('work'), memory: turns.at(-1).memory };
+}
+
+/** For work that is done once, by a process that has done nothing else. */
+async function oneByOne(jobs) {
+  const samples = [];
+  for (const job of jobs) {
+    const client = start(job);
+    samples.push(sampleOf([await client.takeTurn()]));
+    await client.stop();
+  }
+  return samples;
+}
+
+/** A shared machine changes speed from second to second, so the clients take short turns, and all get the same mix. */
+async function inTurns(jobs, { warmUp, count, milliseconds }) {
+  const clients = jobs.map(start);
+  const turns = jobs.map(() => []);
+  for (let turn = 0; turn < warmUp + count; turn++) {
+    for (const [index, client] of clients.entries()) turns[index].push(await client.takeTurn(milliseconds));
+  }
+  await Promise.all(clients.map((client) => client.stop()));
+  return turns.map((results) => sampleOf(results.slice(warmUp)));
+}
+
+/** Every client in each round, in a new process, and in an order that turns. */
+async function runRounds({ jobs, turns, repeats = 1 }) {
   const labels = Object.keys(jobs).filter(
     (label) => !missing.includes(label) && (options.clients?.split(';').includes(label) ?? true),
   );
   const samples = Object.fromEntries(labels.map((label) => [label, []]));
   for (let round = 0; round < Number(options.rounds) * repeats; round++) {
-    for (const index of labels.keys()) {
-      const label = labels[(index + round) % labels.length];
-      samples[label].push(await measure(jobs[label]));
-    }
+    const order = labels.map((_, index) => labels[(index + round) % labels.length]);
+    const ordered = order.map((label) => jobs[label]);
+    const results = await (turns ? inTurns(ordered, turns) : oneByOne(ordered));
+    for (const [index, label] of order.entries()) samples[label].push(results[index]);
   }
   return samples;
 }

@@ -1,39 +1,40 @@
-// One measurement, in a process of its own: node measure.js '<job as JSON>'. It prints { score, cpu, memory }.
+// One client, in a process of its own: measure.js '<job as JSON>'. Each message is a turn to work, and is answered
+// with { work, seconds, cpu, memory }.
 const job = JSON.parse(process.argv[2]);
 
-/** Responses each second with `inFlight` under way, and microseconds of CPU for each. */
-async function requests({ client, setting, path, json, inFlight, warmUp, duration, expected, pages }) {
-  const api = await require('./clients').CLIENTS[client](setting);
-  let sent = 0;
-  const runFor = async (milliseconds) => {
-    const [started, cpuBefore] = [performance.now(), process.cpuUsage()];
-    let count = 0;
-    const loop = async () => {
-      while (performance.now() - started < milliseconds) {
-        const page = sent++ % pages;
-        const data = await (json ? api.post(path, json) : api.get(path, { page, q: `lake ${page}` }));
-        if (data.items.length !== expected) throw new Error(`${client} got the wrong response.`);
-        count++;
-      }
-    };
-    await Promise.all(Array.from({ length: inFlight }, loop));
-    const { user, system } = process.cpuUsage(cpuBefore);
-    return { score: (1000 * count) / (performance.now() - started), cpu: (user + system) / count };
+let api;
+let sent = 0;
+
+/** Responses, with `inFlight` under way. */
+async function requests({ client, setting, path, json, inFlight, expected, pages }, milliseconds) {
+  api ??= await require('./clients').CLIENTS[client](setting);
+  const [started, cpuBefore] = [performance.now(), process.cpuUsage()];
+  let count = 0;
+  const loop = async () => {
+    while (performance.now() - started < milliseconds) {
+      const page = sent++ % pages;
+      const data = await (json ? api.post(path, json) : api.get(path, { page, q: `lake ${page}` }));
+      if (data.items.length !== expected) throw new Error(`${client} got the wrong response.`);
+      count++;
+    }
   };
-  await runFor(warmUp);
-  return runFor(duration);
+  await Promise.all(Array.from({ length: inFlight }, loop));
+  const { user, system } = process.cpuUsage(cpuBefore);
+  return { work: count, seconds: secondsSince(started), cpu: user + system };
 }
 
-/** MiB each second. */
+const secondsSince = (started) => (performance.now() - started) / 1000;
+
+/** MiB. */
 async function transfer({ direction, client, setting, size }) {
   const move = require('./transfers')[direction][client](setting);
   let reports = 0;
   const started = performance.now();
   const arrived = await move(() => reports++);
-  const seconds = (performance.now() - started) / 1000;
+  const seconds = secondsSince(started);
   // A multipart body adds its framing to the file.
   if (!(arrived >= size && arrived < size + 1000 && reports > 0)) throw new Error(`${client} moved ${arrived} bytes.`);
-  return { score: size / 2 ** 20 / seconds };
+  return { work: size / 2 ** 20, seconds };
 }
 
 const EVENT_READERS = {
@@ -46,7 +47,7 @@ const EVENT_READERS = {
   },
 };
 
-/** Events each second, read from memory in the chunks that a socket would give. */
+/** Events, read from memory in the chunks that a socket would give. */
 async function events({ client, count }) {
   const event = (_, id) => `id: ${id}\nevent: price\ndata: {"symbol":"LAKE","price":${id / 100}}\n\n`;
   const bytes = Buffer.from(Array.from({ length: count }, event).join(''));
@@ -60,25 +61,26 @@ async function events({ client, count }) {
   const started = performance.now();
   await EVENT_READERS[client](Readable.from(chunks), ({ data }) => (seen += Number(data.endsWith('}'))));
   if (seen !== count) throw new Error(`${client} read ${seen} events.`);
-  return { score: (1000 * count) / (performance.now() - started) };
+  return { work: count, seconds: secondsSince(started) };
 }
 
-/** Milliseconds. got and ky can only be imported, which also pays for starting Node's module loader. */
+/** got and ky can only be imported, which also pays for starting Node's module loader. */
 async function importOnly({ client }) {
   const started = performance.now();
   if (client === 'got' || client === 'ky') await import(client);
   else require(client);
-  return { score: performance.now() - started };
+  return { seconds: secondsSince(started) };
 }
 
-/** Milliseconds until a client is ready for its first request, so that loading lazily gains nothing. */
+/** Until a client is ready for its first request, so that loading lazily gains nothing. */
 async function load({ client, setting }) {
   const started = performance.now();
   await require('./clients').CLIENTS[client](setting);
-  return { score: performance.now() - started };
+  return { seconds: secondsSince(started) };
 }
 
-({ requests, transfer, events, importOnly, load })[job.kind](job).then((result) => {
-  console.log(JSON.stringify({ ...result, memory: process.resourceUsage().maxRSS / 1024 }));
-  process.exit();
+process.on('disconnect', () => process.exit());
+process.on('message', async ({ milliseconds }) => {
+  const result = await { requests, transfer, events, importOnly, load }[job.kind](job, milliseconds);
+  process.send({ ...result, memory: process.resourceUsage().maxRSS / 1024 });
 });

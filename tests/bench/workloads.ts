@@ -4,6 +4,9 @@ const [AXIOS, UNDICI] = ['ours, axios', 'ours, undici'];
 const [FEATURES, FETCH] = ['ours, undici, with features', 'ours, createFetch'];
 const EVERYONE = [AXIOS, UNDICI, 'axios', 'got', 'ky', 'fetch', 'node:http', 'undici.request'];
 
+const SHORT_TURNS = { warmUp: 20, count: 20, milliseconds: 200 };
+const LONG_TURNS = { warmUp: 2, count: 6, milliseconds: 500 };
+
 const smallTargets = [
   ...['axios', 'got', 'ky'].map((rival) => ({ of: AXIOS, to: rival, atLeast: 1.5 })),
   { of: UNDICI, to: 'undici.request', atLeast: 0.9 },
@@ -22,8 +25,6 @@ export function workloads({ plain, secure, http2, sink, pin }) {
     expected: SMALL_ITEMS,
     pages: 100_000,
     inFlight: 32,
-    warmUp: 2000,
-    duration: 1500,
   };
   const pinned = (client) => ({ ...small, client, setting: { ...secure, pin } });
   const transfer = { kind: 'transfer', size: FILE_SIZE };
@@ -31,12 +32,14 @@ export function workloads({ plain, secure, http2, sink, pin }) {
     'get-1': {
       title: '1 KB GET, 1 in flight',
       unit: 'req/s',
+      turns: SHORT_TURNS,
       jobs: jobs(EVERYONE, { ...small, inFlight: 1 }),
       ratios: smallTargets,
     },
     'get-32': {
       title: '1 KB GET, 32 in flight',
       unit: 'req/s',
+      turns: SHORT_TURNS,
       jobs: { ...jobs([...EVERYONE, FETCH], small), ...jobs([FEATURES], { ...small, path: 'session' }) },
       ratios: [
         ...smallTargets,
@@ -47,6 +50,7 @@ export function workloads({ plain, secure, http2, sink, pin }) {
     cache: {
       title: '1 KB GET from a cache in memory, 32 in flight',
       unit: 'req/s',
+      turns: SHORT_TURNS,
       jobs: jobs([AXIOS, 'undici.request'], {
         ...small,
         setting: { ...plain, caches: true },
@@ -58,6 +62,7 @@ export function workloads({ plain, secure, http2, sink, pin }) {
     ids: {
       title: '1 MB JSON with a 64-bit id in every record, 32 in flight',
       unit: 'req/s',
+      turns: LONG_TURNS,
       jobs: jobs([AXIOS, UNDICI, 'axios'], { ...small, path: 'ids.json', expected: ID_ITEMS }),
       ratios: onBoth('axios', { atLeast: 0.6 }),
     },
@@ -70,12 +75,14 @@ export function workloads({ plain, secure, http2, sink, pin }) {
     post: {
       title: '1 KB JSON POST, 32 in flight',
       unit: 'req/s',
+      turns: SHORT_TURNS,
       jobs: jobs(EVERYONE, { ...small, json: listing(SMALL_ITEMS) }),
       ratios: smallTargets,
     },
     tls: {
       title: '1 KB GET over TLS, 32 in flight',
       unit: 'req/s',
+      turns: SHORT_TURNS,
       jobs: {
         ...jobs([AXIOS, UNDICI], { ...small, setting: secure }),
         [`${AXIOS}, pinned`]: pinned(AXIOS),
@@ -87,19 +94,19 @@ export function workloads({ plain, secure, http2, sink, pin }) {
     http2: {
       title: '1 KB GET over HTTP/2, 32 in flight',
       unit: 'req/s',
+      turns: SHORT_TURNS,
       jobs: jobs([UNDICI, 'got', 'undici.request'], { ...small, setting: http2 }),
       ratios: ['got', 'undici.request'].map((to) => ({ of: UNDICI, to })),
     },
     json: {
       title: '10 MB JSON response',
       unit: 'req/s',
+      turns: LONG_TURNS,
       jobs: jobs(EVERYONE, {
         ...small,
         path: 'large.json',
         expected: LARGE_ITEMS,
         inFlight: 1,
-        warmUp: 500,
-        duration: 2500,
       }),
       ratios: onBoth('undici.request', { atLeast: 0.9 }),
     },
