@@ -79,8 +79,14 @@ async function load({ client, setting }) {
   return { seconds: secondsSince(started) };
 }
 
+/** In MiB. On Linux, maxRSS would begin at the parent's. */
+function peakMemory() {
+  if (process.platform !== 'linux') return process.resourceUsage().maxRSS / 1024;
+  return /VmHWM:\s*(\d+)/.exec(require('node:fs').readFileSync('/proc/self/status', 'utf8'))[1] / 1024;
+}
+
 process.on('disconnect', () => process.exit());
 process.on('message', async ({ milliseconds }) => {
   const result = await { requests, transfer, events, importOnly, load }[job.kind](job, milliseconds);
-  process.send({ ...result, memory: process.resourceUsage().maxRSS / 1024 });
+  process.send({ ...result, memory: peakMemory() });
 });
