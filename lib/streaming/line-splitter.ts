@@ -1,13 +1,12 @@
-import { constants } from 'node:buffer';
+import { constants, isAscii } from 'node:buffer';
 import { HTTPSessionError } from '../../core/http-session-error';
 
 const LF = 0x0a;
 const CR = 0x0d;
 const BOM = Buffer.of(0xef, 0xbb, 0xbf);
 const EMPTY: Buffer = Buffer.alloc(0);
-const NOT_ASCII = /[\x80-\xff]/;
-/** V8 makes a longer one a view of the string that it came from. */
-const LONGEST_COPIED_SLICE = 12;
+/** A slice keeps alive the string that it came from, so values are sliced from runs of this length, not from a chunk. */
+const RUN_LENGTH = 1024;
 
 /**
  * Steps through the lines of one chunk after another, in linear time. It works on bytes, since no UTF-8 character
@@ -26,6 +25,10 @@ export class LineSplitter {
   #chunk = EMPTY;
   /** The chunk with one character for each byte. Searching a string is several times faster than searching a Buffer. */
   #text = '';
+  #isASCII = false;
+  /** The part of `#text` from `#runStart`, as a string of its own. */
+  #run = '';
+  #runStart = 0;
   #position = 0;
   #nextLF = -1;
   #nextCR = -1;
@@ -49,6 +52,9 @@ export class LineSplitter {
     const splitsCRLF = this.#endsAtCR && this.#text.endsWith('\r') && chunk[0] === LF;
     this.#chunk = chunk;
     this.#text = chunk.toString('latin1');
+    this.#isASCII = isAscii(chunk);
+    this.#run = '';
+    this.#runStart = 0;
     this.#position = splitsCRLF ? 1 : 0;
     this.#nextLF = -1;
     this.#nextCR = this.#endsAtCR ? -1 : chunk.length;
@@ -74,12 +80,14 @@ export class LineSplitter {
 
   /** The present line as text, from the offset `start`. */
   decode(start = this.start): string {
-    // Slicing is faster than decoding, but a longer slice would keep the whole chunk in memory.
-    if (this.end - start <= LONGEST_COPIED_SLICE && this.bytes === this.#chunk) {
-      const slice = this.#text.slice(start, this.end);
-      if (!NOT_ASCII.test(slice)) return slice;
+    const { bytes, end } = this;
+    if (!this.#isASCII || bytes !== this.#chunk) return bytes.toString(undefined, start, end);
+    // Slicing is several times faster than decoding.
+    if (end > this.#runStart + this.#run.length) {
+      this.#runStart = this.start;
+      this.#run = bytes.toString('latin1', this.start, Math.max(end, this.start + RUN_LENGTH));
     }
-    return this.bytes.toString(undefined, start, this.end);
+    return this.#run.slice(start - this.#runStart, end - this.#runStart);
   }
 
   /** The chunk's length if there is none. */

@@ -39,6 +39,14 @@ test.each([
   expect(error.message).toMatch(reason);
 });
 
+test.each([700, 4096, 65_536])('values of every length up to 1,500 stay whole in chunks of %i bytes', async (size) => {
+  const items = Array.from({ length: 1500 }, (_, n) =>
+    message(''.padEnd(n, n === 900 ? 'é' : `${n},`), { id: `${n}` }),
+  );
+  const content = items.map(({ id, data }) => `id: ${id}\ndata: ${data}\n\n`).join('');
+  expect(await collect(readServerSentEvents(inChunks(content, size)))).toEqual({ items });
+});
+
 describe('includeUnterminated', () => {
   const options = { includeUnterminated: true };
 
