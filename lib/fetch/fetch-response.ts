@@ -165,16 +165,19 @@ const responseClass = lazy(() => {
 });
 
 function streamOf(body: IncomingBody): BodyStream {
+  let source: IncomingBody | undefined = body;
   const stream = new ReadableStream({
     type: 'bytes',
     async pull(controller) {
-      const chunk = await body.read();
+      const chunk = await source!.read();
       // A copy, since the stream takes away the memory behind it, which other Buffers share.
       if (chunk) return controller.enqueue(new Uint8Array(chunk));
+      // V8 keeps Node's streams until a full collection, and this would keep the whole call with them.
+      source = undefined;
       controller.close();
       controller.byobRequest?.respond(0);
     },
-    cancel: () => body.cancel(),
+    cancel: () => source?.cancel(),
   });
   body.belongTo(stream);
   return stream;
@@ -186,12 +189,15 @@ function decode(bytes: Buffer): string {
 }
 
 function pairsOf(headers: Readonly<Record<string, string | string[] | undefined>>): [string, string][] {
-  return Object.entries(headers).flatMap(([name, values = []]) =>
-    [values].flat().map((value): [string, string] => [name, value]),
-  );
+  const pairs: [string, string][] = [];
+  for (const [name, value] of Object.entries(headers)) {
+    if (Array.isArray(value)) for (const each of value) pairs.push([name, each]);
+    else if (value !== undefined) pairs.push([name, value]);
+  }
+  return pairs;
 }
 
 /** Node's fetch keeps the headers that describe a body as it was before decompression. */
 function headersOf({ headers, data }: Received): [string, string][] {
-  return pairsOf({ ...headers, ...data.encodedAs });
+  return pairsOf(data.encodedAs ? { ...headers, ...data.encodedAs } : headers);
 }
