@@ -53,12 +53,12 @@ const WORKLOADS: Record<string, [number, (size: number) => () => PromiseLike<unk
     50_000,
     (size) => posting(list(size, record), { requestSerializer: new JSONRequestSerializer() }),
   ],
-  'JSON reply, records': [50_000, (size) => getting('application/json', `[${lines(size)}]`)],
-  'JSON reply, 64-bit integers': [
+  'JSON response, records': [50_000, (size) => getting('application/json', `[${lines(size)}]`)],
+  'JSON response, 64-bit integers': [
     50_000,
     (size) => getting('application/json', `[${list(size, (n) => `{"id":${2n ** 63n + BigInt(n)}}`)}]`),
   ],
-  'XML reply, elements': [
+  'XML response, elements': [
     50_000,
     (size) => {
       const xml = `<a>${list(size, (n) => `<b id="${n}">item &amp; ${n}</b>`).join('')}</a>`;

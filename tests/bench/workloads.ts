@@ -4,7 +4,7 @@ const [AXIOS, UNDICI] = ['ours, axios', 'ours, undici'];
 const [FEATURES, FETCH] = ['ours, undici, with features', 'ours, createFetch'];
 const EVERYONE = [AXIOS, UNDICI, 'axios', 'got', 'ky', 'fetch', 'node:http', 'undici.request'];
 
-const SHORT_TURNS = { warmUp: 20, count: 20, milliseconds: 200 };
+const SHORT_TURNS = { warmUp: 40, count: 20, milliseconds: 200 };
 const LONG_TURNS = { warmUp: 2, count: 6, milliseconds: 500 };
 
 const smallTargets = [
