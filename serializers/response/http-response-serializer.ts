@@ -1,6 +1,7 @@
 import type { TaskControl } from '../../core/async/task-control';
 import { checkOptions, rule, type Rule, type Rules } from '../../core/check-options';
 import { HTTPSessionError, invalidConfig, messageOf } from '../../core/http-session-error';
+import { credentialInURL } from '../../core/http/credential';
 import { HTTPResponse, statusLine, type ResponseHead } from '../../core/http/http-response';
 import { matchesMediaType, parseMediaPattern, parseMediaType, type MediaType } from '../../core/http/media-type';
 import { RawResponse } from '../../core/http/raw-response';
@@ -251,6 +252,7 @@ function adviseOn(contentType: string | undefined): string {
 
 function adviseOnStatus({ status, request }: ResponseHead): string {
   if (status !== 401) return `If ${status} is no failure, add it to the response serializer's acceptableStatusCodes.`;
-  if (request.headers.authorization !== undefined) return 'Check the credentials that were sent.';
+  const sendsUser = credentialInURL(request.target) && !request.omits('authorization');
+  if (sendsUser || request.headers.authorization !== undefined) return 'Check the credentials that were sent.';
   return `The request had no Authorization header. If it needs one, check the manager's "authenticators", "credential" or "headers".`;
 }

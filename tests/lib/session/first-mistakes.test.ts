@@ -22,6 +22,13 @@ test('a 401 says that no Authorization header was sent, only if that is so', asy
   expect(message).not.toMatch(/no Authorization header|secret/);
 });
 
+test("a 401 counts the URL's user and password as credentials that were sent", async () => {
+  const { api, server, requests } = await setUp(reply(401));
+  const { message } = await failureOf(api.get(server.url.replace('//', '//user:secret@')));
+  expect(requests[0].headers.authorization).toMatch(/^Basic /);
+  expect(message).toContain('Check the credentials');
+});
+
 test('an option given to the wrong thing is pointed to the right one', async () => {
   const { api } = await setUp();
   expect(() => new HTTPSessionManager({ pins: [] })).toThrow('"pins". It is an option of SecurityPolicy.');
