@@ -114,7 +114,9 @@ export class FetchRequest {
 }
 
 function setsAnything(init: Init): boolean {
-  return Object.entries(init).some(([name, value]) => value !== undefined && name in Request.prototype);
+  // Not only its own keys, since it may be a `Request`.
+  for (const name in init) if (name in Request.prototype && init[name as keyof Init] !== undefined) return true;
+  return false;
 }
 
 /** By lower-case name: the name as it was written, and the value. */

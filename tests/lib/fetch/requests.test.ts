@@ -202,6 +202,13 @@ test.each([
   expect(requests[0].headers.referer).toBe(sent);
 });
 
+test('a Request that is given as init replaces the referrer', async () => {
+  const { api, server, requests } = await setUp();
+  const from = (page) => new Request(server.url, { referrer: `http://${page}.example/` });
+  await createFetch(api)(from('old'), from('new'));
+  expect(requests[0].headers.referer).toBe('http://new.example/');
+});
+
 describe('bodies', () => {
   describe.each([
     ['text', () => 'payload'],
