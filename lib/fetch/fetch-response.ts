@@ -1,8 +1,11 @@
 import { Readable } from 'node:stream';
 import { asBuffer, ChunkList } from '../../core/body/chunks';
 import { tooLarge } from '../../core/body/response-body';
+import { isByteStream } from '../../core/body/stream-body';
+import { HTTPSessionError } from '../../core/http-session-error';
 import { hasNoBody, type HTTPResponse } from '../../core/http/http-response';
 import { lazy } from '../../core/lazy';
+import { isBlob } from '../../core/web-classes';
 import type { IncomingBody } from './incoming-body';
 import { isUnusable } from './outgoing-body';
 
@@ -11,16 +14,22 @@ type BodyStream = ReadableStream<Uint8Array>;
 
 /** The `Response` for what a task has received. */
 export function toResponse(received: Received): Response {
-  return new (responseClass())(received, received.data.isNull ? null : streamOf(received.data));
+  try {
+    return new (responseClass())(received, received.data.isNull ? null : streamOf(received.data));
+  } catch (cause) {
+    received.data.cancel();
+    const reason = 'the response has a header that a Response cannot hold, such as one with a character above U+00FF.';
+    throw new HTTPSessionError('ERR_DECODE', reason, { request: received.request, cause });
+  }
 }
 
-/** The `Response` for a stub's data: text and bytes as they are, and anything else as JSON. */
+/** The `Response` for a stub's data: text, bytes, a Blob or a stream as it is, and anything else as JSON. */
 export function stubbedResponse(stub: HTTPResponse): Response {
   const { data, status, statusText } = stub;
   const init = { status, statusText, headers: pairsOf(stub.headers) };
   if (data === undefined || hasNoBody(stub) || status === 205) return new Response(null, init);
-  const content = typeof data === 'string' ? data : (asBuffer(data) as Uint8Array<ArrayBuffer> | undefined);
-  return content === undefined ? Response.json(data, init) : new Response(content, init);
+  const content = typeof data === 'string' || isBlob(data) || isByteStream(data) ? data : asBuffer(data);
+  return content === undefined ? Response.json(data, init) : new Response(content as never, init);
 }
 
 /** Servers such as Hono's put a subclass in the global's place, and bypass the members of whatever extends it. */
@@ -49,6 +58,7 @@ const responseClass = lazy(() => {
 
   class FetchResponse extends Base implements Response {
     readonly #received: Received;
+    readonly #stream: BodyStream | null;
     #headers: Headers | undefined;
     /** What `clone` has left it of the body. */
     #branch: BodyStream | undefined;
@@ -57,6 +67,7 @@ const responseClass = lazy(() => {
       // For whatever reads a Response's own state, and not these members.
       super(stream, { status: Math.min(Math.max(received.status, 200), 599), headers: headersOf(received) });
       this.#received = received;
+      this.#stream = stream;
     }
 
     get status(): number {
@@ -94,7 +105,9 @@ const responseClass = lazy(() => {
     }
 
     get body(): BodyStream | null {
-      return this.#branch ?? inherited(this, 'body');
+      const held = this.#branch ?? inherited(this, 'body');
+      // A polyfill in the global's place may have turned the stream into something else.
+      return held instanceof ReadableStream ? held : this.#stream;
     }
 
     get bodyUsed(): boolean {

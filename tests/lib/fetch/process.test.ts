@@ -27,6 +27,19 @@ test("a response is not of a class that a server has put in the platform's place
   expect(stdout).toBe('true false\n');
 });
 
+test("a response can be read under a polyfill's Response that knows no web streams", async () => {
+  const { url } = await serve(reply(200, {}, 'body'));
+  const { stdout } = await runProgram(`
+      globalThis.Response = class {
+        #body;
+        constructor(body) { this.#body = body ? Buffer.from(String(body)) : null; }
+        get body() { return this.#body; }
+      };
+      const response = await hsm.createFetch(new hsm.HTTPSessionManager({ transport: ${UNDICI} }))('${url}');
+      console.log(await response.text().catch(String));`);
+  expect(stdout).toBe('body\n');
+});
+
 describe.each([
   ['axios', 'undefined'],
   ['undici', UNDICI],

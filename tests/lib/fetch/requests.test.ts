@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { getEventListeners } from 'node:events';
+import { Readable } from 'node:stream';
 import {
   createFetch,
   HTTPSessionError,
@@ -128,6 +129,9 @@ describe('an override of request', () => {
     [() => stubTask({ id: 1 }, { status: 201 }), [201, 'application/json', '{"id":1}']],
     [() => stubTask('a,b', { headers: { 'Content-Type': 'text/csv' } }), [200, 'text/csv', 'a,b']],
     [() => stubTask(Buffer.from('bytes')), [200, null, 'bytes']],
+    [() => stubTask(new Blob(['a,b'], { type: 'text/csv' })), [200, 'text/csv', 'a,b']],
+    [() => stubTask(new Blob(['web']).stream()), [200, null, 'web']],
+    [() => stubTask(Readable.from([Buffer.from('no'), 'de'])), [200, null, 'node']],
     [() => stubTask(null, { status: 204 }), [204, null, '']],
     [() => stubFailure('ERR_STATUS', { status: 404, data: { a: 1 } }), [404, 'application/json', '{"a":1}']],
   ])('may give a stub, whose data is the body (%#)', async (stub, expected) => {

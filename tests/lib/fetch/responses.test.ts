@@ -136,6 +136,13 @@ test("the platform's own methods see a response's status, headers and body", asy
   expect([await Response.prototype.json.call(response), response.bodyUsed]).toEqual(['body', true]);
 });
 
+test('a header that a Response cannot hold fails the call, and drops the connection', async () => {
+  const priced = async (request, next) => (await next(request)).with({ headers: { 'x-price': '5 €' } });
+  const { fetch, open } = await setUpOpen({ interceptors: [priced] });
+  expect(await failureOf(fetch('a'))).toMatchObject({ name: 'TypeError', cause: { code: 'ERR_DECODE' } });
+  await until(() => open[0].closed);
+});
+
 test('the constructors of a response and of its headers are the standard ones', async () => {
   const response = await createFetch((await setUp()).api)('a');
   expect(response.constructor).toBe(Response);
