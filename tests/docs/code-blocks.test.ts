@@ -8,9 +8,10 @@ import { typeErrors } from './support/type-errors';
 const ROOT = join(__dirname, '../..');
 
 const manual = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
-const pages = [...readdirSync(ROOT).filter((name) => name.endsWith('.md')), ...manual.map((name) => `docs/${name}`)].map((name) =>
-  parsePage(name, readFileSync(join(ROOT, name), 'utf8')),
-);
+const pages = [
+  ...readdirSync(ROOT).filter((name) => name.endsWith('.md')),
+  ...manual.map((name) => `docs/${name}`),
+].map((name) => parsePage(name, readFileSync(join(ROOT, name), 'utf8')));
 
 describe('TypeScript blocks', () => {
   const faulty = parsePage(
