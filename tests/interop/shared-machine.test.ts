@@ -1,10 +1,11 @@
-import { spawn } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, readFileSync } from 'node:fs';
+import { chmodSync, chownSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { CONTENT, file, interrupted, sha256 } from '../lib/download/support';
 import { afterTest } from '../support/cleanup';
-import { LOADER, ROOT, runProgram } from '../support/run-program';
+import { LOADER, ROOT } from '../support/run-program';
 import { tempFolder } from '../support/temp';
 
 test('of two pid namespaces that share one /proc, only one takes the file lock', async () => {
@@ -29,12 +30,13 @@ test('of two pid namespaces that share one /proc, only one takes the file lock',
   ['a sticky folder that cannot be listed', 0o1733],
 ])("another user's partial download in %s blocks nobody", async (_, mode) => {
   const { server, folder, to } = await interrupted(file());
+  for (const name of ['.', ...readdirSync(folder)]) chownSync(join(folder, name), 65534, 65534);
   chmodSync(folder, mode);
-  const { stderr } = await runProgram(`
-    const api = new hsm.HTTPSessionManager(${JSON.stringify(server.url)});
-    await api.head('file'); // Loads what the other user may not be able to read.
-    process.setuid(65534);
-    await api.download('file', ${JSON.stringify(to)});`);
+  const script = `new (require('./lib/index.ts').HTTPSessionManager)('${server.url}').download('file', process.argv[1])`;
+  // Without its capabilities root is an ordinary user. Some builds of Node 20 refuse process.setuid.
+  const command = ['--bounding-set=-all', '--inh-caps=-all', process.execPath, '--require', LOADER, '-e', script, to];
+  const { stderr } = await promisify(execFile)('setpriv', command, { cwd: ROOT });
   expect(stderr).toBe('');
   expect(sha256(readFileSync(to))).toBe(sha256(CONTENT));
+  expect(readdirSync(folder).length).toBeGreaterThan(1); // It could not clear the other's files away.
 });

@@ -360,9 +360,19 @@ describe('installed into an empty folder from the tarball', () => {
     });
 
     test('msw intercepts it under vitest with no configuration', async () => {
-      const report = await node('node_modules/vitest/vitest.mjs', 'run', 'msw', '--reporter=json', '--silent');
+      const report = join(project, 'report.json');
 
-      expect(report).toMatchObject({ success: true, numPassedTests: 6 });
+      await run(
+        project,
+        NODE,
+        'node_modules/vitest/vitest.mjs',
+        'run',
+        'msw',
+        '--reporter=json',
+        `--outputFile=${report}`,
+      );
+
+      expect(JSON.parse(readFileSync(report, 'utf8'))).toMatchObject({ success: true, numPassedTests: 6 });
     });
 
     const tsc = (compiler: string, ...args: string[]) =>
@@ -381,6 +391,9 @@ describe('installed into an empty folder from the tarball', () => {
         appendFileSync(join(project, 'typed.mts'), imports.join(''));
         cpSync(join(project, 'typed.mts'), join(project, 'typed.cts'));
       });
+
+      // The newest vitest wants a later one, which would fail every strict install after this.
+      afterAll(() => install(project, '--save-dev', '@types/node@latest'));
 
       test.each([
         ['typescript', 'es2022'],
