@@ -11,6 +11,8 @@ import { tempFile, tempFolder } from '../support/temp';
 
 const MiB = 2 ** 20;
 const GiB = 2 ** 30;
+/** The collector's timing moves one run's peak by up to 35 MiB. The benchmark compares medians, more strictly. */
+const MARGIN = 64 * MiB;
 
 jest.setTimeout(180_000);
 
@@ -81,7 +83,7 @@ describe.each(['axios', 'undici'])('on %s, a process stays small', (transport) =
     const { url } = await serve(gibibyte);
     const { peak } = await run(url, `await api.download('/', ${JSON.stringify(file)}, { onDownloadProgress() {} });`);
     expect(statSync(file).size).toBe(GiB);
-    expect(peak).toBeLessThan((await barePeak(url)) + 30 * MiB);
+    expect(peak).toBeLessThan((await barePeak(url)) + MARGIN);
   });
 
   test('through a stream of 1 GiB', async () => {
@@ -93,6 +95,6 @@ describe.each(['axios', 'undici'])('on %s, a process stays small', (transport) =
       return size;`,
     );
     expect(result).toBe(GiB);
-    expect(peak).toBeLessThan((await barePeak(url)) + 30 * MiB);
+    expect(peak).toBeLessThan((await barePeak(url)) + MARGIN);
   });
 });
