@@ -1,6 +1,8 @@
 // npm run test:soak -- [--calls 100000] [--seed 1] [--transport axios|undici|https|http2]
 // The seed fixes what each call does and meets, and the relay's choices unless RELAY_SEED is set. How the calls
 // interleave is left to the machine.
+// The heap rises by about 3 MiB between 12,000 and 24,000 calls and then stays level, so a run whose warm-up ends
+// before that, such as one of 30,000 calls, can fail the check that it is flat.
 import { parseArgs } from 'node:util';
 import { AxiosTransport } from 'http-session-manager';
 import { UndiciTransport } from 'http-session-manager/undici';
