@@ -56,16 +56,12 @@ function sampleOf(turns) {
 /** For work that is done once, by a process that has done nothing else. */
 async function oneByOne(jobs) {
   const samples = [];
-  for (const job of jobs) {
-    const client = start(job);
-    samples.push(sampleOf([await client.takeTurn()]));
-    await client.stop();
-  }
+  for (const job of jobs) samples.push(...(await inTurns([job], { warmUp: 0, count: 1 })));
   return samples;
 }
 
 /** A shared machine changes speed from second to second, so the clients take short turns, and all get the same mix. */
-async function inTurns(jobs, { warmUp, count, milliseconds }) {
+async function inTurns(jobs, { warmUp, count, milliseconds = undefined }) {
   const clients = jobs.map(start);
   const turns = jobs.map(() => []);
   for (let turn = 0; turn < warmUp + count; turn++) {
